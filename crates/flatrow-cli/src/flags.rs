@@ -1,0 +1,202 @@
+//! The flags that verbs share, and their translation into a [`Job`].
+#![expect(clippy::doc_markdown, reason = "these comments are the text of --help")]
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use clap::Args;
+use flatrow::internal::assignment;
+use flatrow::{CastType, Error, Names, Options, Path, Siblings};
+use flatrow_io::{Compression, Format, Job, OnError, WriteOptions};
+
+/// What every verb that reads inputs takes.
+#[derive(Debug, Args)]
+pub(crate) struct Common {
+    /// Files, folders, quoted globs or URLs; - is standard input
+    #[arg(required = true, value_name = "INPUT")]
+    pub inputs: Vec<PathBuf>,
+    #[command(flatten)]
+    pub running: Running,
+    #[command(flatten)]
+    shaping: Shaping,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Running {
+    /// How many threads to use [default: all cores]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<NonZeroUsize>,
+    /// Print no notices, progress or summary
+    #[arg(long, short)]
+    pub quiet: bool,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Shaping (a PATH is keys joined by dots; flags repeat)")]
+struct Shaping {
+    /// Keep only these subtrees, in this order
+    #[arg(long, value_name = "PATH")]
+    select: Vec<Path>,
+    /// Leave out these subtrees
+    #[arg(long, value_name = "PATH")]
+    exclude: Vec<Path>,
+    /// Explode only this list and the lists above it
+    #[arg(long, value_name = "PATH")]
+    explode: Vec<Path>,
+    /// Explode no list
+    #[arg(long)]
+    no_explode: bool,
+    /// Turn this list into N numbered columns instead of rows
+    #[arg(long, value_name = "PATH=N", value_parser = spread)]
+    spread: Vec<(Path, usize)>,
+    /// Open at most N levels of struct or list
+    #[arg(long, value_name = "N")]
+    max_depth: Option<usize>,
+    /// Keep this subtree as one column of JSON text
+    #[arg(long, value_name = "PATH")]
+    json: Vec<Path>,
+    /// Name a column, or the prefix of a subtree
+    #[arg(long, value_name = "PATH=NAME", value_parser = rename)]
+    rename: Vec<(Path, String)>,
+    /// Convert a leaf to bool, int32, int64, float32, float64, decimal(P,S), string, date or
+    /// timestamp; the last two take a pattern, as in date(%d.%m.%Y)
+    #[arg(long, value_name = "PATH=TYPE", value_parser = cast)]
+    cast: Vec<(Path, CastType)>,
+    /// As --cast, but a value that does not convert becomes null and is counted
+    #[arg(long, value_name = "PATH=TYPE", value_parser = cast)]
+    try_cast: Vec<(Path, CastType)>,
+    /// What joins the keys of a column name
+    #[arg(long, value_name = "TEXT", default_value = "_", allow_hyphen_values = true)]
+    separator: String,
+}
+
+/// The flags that only a flat table can follow.
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Rows")]
+pub(crate) struct Rows {
+    /// Lists side by side: stack their elements, zip them by position, or cross them
+    #[arg(long, value_name = "stack|zip|cross", default_value = "stack")]
+    siblings: Siblings,
+    /// Drop the row that an empty or null list gives
+    #[arg(long)]
+    drop_empty: bool,
+    /// Add a 0-based index column for each exploded list
+    #[arg(long)]
+    index: bool,
+    /// With short, names start again below each exploded list
+    #[arg(long, value_name = "full|short", default_value = "full")]
+    names: Names,
+    /// Refuse a record whose crossed lists give more rows
+    #[arg(long, value_name = "N", default_value_t = Options::default().max_rows_per_record)]
+    max_rows_per_record: u64,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Reading")]
+struct Reading {
+    /// Take the records from this JSON array, and leave out the rest of its wrapper
+    #[arg(long, value_name = "PATH")]
+    records: Option<Path>,
+    /// This text holds JSON: infer it and flatten it in place
+    #[arg(long, value_name = "PATH")]
+    parse_json: Vec<Path>,
+    /// Read this JSON object as key and value rows
+    #[arg(long, value_name = "PATH")]
+    map: Vec<Path>,
+    /// Read this JSON object as columns, however many keys it has
+    #[arg(long, value_name = "PATH")]
+    r#struct: Vec<Path>,
+    /// Add a last column that holds the input's name
+    #[arg(long, value_name = "NAME")]
+    source_column: Option<String>,
+    /// Take the types from what `flatrow schema --format json` printed
+    #[arg(long, value_name = "FILE")]
+    schema: Option<PathBuf>,
+    /// The encoding of JSON without a byte-order mark, such as windows-1252
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// Whether a bad record stops the job, or is counted and skipped
+    #[arg(long, value_name = "fail|skip", default_value = "fail")]
+    on_error: OnError,
+    /// Keep each skipped record in this file, with its place and cause
+    #[arg(long, value_name = "FILE")]
+    rejects: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Writing")]
+pub(crate) struct Writing {
+    /// parquet, csv, tsv, ndjson or arrow [default: by extension; parquet for a folder; csv for a pipe]
+    #[arg(long)]
+    format: Option<Format>,
+    /// snappy, zstd, gzip or none [default: snappy for parquet, none for arrow]
+    #[arg(long, value_name = "CODEC")]
+    compression: Option<Compression>,
+    /// Write CSV with a byte-order mark, and keep text from running as a formula
+    #[arg(long)]
+    spreadsheet: bool,
+}
+
+fn spread(text: &str) -> Result<(Path, usize), Error> {
+    let (path, count) = assignment(text)?;
+    Ok((path, count.parse().map_err(|_| Error::syntax(count, "give a number of columns"))?))
+}
+
+fn rename(text: &str) -> Result<(Path, String), Error> {
+    assignment(text).map(|(path, name)| (path, name.to_owned()))
+}
+
+fn cast(text: &str) -> Result<(Path, CastType), Error> {
+    assignment(text).and_then(|(path, to)| Ok((path, to.parse()?)))
+}
+
+impl Common {
+    pub(crate) fn job(&self) -> Job {
+        let mut job = Job::default();
+        job.threads = self.running.threads;
+        let (options, shaping) = (&mut job.options, &self.shaping);
+        options.select.clone_from(&shaping.select);
+        options.exclude.clone_from(&shaping.exclude);
+        options.explode.clone_from(&shaping.explode);
+        options.no_explode = shaping.no_explode;
+        options.spread.clone_from(&shaping.spread);
+        options.max_depth = shaping.max_depth;
+        options.json.clone_from(&shaping.json);
+        options.rename.clone_from(&shaping.rename);
+        options.cast.clone_from(&shaping.cast);
+        options.try_cast.clone_from(&shaping.try_cast);
+        options.separator.clone_from(&shaping.separator);
+        let (read, reading) = (&mut job.read, &self.reading);
+        read.records.clone_from(&reading.records);
+        read.parse_json.clone_from(&reading.parse_json);
+        read.map.clone_from(&reading.map);
+        read.r#struct.clone_from(&reading.r#struct);
+        read.source_column.clone_from(&reading.source_column);
+        read.schema.clone_from(&reading.schema);
+        read.encoding.clone_from(&reading.encoding);
+        read.on_error = reading.on_error;
+        read.rejects.clone_from(&reading.rejects);
+        job
+    }
+}
+
+impl Rows {
+    pub(crate) fn apply(&self, options: &mut Options) {
+        options.siblings = self.siblings;
+        options.drop_empty = self.drop_empty;
+        options.index = self.index;
+        options.names = self.names;
+        options.max_rows_per_record = self.max_rows_per_record;
+    }
+}
+
+impl Writing {
+    pub(crate) fn options(&self) -> WriteOptions {
+        let mut write = WriteOptions::default();
+        (write.format, write.compression, write.spreadsheet) =
+            (self.format, self.compression, self.spreadsheet);
+        write
+    }
+}

@@ -1,0 +1,146 @@
+//! What the command says on standard error: progress, notices, the summary and errors.
+
+use std::io::{self, IsTerminal, Write};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use flatrow_io::internal::printable;
+use flatrow_io::{Error, ErrorKind, Monitor, Phase, Summary};
+use indicatif::{HumanCount, ProgressBar, ProgressStyle};
+
+use crate::signals;
+
+/// Prints one line. There is nowhere to report a failure to do so.
+pub(crate) fn say(label: &str, message: &str) {
+    drop(writeln!(io::stderr(), "{label}: {}", printable(message, &[])));
+}
+
+/// Prints help or a mistake in the flags, and gives the exit status.
+pub(crate) fn usage(error: &clap::Error) -> u8 {
+    if error.use_stderr() {
+        drop(write!(io::stderr(), "{}", printable(&error.to_string(), &['\n'])));
+        return 2;
+    }
+    drop(error.print());
+    0
+}
+
+/// Writes to standard output; a closed pipe is no failure.
+pub(crate) fn print(text: &str) -> u8 {
+    match io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            say("error", &format!("cannot write standard output: {error}"));
+            1
+        }
+        _ => 0,
+    }
+}
+
+/// The width of the terminal, if standard output is one.
+pub(crate) fn terminal_width() -> Option<usize> {
+    io::stdout()
+        .is_terminal()
+        .then(|| terminal_size::terminal_size().map_or(80, |(width, _)| width.0.into()))
+}
+
+/// Runs one job, and reports on it.
+pub(crate) struct Reporter {
+    monitor: Monitor,
+    quiet: bool,
+    start: Instant,
+}
+
+impl Reporter {
+    pub(crate) fn new(monitor: &Monitor, quiet: bool) -> Self {
+        signals::watch(monitor.clone());
+        Self { monitor: monitor.clone(), quiet, start: Instant::now() }
+    }
+
+    /// Runs `job` under a progress bar, and gives the exit status: that of `done`, or of the error.
+    pub(crate) fn run<T>(
+        &self,
+        job: impl FnOnce() -> Result<T, Error>,
+        done: impl FnOnce(T) -> u8,
+    ) -> u8 {
+        let (finished, running) = mpsc::channel::<()>();
+        let result = std::thread::scope(|scope| {
+            if !self.quiet && io::stderr().is_terminal() {
+                scope.spawn(move || self.show_progress(&running));
+            }
+            let _finished = finished;
+            job()
+        });
+        let error = match result {
+            Ok(value) => return done(value),
+            Err(error) if error.kind() == ErrorKind::ClosedPipe => return 0,
+            Err(error) => error,
+        };
+        say("error", &error.to_string());
+        match error.kind() {
+            ErrorKind::Usage => 2,
+            ErrorKind::Cancelled => signals::status(),
+            _ => 1,
+        }
+    }
+
+    /// A job that ends within the first tick shows no bar.
+    fn show_progress(&self, running: &mpsc::Receiver<()>) {
+        let style =
+            ProgressStyle::with_template("{msg:10} {wide_bar} {bytes}/{total_bytes} {eta:>4}");
+        let bar = ProgressBar::no_length()
+            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+        while running.recv_timeout(Duration::from_millis(150)) == Err(RecvTimeoutError::Timeout) {
+            let progress = self.monitor.progress();
+            if progress.total > 0 {
+                bar.set_message(if progress.phase == Phase::Inferring {
+                    "inferring"
+                } else {
+                    "converting"
+                });
+                bar.set_length(progress.total);
+                bar.set_position(progress.done);
+            }
+        }
+        bar.finish_and_clear();
+    }
+
+    pub(crate) fn line(&self, label: &str, message: &str) {
+        if !self.quiet {
+            say(label, message);
+        }
+    }
+
+    pub(crate) fn notices(&self, summary: &Summary) {
+        summary.notices.iter().for_each(|notice| self.line("note", &notice.to_string()));
+    }
+
+    /// Prints the notices and the one-line summary.
+    pub(crate) fn summary(&self, summary: &Summary) -> u8 {
+        self.notices(summary);
+        let mut parts = vec![format!(
+            "{} read from {}",
+            count(summary.records, "record"),
+            count(summary.inputs as u64, "file")
+        )];
+        if summary.rejected > 0 {
+            let (converted, rejected) =
+                (HumanCount(summary.records - summary.rejected), HumanCount(summary.rejected));
+            parts.push(format!("{converted} converted + {rejected} rejected"));
+        }
+        let tables = (summary.tables > 1)
+            .then(|| format!(" in {} tables", summary.tables))
+            .unwrap_or_default();
+        parts.push(format!(
+            "{} and {}{tables} written",
+            count(summary.rows, "row"),
+            count(summary.columns as u64, "column")
+        ));
+        parts.push(format!("{:.2} s", self.start.elapsed().as_secs_f64()));
+        self.line("done", &parts.join("; "));
+        0
+    }
+}
+
+fn count(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", HumanCount(number), if number == 1 { "" } else { "s" })
+}

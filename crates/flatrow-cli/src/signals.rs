@@ -1,0 +1,36 @@
+//! Lets Ctrl-C and `kill` end a job cleanly.
+
+use std::sync::atomic::{AtomicU8, Ordering};
+
+use flatrow_io::Monitor;
+
+/// As shells report a death by signal: 128 and its number.
+static STATUS: AtomicU8 = AtomicU8::new(130);
+
+/// The exit status of a job that was cancelled.
+pub(crate) fn status() -> u8 {
+    STATUS.load(Ordering::Relaxed)
+}
+
+/// Cancels the job at a signal. One that waits on a pipe cannot notice, so after a moment the
+/// process exits anyway, once the job's temporary files are gone.
+#[cfg(unix)]
+pub(crate) fn watch(monitor: Monitor) {
+    use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
+    let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGXFSZ]) else {
+        return;
+    };
+    std::thread::spawn(move || {
+        // At a file size limit the write fails too, and is reported like a full disk.
+        let Some(signal) = signals.forever().find(|signal| *signal != SIGXFSZ) else { return };
+        STATUS.store(128 + signal.to_le_bytes()[0], Ordering::Relaxed);
+        monitor.cancel();
+        std::thread::sleep(std::time::Duration::from_millis(1500));
+        flatrow_io::internal::remove_temporary_files();
+        crate::report::say("error", "interrupted");
+        std::process::exit(status().into());
+    });
+}
+
+#[cfg(not(unix))]
+pub(crate) fn watch(_monitor: Monitor) {}

@@ -1,0 +1,62 @@
+//! `flatrow flatten`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use flatrow_io::WriteOptions;
+
+use crate::flags::{Common, Rows, Writing};
+use crate::report::{self, Reporter};
+
+const EXAMPLE: &str = r#"Structs become columns, and lists become rows.
+
+  $ echo '{"user":{"id":7},"tags":["a","b"]}' | flatrow flatten - --format csv
+  user_id,tags
+  7,a
+  7,b"#;
+
+#[derive(Debug, Args)]
+#[command(long_about = EXAMPLE)]
+pub(crate) struct Flatten {
+    /// A file, or DIR/ for one file for each input [default: a preview on a terminal, else CSV]
+    #[arg(long, short, value_name = "FILE|DIR/")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    common: Common,
+    #[command(flatten)]
+    rows: Rows,
+    #[command(flatten)]
+    writing: Writing,
+}
+
+impl Flatten {
+    pub(crate) fn run(self) -> u8 {
+        let mut job = self.common.job();
+        self.rows.apply(&mut job.options);
+        job.write = self.writing.options();
+        let (inputs, reporter) =
+            (&self.common.inputs, Reporter::new(&job.monitor, self.common.running.quiet));
+        let previews = self.output.is_none() && job.write == WriteOptions::default();
+        let Some(width) = report::terminal_width().filter(|_| previews) else {
+            let output = self.output.unwrap_or_else(|| "-".into());
+            return reporter
+                .run(|| job.flatten(inputs, output), |summary| reporter.summary(&summary));
+        };
+        reporter.run(
+            || job.preview(inputs, width),
+            |(table, more, summary)| {
+                let status = report::print(&table);
+                if more {
+                    reporter.notices(&summary);
+                    reporter.line(
+                        "done",
+                        "these are the first rows; write them all with -o FILE, or to a pipe",
+                    );
+                } else {
+                    reporter.summary(&summary);
+                }
+                status
+            },
+        )
+    }
+}

@@ -1,0 +1,176 @@
+//! Turns what the user named into inputs: files, folders, globs and streams.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Component, Path, PathBuf};
+
+use globset::{GlobBuilder, GlobMatcher};
+
+use super::{Input, local};
+use crate::Job;
+use crate::error::{Error, Result};
+
+/// The inputs in the order named; within a folder or glob, sorted.
+pub(crate) fn list(job: &Job, named: &[PathBuf]) -> Result<Vec<Input>> {
+    if named.is_empty() {
+        return Err(Error::usage(
+            "no input is named; give a file, a folder, or - for standard input",
+        ));
+    }
+    let mut inputs = Vec::new();
+    for path in named {
+        inputs.extend(list_one(job, path)?);
+    }
+    Ok(inputs)
+}
+
+fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
+    let name = path.display().to_string();
+    let failed = |source| Error::io("read", &name, source);
+    if name == "-" {
+        let spool = local::spool("standard input", io::stdin().lock(), &job.monitor)?;
+        return Ok(vec![local::spooled("standard input", "stdin", spool)]);
+    }
+    let file_name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let mut walk = Walk { job, pattern: None, above: Vec::new(), found: Vec::new() };
+    match path.metadata() {
+        Ok(metadata) if metadata.is_file() => {
+            return Ok(vec![local::file(path.into(), vec![file_name], &metadata)]);
+        }
+        Ok(metadata) if metadata.is_dir() => walk.folder(path, &[])?,
+        Ok(_) => {
+            let spool = local::spool(&name, File::open(path).map_err(failed)?, &job.monitor)?;
+            return Ok(vec![local::spooled(&name, &file_name, spool)]);
+        }
+        // A name that exists is never a pattern, so brackets in folder names need no escaping.
+        Err(_) if is_pattern(&name) => {
+            let (folder, pattern) = split_pattern(path);
+            walk.pattern = Some(Pattern::new(&pattern)?);
+            if folder.join(".").is_dir() {
+                walk.folder(&folder, &[])?;
+            }
+            if walk.found.is_empty() {
+                return Err(Error::input(&name, "no file matches; check the pattern"));
+            }
+        }
+        Err(source) => return Err(failed(source)),
+    }
+    Ok(walk.found)
+}
+
+pub(crate) fn is_pattern(text: &str) -> bool {
+    text.contains(['*', '?', '[', '{'])
+}
+
+/// The folder that exists or has no wildcard, and the segments below it.
+fn split_pattern(path: &Path) -> (PathBuf, Vec<String>) {
+    let text = |part: Component<'_>| part.as_os_str().to_string_lossy().into_owned();
+    let mut folder = PathBuf::new();
+    let mut parts = path.components().peekable();
+    while let Some(part) =
+        parts.next_if(|part| !is_pattern(&text(*part)) || folder.join(part).is_dir())
+    {
+        folder.push(part);
+    }
+    (folder, parts.map(text).collect())
+}
+
+/// A glob, by segment. A folder that matches is read whole.
+#[derive(Debug)]
+pub(crate) struct Pattern(Vec<Segment>);
+
+#[derive(Debug)]
+enum Segment {
+    AnyFolders,
+    Name { text: String, matcher: GlobMatcher },
+}
+
+impl Pattern {
+    pub(crate) fn new(segments: &[String]) -> Result<Self> {
+        let compile = |text: &String| {
+            if text == "**" {
+                return Ok(Segment::AnyFolders);
+            }
+            let glob = GlobBuilder::new(text).allow_unclosed_class(true).build();
+            let glob = glob.map_err(|error| {
+                Error::usage(format!("{error}; put a special character in [ ]"))
+            })?;
+            Ok(Segment::Name { text: text.clone(), matcher: glob.compile_matcher() })
+        };
+        segments.iter().map(compile).collect::<Result<_>>().map(Self)
+    }
+
+    /// Whether a file at this path is an input; or, for a folder, whether one below it could be.
+    pub(crate) fn admits(&self, path: &[String], is_folder: bool) -> bool {
+        fn matches(segments: &[Segment], path: &[String], is_folder: bool) -> bool {
+            match (segments, path) {
+                ([], _) => !path.iter().any(|name| is_hidden(name)),
+                (_, []) => is_folder,
+                ([Segment::AnyFolders, later @ ..], [name, below @ ..]) => {
+                    matches(later, path, is_folder)
+                        || (!is_hidden(name) && matches(segments, below, is_folder))
+                }
+                ([Segment::Name { text, matcher }, later @ ..], [name, below @ ..]) => {
+                    let named = text == name
+                        || (matcher.is_match(name) && (is_hidden(text) || !is_hidden(name)));
+                    named && matches(later, below, is_folder)
+                }
+            }
+        }
+        matches(&self.0, path, is_folder)
+    }
+}
+
+/// Markers, checksums and work in progress, by Hadoop's convention.
+pub(crate) fn is_hidden(name: &str) -> bool {
+    name.starts_with(['_', '.'])
+}
+
+struct Walk<'a> {
+    job: &'a Job,
+    pattern: Option<Pattern>,
+    /// The folders being read, to notice a link back to one of them.
+    above: Vec<PathBuf>,
+    found: Vec<Input>,
+}
+
+impl Walk<'_> {
+    fn folder(&mut self, folder: &Path, relative: &[String]) -> Result<()> {
+        self.job.monitor.check()?;
+        let here = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
+        let failed = |source| Error::io("read", here.display(), source);
+        let real = here.canonicalize().map_err(failed)?;
+        if self.above.contains(&real) {
+            return Ok(());
+        }
+        self.above.push(real);
+        let names = fs::read_dir(here)
+            .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
+        let mut names: Vec<_> = names.map_err(failed)?;
+        names.sort();
+        for name in names {
+            let text = name.to_string_lossy().into_owned();
+            let (path, relative) =
+                (folder.join(name), [relative, std::slice::from_ref(&text)].concat());
+            let admits = |is_folder| {
+                self.pattern
+                    .as_ref()
+                    .map_or(!is_hidden(&text), |pattern| pattern.admits(&relative, is_folder))
+            };
+            match path.metadata() {
+                Ok(metadata) if metadata.is_dir() && admits(true) => {
+                    self.folder(&path, &relative)?
+                }
+                Ok(metadata) if metadata.is_file() && admits(false) => {
+                    self.found.push(local::file(path, relative, &metadata));
+                }
+                Err(source) if admits(false) => {
+                    return Err(Error::io("read", path.display(), source));
+                }
+                _ => {}
+            }
+        }
+        self.above.pop();
+        Ok(())
+    }
+}

@@ -1,0 +1,105 @@
+//! Finds the inputs, and gives access to their bytes.
+
+pub(crate) mod content;
+mod encoding;
+pub(crate) mod list;
+pub(crate) mod local;
+
+use std::fmt::Debug;
+use std::io::{self, Read};
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use crate::error::Result;
+
+/// One file, object or stream.
+#[derive(Debug, Clone)]
+pub(crate) struct Input {
+    /// How messages and the source column name it. It holds no secret.
+    pub name: String,
+    /// Its path below the folder or glob that gave it, or else its own name.
+    pub relative: Vec<String>,
+    pub size: u64,
+    /// Changes whenever the content does.
+    pub version: String,
+    pub location: Arc<dyn Location>,
+}
+
+/// Where an input is. It holds nothing open, so there can be many.
+pub(crate) trait Location: Debug + Send + Sync {
+    /// Fails if the input is not as it was listed.
+    fn open(&self, input: &Input) -> Result<Arc<dyn Blob>>;
+
+    /// Fails if the input changed while it was open.
+    fn verify(&self, _input: &Input) -> Result<()> {
+        Ok(())
+    }
+
+    /// The local file, if it is one.
+    fn path(&self) -> Option<&Path> {
+        None
+    }
+}
+
+/// Bytes that several threads can read at any offset.
+pub(crate) trait Blob: Send + Sync {
+    fn size(&self) -> u64;
+
+    /// Reads some bytes; none only at the end.
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize>;
+
+    /// Says that these ranges will each be read from start to end. A blob for which a read is a
+    /// request gives a view that fetches ahead.
+    fn expecting(self: Arc<Self>, ranges: &[Range<u64>]) -> Arc<dyn Blob>;
+}
+
+/// Reads a blob from some offset on.
+pub(crate) struct BlobReader {
+    pub blob: Arc<dyn Blob>,
+    pub offset: u64,
+}
+
+impl Read for BlobReader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let read = self.blob.read_at(self.offset, buffer)?;
+        self.offset += read as u64;
+        Ok(read)
+    }
+}
+
+/// Exactly these bytes. The range is checked first, as it may come from a corrupt file.
+pub(crate) fn read_range(blob: &Arc<dyn Blob>, offset: u64, len: usize) -> io::Result<Bytes> {
+    if offset.checked_add(len as u64).is_none_or(|end| end > blob.size()) {
+        return Err(io::Error::new(io::ErrorKind::UnexpectedEof, "it points past its own end"));
+    }
+    let mut bytes = vec![0; len];
+    BlobReader { blob: blob.clone(), offset }.read_exact(&mut bytes)?;
+    Ok(bytes.into())
+}
+
+impl Input {
+    /// The keys and values of its `key=value` folders. Hive's marker for no value is `None`.
+    pub(crate) fn partitions(&self) -> impl Iterator<Item = (String, Option<String>)> {
+        let decode = |text: &str| {
+            let decoded = percent_encoding::percent_decode_str(text).decode_utf8();
+            decoded.map_or_else(|_| text.to_owned(), String::from)
+        };
+        let folders = &self.relative[..self.relative.len().saturating_sub(1)];
+        let pairs = folders.iter().filter_map(|folder| folder.split_once('='));
+        pairs.filter(|(key, _)| !key.is_empty()).map(move |(key, value)| {
+            (decode(key), (value != "__HIVE_DEFAULT_PARTITION__").then(|| decode(value)))
+        })
+    }
+}
+
+pub(crate) fn total_size(inputs: &[Input]) -> u64 {
+    inputs.iter().map(|input| input.size).sum()
+}
+
+/// A path as messages show it.
+pub(crate) fn display(path: &Path) -> String {
+    path.display().to_string()
+}

@@ -1,0 +1,167 @@
+//! One flat table: to a file, to a stream, or as a preview.
+
+use std::path::{Path, PathBuf};
+
+use super::convert::{Conversion, Shaper};
+use super::{Job, Summary, owned};
+use crate::error::{Cause, Error, ErrorKind, Result};
+use crate::input::{Input, total_size};
+use crate::output::{self, Output};
+use crate::parallel::with_stack;
+use crate::sink::{Part, Sink, preview};
+use crate::source::report::Tally;
+use crate::source::{Layout, Source, Trust};
+use crate::{Compression, Format, Phase};
+
+impl Job {
+    /// Flattens the inputs into one table. `-` as the output is standard output.
+    ///
+    /// A file appears whole or not at all; after an error, an older file of that name is untouched.
+    ///
+    /// # Errors
+    /// If a setting is wrong, an input is bad, or reading or writing fails.
+    pub fn flatten(
+        &self,
+        inputs: &[impl AsRef<Path>],
+        output: impl AsRef<Path>,
+    ) -> Result<Summary> {
+        let (inputs, output) = (owned(inputs), output.as_ref());
+        with_stack(|| {
+            let format = self.format_of(output)?;
+            let inputs = self.inputs(&inputs)?;
+            let outputs = [output.to_owned()];
+            // An output that cannot be written should fail before a long first pass.
+            let mut opened = Some((self.open_rejects(&outputs, &inputs)?, Output::open(output)?));
+            self.with_source(&inputs, &outputs, |source| {
+                let reopen = || {
+                    Ok::<_, Error>((self.open_rejects(&outputs, &inputs)?, Output::open(output)?))
+                };
+                let (rejects, output) = opened.take().map_or_else(reopen, Ok)?;
+                self.flatten_source(source, &inputs, format, output, rejects)
+            })
+        })
+    }
+
+    fn flatten_source(
+        &self,
+        source: &Source,
+        inputs: &[Input],
+        format: Format,
+        output: Output,
+        rejects: Option<Output>,
+    ) -> Result<Summary> {
+        let plan = Shaper::flat(self, source)?;
+        let sinks = vec![Sink::new(plan.schema(), format, &self.write)?];
+        self.write_tables(
+            &Conversion { job: self, source, shaper: Shaper::Flat(plan), sinks },
+            inputs,
+            vec![output],
+            rejects,
+        )
+    }
+
+    /// Runs a conversion into one output for each table, and makes them all visible.
+    pub(super) fn write_tables(
+        &self,
+        conversion: &Conversion<'_>,
+        inputs: &[Input],
+        mut outputs: Vec<Output>,
+        rejects: Option<Output>,
+    ) -> Result<Summary> {
+        let writers =
+            conversion.sinks.iter().zip(&outputs).map(|(sink, output)| sink.writer(output));
+        let mut writers = writers.collect::<Result<Vec<_>>>()?;
+        self.monitor.begin(Phase::Converting, total_size(inputs));
+        let (weight, threads) = (conversion.source.weight, self.thread_count());
+        let tally = conversion.run(inputs, weight, threads, rejects.clone(), |table, part| {
+            writers[table].write(part)
+        })?;
+        let summary = conversion.summary(inputs.len(), &tally)?;
+        writers.iter_mut().try_for_each(|writer| writer.finish())?;
+        outputs.splice(0..0, rejects);
+        Output::commit_all(outputs, &self.monitor).map(|()| summary)
+    }
+
+    /// Runs a job that writes `outputs`. While those are invisible, it can start on types guessed
+    /// from the first records, and save a pass if they hold. If not, it runs again with types from
+    /// all records, so the result is the same.
+    pub(super) fn with_source(
+        &self,
+        inputs: &[Input],
+        outputs: &[PathBuf],
+        mut run: impl FnMut(&Source) -> Result<Summary>,
+    ) -> Result<Summary> {
+        let can_restart =
+            !outputs.iter().chain(&self.read.rejects).any(|path| output::is_stream(path));
+        if can_restart && let Some(source) = Source::guess(self, inputs)? {
+            // A path that the first records lack may come later, and so may a fault that outranks a
+            // failed cast or a limit.
+            let is_doubtful = |error: &Error| {
+                matches!(*error.0, Cause::WrongGuess | Cause::Engine(_))
+                    || error.kind() == ErrorKind::Usage
+            };
+            match run(&source) {
+                Err(error) if source.trust == Trust::Guessed && is_doubtful(&error) => {}
+                result => return result,
+            }
+        }
+        run(&Source::infer(self, inputs, Layout::OneTable)?)
+    }
+
+    /// The first rows as a table of at most `width` characters, and whether there are more. The
+    /// summary's counts are those of the whole input only if there are not.
+    ///
+    /// # Errors
+    /// As [`flatten`](Self::flatten).
+    #[doc(hidden)]
+    pub fn preview(
+        &self,
+        inputs: &[impl AsRef<Path>],
+        width: usize,
+    ) -> Result<(String, bool, Summary)> {
+        let inputs = owned(inputs);
+        with_stack(|| {
+            let inputs = self.inputs(&inputs)?;
+            let rejects = self.open_rejects(&[], &inputs)?;
+            let source = &Source::infer(self, &inputs, Layout::OneTable)?;
+            let plan = Shaper::flat(self, source)?;
+            let schema = plan.schema();
+            let sinks = vec![Sink::Batches(schema.clone(), Compression::None)];
+            let conversion = Conversion { job: self, source, shaper: Shaper::Flat(plan), sinks };
+            let (mut batches, mut rows) = (Vec::new(), 0);
+            // Skipped records are all counted, so then the whole input is read.
+            let stops = self.read.on_error == crate::OnError::Fail;
+            let read = conversion.run(
+                &inputs,
+                source.weight,
+                self.thread_count(),
+                rejects.clone(),
+                |_, part| {
+                    if let Part::Batch(batch) = part
+                        && rows <= preview::ROWS
+                    {
+                        rows += batch.num_rows();
+                        batches.push(batch);
+                    }
+                    if stops && rows > preview::ROWS {
+                        Err(Cause::Cancelled.into())
+                    } else {
+                        Ok(())
+                    }
+                },
+            );
+            let tally = match read {
+                Err(error) if error.kind() == ErrorKind::Cancelled && rows > preview::ROWS => {
+                    Tally { records: 1, ..Tally::default() }
+                }
+                read => read?,
+            };
+            Output::commit_all(Vec::from_iter(rejects), &self.monitor)?;
+            Ok((
+                preview::draw(&schema, &batches, width)?,
+                rows > preview::ROWS,
+                conversion.summary(inputs.len(), &tally)?,
+            ))
+        })
+    }
+}

@@ -1,0 +1,142 @@
+//! The verbs: each joins a source to sinks.
+
+mod convert;
+mod describe;
+mod flatten;
+mod tables;
+
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+use flatrow::internal::notice;
+use flatrow::{Notice, Options};
+
+pub use self::describe::Description;
+use crate::error::{Error, Result};
+use crate::input::Input;
+use crate::input::list::list;
+use crate::output::{self, Output};
+use crate::source::report::Tally;
+use crate::{Format, Monitor, ReadOptions, WriteOptions};
+
+/// The settings for reading, shaping and writing. One value can run any number of jobs.
+///
+/// An input is a file, a folder, a glob, or `-` for standard input. Its format and compression are
+/// found from its content.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Job {
+    /// How nested data becomes flat.
+    pub options: Options,
+    /// How inputs are read.
+    pub read: ReadOptions,
+    /// How outputs are written.
+    pub write: WriteOptions,
+    /// Default: all cores. Rows and their order never depend on it.
+    pub threads: Option<NonZeroUsize>,
+    /// To watch or stop the job from another thread.
+    pub monitor: Monitor,
+    /// Lets tests reach chunk borders with small inputs.
+    #[doc(hidden)]
+    pub chunk_bytes: Option<usize>,
+}
+
+/// What a job did.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Files read.
+    pub inputs: usize,
+    /// Records read: those converted and those rejected.
+    pub records: u64,
+    /// Records skipped as bad.
+    pub rejected: u64,
+    /// Rows written, over all tables.
+    pub rows: u64,
+    /// Columns written, over all tables.
+    pub columns: usize,
+    /// Tables written.
+    pub tables: usize,
+    /// What the user should know.
+    pub notices: Vec<Notice>,
+}
+
+impl Summary {
+    fn new(inputs: usize, tally: &Tally, mut notices: Vec<Notice>) -> Self {
+        let records = tally.records + tally.rejected;
+        if records == 0 {
+            notices.push(notice("the input has no records"));
+        }
+        if tally.formulas {
+            notices.push(notice(
+                "some text starts with =, +, - or @, and a spreadsheet would run it as a formula; \
+                 --spreadsheet keeps it text",
+            ));
+        }
+        Self {
+            inputs,
+            records,
+            rejected: tally.rejected,
+            rows: tally.rows,
+            columns: 0,
+            tables: 1,
+            notices,
+        }
+    }
+}
+
+impl Job {
+    /// More threads than this would only cost memory.
+    const MOST_THREADS: usize = 256;
+
+    #[doc(hidden)]
+    #[must_use]
+    pub fn thread_count(&self) -> usize {
+        self.threads
+            .or_else(|| std::thread::available_parallelism().ok())
+            .map_or(1, NonZeroUsize::get)
+            .min(Self::MOST_THREADS)
+    }
+
+    /// Checks the settings, then finds the inputs.
+    fn inputs(&self, named: &[PathBuf]) -> Result<Vec<Input>> {
+        self.options.check()?;
+        self.read.check()?;
+        list(self, named)
+    }
+
+    /// The format of a single output.
+    fn format_of(&self, output: &Path) -> Result<Format> {
+        let by_name = || Format::of_extension(output.extension()?.to_str()?);
+        let format =
+            self.write.format.or_else(by_name).or(output::is_stream(output).then_some(Format::Csv));
+        let format = format.ok_or_else(|| {
+            Error::usage(format!(
+                "cannot tell a format from {}; end it in .parquet, .csv, .tsv, .ndjson or .arrow, give \
+                 --format, or end it in / for a folder",
+                crate::input::display(output)
+            ))
+        })?;
+        self.write.check(format).map(|()| format)
+    }
+
+    /// The format of the files in a folder.
+    fn folder_format(&self) -> Result<Format> {
+        let format = self.write.format.unwrap_or(Format::Parquet);
+        self.write.check(format).map(|()| format)
+    }
+
+    /// Opens the rejects file, if there is one, after checking that nothing read is overwritten.
+    fn open_rejects(&self, outputs: &[PathBuf], inputs: &[Input]) -> Result<Option<Output>> {
+        let outputs = || outputs.iter().chain(&self.read.rejects).map(PathBuf::as_path);
+        output::check_distinct(outputs(), inputs)?;
+        if let Some(schema) = self.read.schema.as_ref().filter(|schema| schema.is_file()) {
+            output::check_distinct(outputs(), &list(self, std::slice::from_ref(schema))?)?;
+        }
+        self.read.rejects.as_deref().map(Output::open).transpose()
+    }
+}
+
+fn owned(paths: &[impl AsRef<Path>]) -> Vec<PathBuf> {
+    paths.iter().map(|path| path.as_ref().to_owned()).collect()
+}

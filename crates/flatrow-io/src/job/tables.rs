@@ -1,0 +1,118 @@
+//! Linked tables, one file each.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use flatrow::internal::{TablePlan, listing, notice, unique_names};
+
+use super::convert::{Conversion, Shaper};
+use super::{Job, Summary, owned};
+use crate::Format;
+use crate::error::{Error, Result};
+use crate::input::Input;
+use crate::output::{Output, is_stream};
+use crate::parallel::with_stack;
+use crate::sink::Sink;
+use crate::source::Source;
+
+/// File systems take 255 bytes; this leaves room for a suffix and an extension.
+const LONGEST_NAME: usize = 200;
+
+impl Job {
+    /// Writes linked tables into a folder: `main`, and one for each list or map.
+    ///
+    /// No file appears until all are complete. Other files in the folder are left alone.
+    ///
+    /// # Errors
+    /// As [`flatten`](Self::flatten).
+    pub fn tables(&self, inputs: &[impl AsRef<Path>], folder: impl AsRef<Path>) -> Result<Summary> {
+        let (inputs, folder) = (owned(inputs), folder.as_ref());
+        with_stack(|| {
+            let format = self.folder_format()?;
+            if is_stream(folder) || folder.is_file() {
+                return Err(Error::usage(format!(
+                    "tables need a folder, and {} is not one",
+                    folder.display()
+                )));
+            }
+            let inputs = self.inputs(&inputs)?;
+            let missing: Vec<_> =
+                folder.ancestors().take_while(|folder| !folder.exists()).collect();
+            fs::create_dir_all(folder)
+                .map_err(|source| Error::io("write", folder.display(), source))?;
+            let result =
+                self.with_source(&inputs, &[], |source| self.link(source, &inputs, folder, format));
+            if result.is_err() {
+                missing.iter().for_each(|folder| drop(fs::remove_dir(folder)));
+            }
+            result
+        })
+    }
+
+    fn link(
+        &self,
+        source: &Source,
+        inputs: &[Input],
+        folder: &Path,
+        format: Format,
+    ) -> Result<Summary> {
+        let mut plan = TablePlan::new(&source.schema(), &source.options(self))?;
+        let safe: Vec<_> = plan.tables.iter().map(|table| file_name(table.name())).collect();
+        // A name that was safe already keeps it.
+        let claims = safe
+            .iter()
+            .zip(&plan.tables)
+            .map(|(safe, table)| (safe.as_str(), safe != table.name()));
+        let names = unique_names(&claims.collect::<Vec<_>>());
+        let changed = plan.tables.iter().zip(&names).filter(|(table, name)| table.name() != *name);
+        let changed = listing(changed.map(|(table, name)| format!("`{}` is {name}", table.name())));
+        if !changed.is_empty() {
+            plan.notices
+                .push(notice(format!("some table names are not safe as file names, so {changed}")));
+        }
+        let paths: Vec<PathBuf> = names
+            .iter()
+            .map(|name| folder.join(format!("{name}.{}", format.extension())))
+            .collect();
+        if let Some(link) = paths.iter().find(|path| path.is_symlink()) {
+            return Err(Error::usage(format!(
+                "{} is a link, which could lead out of the folder; remove it",
+                link.display()
+            )));
+        }
+        let rejects = self.open_rejects(&paths, inputs)?;
+        let outputs = paths.iter().map(|path| Output::open(path)).collect::<Result<_>>()?;
+        let sinks = plan
+            .tables
+            .iter()
+            .map(|table| Sink::new(table.schema(), format, &self.write))
+            .collect::<Result<_>>()?;
+        let conversion =
+            Conversion { job: self, source, shaper: Shaper::Linked(Box::new(plan)), sinks };
+        self.write_tables(&conversion, inputs, outputs, rejects)
+    }
+}
+
+/// A name that is one plain file on Linux, macOS and Windows, and that no shell or reader takes
+/// for an option or a hidden file.
+fn file_name(table: &str) -> String {
+    let is_safe =
+        |character: char| character.is_alphanumeric() || matches!(character, '_' | '-' | '.');
+    let mut name: String =
+        table.chars().map(|character| if is_safe(character) { character } else { '_' }).collect();
+    name.truncate(name.floor_char_boundary(LONGEST_NAME));
+    let stem = name.split('.').next().unwrap_or("").to_ascii_uppercase();
+    let is_device = matches!(
+        stem.as_bytes(),
+        b"CON"
+            | b"PRN"
+            | b"AUX"
+            | b"NUL"
+            | [b'C', b'O', b'M', b'0'..=b'9']
+            | [b'L', b'P', b'T', b'0'..=b'9']
+    );
+    if is_device || name.starts_with(['.', '-', '_']) {
+        name.insert_str(0, "table_");
+    }
+    name
+}

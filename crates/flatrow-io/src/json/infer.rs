@@ -1,0 +1,112 @@
+//! Checks records, and notes what they hold in a [`Shape`].
+
+use super::fault::{FaultKind, Parsed};
+use super::hint::Reading;
+use super::keys::START;
+use super::parser::{Number, Parser};
+use super::shape::{BEYOND, BOOL, FRACTION, HUGE, LARGE, Member, SMALL, STRING, Seen, Shape};
+
+/// The most distinct paths that are tracked. It bounds memory where keys are data at several
+/// levels and no single object has enough of them to count as a map.
+pub(crate) const MAX_PATHS: usize = 1_000_000;
+pub(crate) const TOO_MANY_PATHS: &str = "the data has over a million distinct paths, the limit; \
+    read objects whose keys are data with --map PATH, or keep them as text with --json PATH";
+
+/// The state of one pass over one text.
+#[derive(Debug)]
+pub(crate) struct Observer {
+    /// Where the text starts.
+    pub origin: Seen,
+    /// How many keys were new.
+    pub added: usize,
+    name: Vec<u8>,
+}
+
+impl Observer {
+    pub(crate) fn new(origin: Seen) -> Self {
+        Self { origin, added: 0, name: Vec::new() }
+    }
+
+    /// Parses one value.
+    #[expect(clippy::inline_always, reason = "scalars then need no call")]
+    #[inline(always)]
+    pub(crate) fn value(
+        &mut self,
+        shape: &mut Shape,
+        parser: &mut Parser<'_>,
+        depth: usize,
+    ) -> Parsed<()> {
+        shape.scalars |= match parser.peek() {
+            b'"' => parser.skip_string().map(|()| STRING)?,
+            b'{' => return self.object(shape, *parser, depth).map(|at| parser.at = at),
+            b'[' => return self.list(shape, *parser, depth).map(|at| parser.at = at),
+            b't' => parser.word(b"true").map(|()| BOOL)?,
+            b'f' => parser.word(b"false").map(|()| BOOL)?,
+            b'n' => return parser.word(b"null"),
+            _ => kind(parser.number()?),
+        };
+        Ok(())
+    }
+
+    fn list(&mut self, shape: &mut Shape, mut parser: Parser<'_>, depth: usize) -> Parsed<usize> {
+        if shape.reading() == Some(Reading::Raw) {
+            return skip(parser, depth);
+        }
+        let elements = shape.list.get_or_insert_with(|| Box::new(Shape::new(shape.hint.as_ref())));
+        let mut more = parser.enter(b']', depth)?;
+        while more {
+            self.value(elements, &mut parser, depth + 1)?;
+            more = parser.more(b']')?;
+        }
+        Ok(parser.at)
+    }
+
+    fn object(&mut self, shape: &mut Shape, mut parser: Parser<'_>, depth: usize) -> Parsed<usize> {
+        let reading = shape.reading();
+        if reading == Some(Reading::Raw) {
+            return skip(parser, depth);
+        }
+        let object = shape.object.get_or_insert_default();
+        object.count += 1;
+        let mut previous = START;
+        let mut more = parser.enter(b'}', depth)?;
+        while more {
+            object.size += 1;
+            let mut number = object.keys.read(&mut parser, previous, &mut self.name)?;
+            if number.is_none() && object.values.is_none() {
+                self.added += 1;
+                if self.added > MAX_PATHS {
+                    return Err(FaultKind::Limit.at(parser.at, TOO_MANY_PATHS));
+                }
+                let name = String::from_utf8_lossy(&self.name).into_owned();
+                let key = if reading == Some(Reading::Map) { "value" } else { &name };
+                let shape = Shape::new(shape.hint.as_ref().and_then(|hint| hint.below(key)));
+                let seen = (self.origin.0, self.origin.1 + parser.at as u64);
+                number = object.add(Member { name, seen, shape }, reading);
+            }
+            previous = number.unwrap_or(START);
+            let value = match number {
+                Some(number) => &mut object.members[number].shape,
+                None => object.values.get_or_insert_default(),
+            };
+            self.value(value, &mut parser, depth + 1)?;
+            more = parser.more(b'}')?;
+        }
+        Ok(parser.at)
+    }
+}
+
+fn skip(mut parser: Parser<'_>, depth: usize) -> Parsed<usize> {
+    parser.skip(depth).map(|()| parser.at)
+}
+
+#[inline]
+fn kind(number: Number<'_>) -> u8 {
+    match number.to_i64() {
+        Some(value) if value.unsigned_abs() <= 1 << 53 => SMALL,
+        Some(_) => LARGE,
+        None if number.fits_f64() => FRACTION,
+        None if number.to_decimal().is_some() => HUGE,
+        None => BEYOND,
+    }
+}

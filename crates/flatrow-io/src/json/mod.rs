@@ -1,0 +1,21 @@
+//! Reads JSON straight into Arrow columns.
+//!
+//! [`split`] cuts a text into chunks that end between records, so that threads can parse them
+//! independently. [`records`] finds the records in a chunk. One pass ([`infer`]) learns the
+//! [`shape`] of the data, [`resolve`] turns that into Arrow fields, and another pass ([`decode`])
+//! fills columns of those fields. A chunk that fails either pass goes through the [`sieve`], which
+//! names or removes its bad records.
+
+pub(crate) mod column;
+pub(crate) mod decode;
+pub(crate) mod fault;
+pub(crate) mod hint;
+pub(crate) mod infer;
+pub(crate) mod keys;
+pub(crate) mod parser;
+pub(crate) mod records;
+pub(crate) mod resolve;
+pub(crate) mod scan;
+pub(crate) mod shape;
+pub(crate) mod sieve;
+pub(crate) mod split;

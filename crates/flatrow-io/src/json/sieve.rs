@@ -1,0 +1,162 @@
+//! The slow pass over a chunk that failed: finds its bad records, and takes them out of the text,
+//! so that the fast passes never have to undo half a record.
+
+use std::ops::Range;
+
+use super::fault::{Fault, FaultKind, NOT_UTF8, Parsed};
+use super::parser::Parser;
+use super::records::{REMOVED, Records};
+use super::split::{Chunk, MAX_RECORD, Position};
+use crate::OnError;
+
+/// A record that was taken out, or that stops the job.
+#[derive(Debug)]
+pub(crate) struct BadRecord {
+    pub position: Position,
+    pub fault: Fault,
+    pub text: Vec<u8>,
+}
+
+/// Whether a chunk may go to a fast pass as it is.
+pub(crate) fn is_text(chunk: &Chunk) -> bool {
+    !chunk.oversized && simdutf8::basic::from_utf8(&chunk.text).is_ok()
+}
+
+/// Removes the bad records, or gives the first one that may not be skipped. `check` parses a
+/// record that is known to be JSON.
+pub(crate) fn sieve(
+    chunk: &mut Chunk,
+    path: &[String],
+    on_error: OnError,
+    mut check: impl FnMut(&mut Parser<'_>) -> Parsed<()>,
+) -> Result<Vec<BadRecord>, Box<BadRecord>> {
+    let mut sieve = Sieve { records: Records::new(chunk, path), taken: 0, scalars: None };
+    sieve.records.sieved = false;
+    let (mut bad, mut spans) = (Vec::new(), Vec::new());
+    let (mut position, mut counted) = (chunk.position, 0);
+    while let Some((mut fault, span)) = sieve.next_fault(&mut check) {
+        if chunk.oversized && fault.at + 64 >= chunk.text.trim_ascii_end().len() {
+            let cause = format!(
+                "a record passes {} GiB, the limit; if it wraps an array, stream that with --records PATH",
+                MAX_RECORD >> 30
+            );
+            fault = FaultKind::Limit.at(counted, cause);
+        }
+        let skips = on_error == OnError::Skip && fault.kind != FaultKind::Limit;
+        // A record that is cut short fails on a later line, which belongs to the next record.
+        if let Some(span) =
+            span.as_ref().filter(|span| fault.at > span.end && is_followed(chunk, span))
+        {
+            fault =
+                FaultKind::Syntax.at(span.end, "the record is cut short; complete or remove it");
+        }
+        let at = fault.at.clamp(counted, chunk.text.len());
+        let mut record = BadRecord {
+            position: position.after(&chunk.text[counted..at]),
+            fault: *fault,
+            text: Vec::new(),
+        };
+        let Some(span) = span.filter(|_| skips) else {
+            if skips {
+                record.fault.cause +=
+                    "; --on-error skip cannot find the next record inside an array";
+            }
+            return Err(Box::new(record));
+        };
+        (position, counted) = (position.after(&chunk.text[counted..span.end]), span.end);
+        record.text = chunk.text[span.clone()].to_vec();
+        bad.push(record);
+        spans.push(span);
+    }
+    for span in spans {
+        let blank = chunk.text[span.clone()].iter_mut().filter(|byte| !is_break(**byte));
+        blank.for_each(|byte| *byte = b' ');
+        chunk.text[span.start] = REMOVED;
+    }
+    Ok(bad)
+}
+
+fn is_followed(chunk: &Chunk, span: &Range<usize>) -> bool {
+    let next = chunk.text[span.end..].iter().find(|byte| !is_break(**byte));
+    chunk.text[span.start] == b'{' && next == Some(&b'{')
+}
+
+struct Sieve<'a> {
+    records: Records<'a>,
+    /// Where the last good record starts.
+    taken: usize,
+    /// Top-level scalars that lead up to the cursor: in `404 not found`, 404 is no record.
+    scalars: Option<Range<usize>>,
+}
+
+impl Sieve<'_> {
+    /// The next fault, and the text to remove if the cursor could go on after it.
+    fn next_fault(
+        &mut self,
+        check: &mut impl FnMut(&mut Parser<'_>) -> Parsed<()>,
+    ) -> Option<(Box<Fault>, Option<Range<usize>>)> {
+        loop {
+            let found = self.records.next();
+            let mut record = self.records.parser;
+            let value = match found {
+                Ok(false) => return None,
+                Ok(true) => self.records.parser.raw(0),
+                Err(fault) => Err(fault),
+            };
+            let value = match value {
+                Ok(value) => value,
+                Err(fault) => return Some((fault, self.pass_lines())),
+            };
+            let span = self.records.parser.at - value.len()..self.records.parser.at;
+            let checked = match str::from_utf8(value) {
+                Ok(_) => check(&mut record),
+                Err(error) => Err(FaultKind::Syntax.at(span.start + error.valid_up_to(), NOT_UTF8)),
+            };
+            if let Err(fault) = checked {
+                self.scalars = None;
+                return Some((fault, Some(span)));
+            }
+            let is_scalar = self.records.is_top() && value[0] != b'{';
+            self.scalars = is_scalar.then(|| self.line_start(span.start)..span.end);
+            self.taken = span.start;
+        }
+    }
+
+    /// `start`, or the start of the scalars before it on the same line.
+    fn line_start(&self, start: usize) -> usize {
+        let text = self.records.parser.text;
+        let adjoins = |scalars: &&Range<usize>| {
+            text[scalars.end..start].iter().all(|byte| matches!(byte, b' ' | b'\t'))
+        };
+        self.scalars.as_ref().filter(adjoins).map_or(start, |scalars| scalars.start)
+    }
+
+    /// Passes the line of a malformed top-level value, or all its lines if it is indented.
+    fn pass_lines(&mut self) -> Option<Range<usize>> {
+        let (text, top) = (self.records.parser.text, self.records.top?);
+        let line_end = |from: usize| {
+            memchr::memchr2(b'\n', b'\r', &text[from..]).map_or(text.len(), |end| from + end)
+        };
+        let mut end = line_end(top);
+        let first_line = text[top..end].trim_ascii_end();
+        let opens_records = first_line.strip_prefix(b"[").map(<[u8]>::trim_ascii_start);
+        if self.taken > top || matches!(opens_records, Some([] | [b'{', ..])) {
+            return None;
+        }
+        if first_line == b"{" {
+            while let Some(next) = text[end..].iter().position(|byte| !is_break(*byte))
+                && matches!(text[end + next], b' ' | b'\t' | b'"' | b'}' | b']' | b',')
+            {
+                end = line_end(end + next);
+            }
+        }
+        let start = self.line_start(top);
+        self.scalars = None;
+        self.records.resume(end);
+        Some(start..end)
+    }
+}
+
+fn is_break(byte: u8) -> bool {
+    matches!(byte, b'\n' | b'\r')
+}

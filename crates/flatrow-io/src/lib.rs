@@ -1,0 +1,50 @@
+//! Flattens JSON, Parquet and Arrow files on all cores, in bounded memory.
+//!
+//! ```
+//! let folder = tempfile::tempdir()?;
+//! let (input, output) = (folder.path().join("in.json"), folder.path().join("out.csv"));
+//! std::fs::write(&input, r#"{"user": {"id": 7}, "tags": ["a", "b"]}"#)?;
+//!
+//! let summary = flatrow_io::Job::default().flatten(&[input], &output)?;
+//!
+//! assert_eq!((summary.records, summary.rows), (1, 2));
+//! assert_eq!(std::fs::read_to_string(output)?, "user_id,tags\n7,a\n7,b\n");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! A [`Job`] holds the settings, and has a method for each verb of the `flatrow` command.
+//!
+//! # Data flow
+//!
+//! | step | module |
+//! |---|---|
+//! | find the inputs, and open their bytes | `input` |
+//! | learn one schema from all of them, then read nested batches | `source`, `json` |
+//! | turn each batch into rows as runs | the `flatrow` crate |
+//! | encode the runs | `sink` |
+//! | write whole or not at all | `output` |
+//! | run those steps on every thread, in input order | `job`, `parallel` |
+
+mod error;
+mod input;
+mod job;
+mod json;
+mod monitor;
+mod output;
+mod parallel;
+mod settings;
+mod sink;
+mod source;
+mod terminal;
+
+pub use error::{Error, ErrorKind};
+pub use job::{Description, Job, Summary};
+pub use monitor::{Monitor, Phase, Progress};
+pub use settings::{Compression, Format, OnError, ReadOptions, WriteOptions};
+
+/// What the other flatrow crates need of this one. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::output::remove_temporary_files;
+    pub use crate::terminal::printable;
+}

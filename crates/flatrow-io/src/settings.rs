@@ -1,0 +1,171 @@
+//! The choices for reading and writing. Each field is the command's flag of the same name.
+
+use std::path::PathBuf;
+
+use encoding_rs::Encoding;
+use flatrow::{Path, choices};
+
+use crate::error::{Error, Result};
+
+/// How inputs are read.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// The JSON array whose elements are the records; the rest of its wrapper is left out.
+    pub records: Option<Path>,
+    /// The encoding of JSON that has no byte-order mark, as a WHATWG label. Default: UTF-8.
+    pub encoding: Option<String>,
+    /// What a bad record does to the job.
+    pub on_error: OnError,
+    /// An NDJSON file for the skipped records, each with its place and cause.
+    pub rejects: Option<PathBuf>,
+    /// A file that holds [`Description::json`](crate::Description::json), in place of inference.
+    pub schema: Option<PathBuf>,
+    /// Text leaves that hold JSON, to flatten in place.
+    pub parse_json: Vec<Path>,
+    /// JSON objects to read as key and value rows.
+    pub map: Vec<Path>,
+    /// JSON objects to read as columns, however many keys they have.
+    pub r#struct: Vec<Path>,
+    /// The name of a last column that holds each record's input.
+    pub source_column: Option<String>,
+}
+
+/// What a bad record does to the job.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OnError {
+    /// It stops the job.
+    #[default]
+    Fail,
+    /// It is counted and left out, if the next record can be found.
+    Skip,
+}
+
+/// How outputs are written.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct WriteOptions {
+    /// Default: by the file's extension; Parquet for folders; CSV for pipes and devices.
+    pub format: Option<Format>,
+    /// Default: snappy for Parquet, none for Arrow.
+    pub compression: Option<Compression>,
+    /// Starts CSV and TSV with a byte-order mark, and keeps text from running as a formula.
+    pub spreadsheet: bool,
+}
+
+/// An output format.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// With statistics, page indexes and the Arrow schema.
+    Parquet,
+    /// With a header. Null is nothing, and the empty string is `""`.
+    Csv,
+    /// As CSV, with tabs.
+    Tsv,
+    /// One object a line, with nulls written out.
+    Ndjson,
+    /// The Arrow IPC file format.
+    Arrow,
+}
+
+/// A codec for Parquet or Arrow output. Arrow takes only `Zstd` and `None`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Compression {
+    /// Fast, and read everywhere.
+    Snappy,
+    /// Smaller, at level 1.
+    Zstd,
+    /// For old readers, at level 6.
+    Gzip,
+    /// No compression.
+    None,
+}
+
+choices!(OnError { "fail" => Fail, "skip" => Skip });
+choices!(Format { "parquet" => Parquet, "csv" => Csv, "tsv" => Tsv, "ndjson" => Ndjson, "arrow" => Arrow });
+choices!(Compression { "snappy" => Snappy, "zstd" => Zstd, "gzip" => Gzip, "none" => None });
+
+impl Format {
+    pub(crate) fn extension(self) -> &'static str {
+        match self {
+            Self::Parquet => "parquet",
+            Self::Csv => "csv",
+            Self::Tsv => "tsv",
+            Self::Ndjson => "ndjson",
+            Self::Arrow => "arrow",
+        }
+    }
+
+    pub(crate) fn of_extension(extension: &str) -> Option<Self> {
+        match extension.to_ascii_lowercase().as_str() {
+            "pq" | "parq" => Some(Self::Parquet),
+            "json" | "jsonl" => Some(Self::Ndjson),
+            "ipc" | "feather" => Some(Self::Arrow),
+            other => other.parse().ok(),
+        }
+    }
+}
+
+impl ReadOptions {
+    pub(crate) fn check(&self) -> Result<()> {
+        self.text_encoding()?;
+        let refuse = |message: &str| Err(Error::usage(message));
+        if self.rejects.is_some() && self.on_error != OnError::Skip {
+            return refuse("--rejects keeps skipped records; add --on-error skip");
+        }
+        if self.schema.is_some() && !(self.map.is_empty() && self.r#struct.is_empty()) {
+            return refuse(
+                "--schema settles what is a map; give --map and --struct to `flatrow schema` instead",
+            );
+        }
+        if self.source_column.as_deref() == Some("") {
+            return refuse("--source-column needs a name that is not empty");
+        }
+        match self.map.iter().find(|path| self.r#struct.contains(path)) {
+            Some(path) => refuse(&format!("{path} has both --map and --struct; drop one")),
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn text_encoding(&self) -> Result<Option<&'static Encoding>> {
+        let Some(label) = &self.encoding else { return Ok(None) };
+        let spellings = [
+            label.clone(),
+            label.replace('_', "-").replace("-sig", ""),
+            label.replace(['-', '_'], ""),
+        ];
+        let known =
+            spellings.iter().find_map(|label| Encoding::for_label_no_replacement(label.as_bytes()));
+        known.map(Some).ok_or_else(|| {
+            Error::usage(format!(
+                "--encoding: `{label}` is not known; use a name like utf-8, utf-16le, windows-1252 or shift_jis"
+            ))
+        })
+    }
+
+    pub(crate) fn records_keys(&self) -> &[String] {
+        self.records.as_ref().map_or(&[], Path::keys)
+    }
+}
+
+impl WriteOptions {
+    pub(crate) fn check(&self, format: Format) -> Result<()> {
+        let name = format.extension();
+        let refusal = match (format, self.compression) {
+            _ if self.spreadsheet && !matches!(format, Format::Csv | Format::Tsv) => {
+                format!("--spreadsheet applies to csv and tsv, not {name}; drop it")
+            }
+            (Format::Parquet, _)
+            | (Format::Arrow, Some(Compression::Zstd))
+            | (_, None | Some(Compression::None)) => return Ok(()),
+            (Format::Arrow, _) => "--compression for arrow is zstd or none".to_owned(),
+            _ => format!(
+                "--compression applies to parquet and arrow, not {name}; pipe it to a compressor"
+            ),
+        };
+        Err(Error::usage(refusal))
+    }
+}

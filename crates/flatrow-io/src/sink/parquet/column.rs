@@ -1,0 +1,252 @@
+//! Encodes one flat column into pages, with a dictionary where that pays.
+
+use arrow_array::{Array, ArrayRef};
+use arrow_buffer::BooleanBufferBuilder;
+use arrow_schema::DataType;
+use bytes::Bytes;
+use flatrow::internal::Runs;
+use parquet::basic::Encoding;
+use parquet::column::writer::ColumnCloseResult;
+use parquet::errors::Result;
+use parquet::schema::types::ColumnDescPtr;
+
+use super::boolean::Booleans;
+use super::bounds::Bounds;
+use super::bytes::ByteArrays;
+use super::chunk::{Codec, PageFacts, Pages};
+use super::picks::Picks;
+use super::{fixed, hybrid};
+
+/// A page ends once it has this many rows or plain bytes.
+const PAGE_ROWS: usize = 20_000;
+const PAGE_BYTES: usize = 512 << 10;
+/// This many values decide whether to start a dictionary.
+const SAMPLE: usize = 1024;
+/// A dictionary beyond this size is given up if it has not paid so far.
+const TRIAL_BYTES: usize = 1 << 20;
+
+/// The values of one physical type: those of the open plain page, and the chunk's dictionary.
+pub(super) trait Store {
+    /// Adds values to the plain page.
+    fn append(&mut self, array: &dyn Array, picks: &Picks<'_>);
+
+    fn plain_bytes(&self) -> usize;
+
+    /// Moves the plain page's values to `page`.
+    fn take_plain(&mut self, page: &mut Vec<u8>) -> Bounds;
+
+    /// The dictionary, if the type can have one.
+    fn dictionary(&mut self) -> Option<&mut dyn Dictionary>;
+}
+
+pub(super) trait Dictionary {
+    /// Appends each element's index, once, adding new values.
+    fn intern(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>);
+
+    fn bounds(&mut self, ids: &[u32]) -> Bounds;
+
+    /// The number of entries.
+    fn entries(&self) -> usize;
+
+    /// The entries, plainly encoded.
+    fn encoded(&self) -> &[u8];
+}
+
+pub(super) struct ColumnEncoder {
+    column: ColumnDescPtr,
+    store: Box<dyn Store>,
+    /// `None` until there are values to decide by.
+    encoding: Option<Encoding>,
+    pages: Pages,
+    /// The open page: which rows have values, and for a dictionary their indices and repeats.
+    valid: BooleanBufferBuilder,
+    nulls: usize,
+    ids: Vec<u32>,
+    repeats: Vec<u32>,
+    /// What the dictionary has stood for so far.
+    usage: Usage,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+struct Usage {
+    /// Values looked up, and values stored with their repeats.
+    elements: usize,
+    values: usize,
+    entries: usize,
+    bytes: usize,
+}
+
+impl ColumnEncoder {
+    /// An encoder, if the type has one.
+    pub(super) fn new(data_type: &DataType, column: &ColumnDescPtr) -> Option<Self> {
+        let store: Box<dyn Store> = match data_type {
+            DataType::Boolean => Box::new(Booleans::new()),
+            DataType::Utf8
+            | DataType::LargeUtf8
+            | DataType::Utf8View
+            | DataType::Binary
+            | DataType::LargeBinary
+            | DataType::BinaryView => Box::<ByteArrays>::default(),
+            DataType::Dictionary(keys, values)
+                if **keys == DataType::Int32 && **values == DataType::Utf8 =>
+            {
+                Box::<ByteArrays>::default()
+            }
+            other => fixed::store(other, column.physical_type())?,
+        };
+        Some(Self {
+            column: column.clone(),
+            store,
+            encoding: None,
+            pages: Pages::default(),
+            valid: BooleanBufferBuilder::new(0),
+            nulls: 0,
+            ids: Vec::new(),
+            repeats: Vec::new(),
+            usage: Usage::default(),
+        })
+    }
+
+    /// Adds a window. The chunk will have about `expected` rows.
+    pub(super) fn push(
+        &mut self,
+        array: &ArrayRef,
+        runs: &Runs,
+        expected: usize,
+        codec: &mut Codec,
+    ) -> Result<()> {
+        let nulls = array.logical_nulls();
+        match runs.validity(nulls.as_ref()) {
+            Some(valid) => {
+                self.valid.append_buffer(valid.inner());
+                self.nulls += valid.null_count();
+            }
+            None => self.valid.append_n(runs.rows(), true),
+        }
+        let picks = Picks::new(runs, nulls.as_ref());
+        if picks.count > 0 {
+            if self.encoding.is_none() {
+                self.encoding = Some(self.choose(array, &picks, expected.div_ceil(runs.rows())));
+            }
+            self.store(array, &picks);
+        }
+        let give_up = self.encoding == Some(Encoding::RLE_DICTIONARY)
+            && self.usage.bytes > TRIAL_BYTES
+            && !self.usage.pays(self.usage.elements);
+        if give_up || self.valid.len() >= PAGE_ROWS || self.store.plain_bytes() >= PAGE_BYTES {
+            self.end_page(codec)?;
+        }
+        if give_up {
+            self.encoding = Some(Encoding::PLAIN);
+        }
+        Ok(())
+    }
+
+    /// Decides by the first values of the first of about `windows` windows.
+    fn choose(&mut self, array: &dyn Array, picks: &Picks<'_>, windows: usize) -> Encoding {
+        let Some(dictionary) = self.store.dictionary() else { return Encoding::PLAIN };
+        let sample = picks.first(SAMPLE);
+        dictionary.intern(array, &sample, &mut Vec::new());
+        let usage = Usage {
+            elements: sample.count,
+            values: sample.values(),
+            entries: dictionary.entries(),
+            bytes: dictionary.encoded().len(),
+        };
+        let too_few = sample.count < SAMPLE / 4 && windows > 1;
+        if too_few || usage.pays(picks.count * windows.max(1)) {
+            Encoding::RLE_DICTIONARY
+        } else {
+            Encoding::PLAIN
+        }
+    }
+
+    fn store(&mut self, array: &dyn Array, picks: &Picks<'_>) {
+        let dictionary =
+            self.store.dictionary().filter(|_| self.encoding == Some(Encoding::RLE_DICTIONARY));
+        let Some(dictionary) = dictionary else { return self.store.append(array, picks) };
+        if !picks.repeats.is_empty() {
+            self.repeats.resize(self.ids.len(), 1);
+            self.repeats.extend_from_slice(&picks.repeats);
+        }
+        dictionary.intern(array, picks, &mut self.ids);
+        if !self.repeats.is_empty() {
+            self.repeats.resize(self.ids.len(), 1);
+        }
+        self.usage = Usage {
+            elements: self.usage.elements + picks.count,
+            values: self.usage.values + picks.values(),
+            entries: dictionary.entries(),
+            bytes: dictionary.encoded().len(),
+        };
+    }
+
+    fn end_page(&mut self, codec: &mut Codec) -> Result<()> {
+        let (rows, page) = (self.valid.len(), &mut codec.page);
+        if self.column.max_def_level() > 0 {
+            hybrid::levels(self.valid.as_slice(), rows, page);
+        }
+        // Not every reader takes indices after a plain page, even one of nulls alone.
+        let (encoding, bounds) =
+            match self.store.dictionary().filter(|_| self.encoding != Some(Encoding::PLAIN)) {
+                Some(dictionary) => {
+                    hybrid::indices(&self.ids, &self.repeats, dictionary.entries(), page);
+                    (Encoding::RLE_DICTIONARY, dictionary.bounds(&self.ids))
+                }
+                None => (Encoding::PLAIN, self.store.take_plain(page)),
+            };
+        self.valid.truncate(0);
+        self.ids.clear();
+        self.repeats.clear();
+        self.pages.add(
+            codec,
+            PageFacts { encoding, rows, nulls: std::mem::take(&mut self.nulls), bounds },
+        )
+    }
+
+    pub(super) fn dictionary_bytes(&self) -> usize {
+        if self.encoding == Some(Encoding::PLAIN) { 0 } else { self.usage.bytes }
+    }
+
+    /// About the bytes held.
+    pub(super) fn memory(&self) -> usize {
+        self.pages.bytes
+            + self.store.plain_bytes()
+            + self.usage.bytes
+            + 16 * self.usage.entries
+            + 8 * self.ids.len()
+    }
+
+    pub(super) fn close(mut self, codec: &mut Codec) -> Result<(Bytes, ColumnCloseResult)> {
+        if self.pages.is_empty() {
+            self.encoding.get_or_insert(Encoding::PLAIN);
+        }
+        if !self.valid.is_empty() {
+            self.end_page(codec)?;
+        }
+        let entries = self.store.dictionary().map_or(0, |dictionary| {
+            codec.page.extend_from_slice(dictionary.encoded());
+            dictionary.entries()
+        });
+        self.pages.close(self.column, codec, entries)
+    }
+}
+
+impl Usage {
+    /// Whether a dictionary would be clearly smaller than plain values, over this many elements.
+    #[expect(clippy::cast_precision_loss, reason = "an estimate")]
+    fn pays(self, elements: usize) -> bool {
+        let (seen, entries, all) = (self.elements as f64, self.entries as f64, elements as f64);
+        // Among n draws from D values, about n * n / 2D repeat an earlier one.
+        let population = (seen * entries / (2.0 * (seen - entries).max(1e-3))).max(entries);
+        let distinct = if elements > self.elements {
+            -population * (-all / population).exp_m1()
+        } else {
+            entries
+        };
+        let values = all * self.values as f64 / seen;
+        let (width, bits) = (self.bytes as f64 / entries, distinct.max(2.0).log2().ceil());
+        let indices = (values * bits / 8.0).min(all * (1.0 + (bits / 8.0).ceil()));
+        distinct * width + indices < 0.9 * values * width
+    }
+}

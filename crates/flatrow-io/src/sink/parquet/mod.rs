@@ -1,0 +1,267 @@
+//! Writes Parquet from runs: a repeated value is encoded once, and its repeats are a run of
+//! dictionary indices.
+//!
+//! Common types have encoders of their own ([`column`]). The rest are expanded and go through the
+//! parquet crate's column writers, into the same row groups.
+
+mod boolean;
+mod bounds;
+mod bytes;
+mod chunk;
+mod column;
+mod fixed;
+mod hybrid;
+mod picks;
+
+use std::sync::Arc;
+
+use arrow_schema::{DataType, Field, FieldRef, Fields, IntervalUnit, Schema, SchemaRef};
+use flatrow::internal::{Rows, conform, map_leaves};
+use parquet::arrow::arrow_writer::{
+    ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves,
+};
+use parquet::arrow::{ArrowSchemaConverter, add_encoded_arrow_schema_to_metadata};
+use parquet::basic::{self, GzipLevel, ZstdLevel};
+use parquet::column::writer::ColumnCloseResult;
+use parquet::errors::ParquetError;
+use parquet::file::properties::WriterProperties;
+use parquet::file::writer::SerializedFileWriter;
+use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor};
+
+use self::chunk::Codec;
+use self::column::ColumnEncoder;
+use super::{Emit, Encoder, Part, Writer, foreign_part, writing};
+use crate::Compression;
+use crate::error::{Error, Result};
+use crate::output::Output;
+use crate::source::report::Tally;
+
+/// A row group ends once it has this many rows, or bytes in memory, or bytes in one dictionary.
+const GROUP_ROWS: usize = 1 << 20;
+const GROUP_BYTES: usize = 40 << 20;
+const DICTIONARY_BYTES: usize = 8 << 20;
+
+pub(crate) struct ParquetSink {
+    descriptor: SchemaDescriptor,
+    properties: Arc<WriterProperties>,
+    compression: Compression,
+    columns: Vec<Route>,
+    stock: ArrowRowGroupWriterFactory,
+}
+
+/// How a column is encoded.
+enum Route {
+    Own(DataType, ColumnDescPtr),
+    /// In the type that it is stored as, and with its number of leaves.
+    Stock(FieldRef, usize),
+}
+
+/// The encoded chunks of one row group, in column order.
+pub(crate) struct RowGroup(Vec<Chunk>);
+
+enum Chunk {
+    Own(::bytes::Bytes, ColumnCloseResult),
+    Stock(ArrowColumnChunk),
+}
+
+fn failed(error: ParquetError) -> Error {
+    writing("Parquet", error)
+}
+
+/// The parquet crate has no interval with all three parts. It is declared as a smaller one, which
+/// has the same Parquet type, and handed over as bytes.
+fn replace_intervals(field: &Field, replacement: &DataType) -> Field {
+    map_leaves(field, &mut |leaf| match leaf.data_type() {
+        DataType::Interval(IntervalUnit::MonthDayNano) => {
+            leaf.clone().with_data_type(replacement.clone())
+        }
+        _ => leaf.clone(),
+    })
+}
+
+impl ParquetSink {
+    #[expect(clippy::needless_pass_by_value, reason = "as the other sinks")]
+    pub(super) fn new(schema: SchemaRef, compression: Compression) -> Result<Self> {
+        let codec = match compression {
+            Compression::Snappy => basic::Compression::SNAPPY,
+            Compression::Zstd => basic::Compression::ZSTD(ZstdLevel::default()),
+            Compression::Gzip => basic::Compression::GZIP(GzipLevel::default()),
+            Compression::None => basic::Compression::UNCOMPRESSED,
+        };
+        let writer = concat!("flatrow version ", env!("CARGO_PKG_VERSION")).to_owned();
+        let mut properties =
+            WriterProperties::builder().set_compression(codec).set_created_by(writer).build();
+        add_encoded_arrow_schema_to_metadata(&schema, &mut properties);
+        let properties = Arc::new(properties);
+
+        let describe = |fields: &[FieldRef]| {
+            let declared = fields
+                .iter()
+                .map(|field| replace_intervals(field, &DataType::Interval(IntervalUnit::DayTime)));
+            ArrowSchemaConverter::new()
+                .convert(&Schema::new(declared.collect::<Fields>()))
+                .map_err(failed)
+        };
+        let descriptor = describe(schema.fields())?;
+        let mut leaves = vec![Vec::new(); schema.fields().len()];
+        for (position, leaf) in descriptor.columns().iter().enumerate() {
+            leaves[descriptor.get_column_root_idx(position)].push(leaf.clone());
+        }
+        let (mut columns, mut rare, mut stored) = (Vec::new(), Vec::new(), Vec::new());
+        for (field, leaves) in schema.fields().iter().zip(leaves) {
+            columns.push(match &leaves[..] {
+                [leaf] if ColumnEncoder::new(field.data_type(), leaf).is_some() => {
+                    Route::Own(field.data_type().clone(), leaf.clone())
+                }
+                _ => {
+                    rare.push(field.clone());
+                    stored.push(Arc::new(replace_intervals(field, &DataType::FixedSizeBinary(12))));
+                    Route::Stock(stored[stored.len() - 1].clone(), leaves.len())
+                }
+            });
+        }
+        // The factory takes its columns from a file writer; this one has just the rare columns.
+        let template = SerializedFileWriter::new(
+            std::io::sink(),
+            describe(&rare)?.root_schema_ptr(),
+            properties.clone(),
+        );
+        let stock = template.and_then(|file| {
+            ArrowRowGroupWriterFactory::try_new(&file, Arc::new(Schema::new(stored)))
+        });
+        Ok(Self { descriptor, properties, compression, columns, stock: stock.map_err(failed)? })
+    }
+
+    pub(super) fn encoder(&self) -> ParquetEncoder<'_> {
+        ParquetEncoder {
+            sink: self,
+            codec: Codec::new(self.compression),
+            columns: Vec::new(),
+            rows: 0,
+        }
+    }
+
+    pub(super) fn writer(&self, output: Output) -> Result<ParquetWriter> {
+        let name = output.name.clone();
+        let file = SerializedFileWriter::new(
+            output,
+            self.descriptor.root_schema_ptr(),
+            self.properties.clone(),
+        );
+        Ok(ParquetWriter { file: file.map_err(|error| writing(&name, error))?, name })
+    }
+}
+
+enum Column<'a> {
+    Own(Box<ColumnEncoder>),
+    Stock(&'a Field, Vec<ArrowColumnWriter>),
+}
+
+pub(super) struct ParquetEncoder<'a> {
+    sink: &'a ParquetSink,
+    codec: Codec,
+    /// Those of the open row group.
+    columns: Vec<Column<'a>>,
+    rows: usize,
+}
+
+impl ParquetEncoder<'_> {
+    fn open(&mut self) -> Result<()> {
+        let mut stock = self.sink.stock.create_column_writers(0).map_err(failed)?.into_iter();
+        let column = |route| match route {
+            &Route::Own(ref data_type, ref leaf) => {
+                ColumnEncoder::new(data_type, leaf).map(Box::new).map(Column::Own)
+            }
+            Route::Stock(field, leaves) => {
+                Some(Column::Stock(field, stock.by_ref().take(*leaves).collect()))
+            }
+        };
+        self.columns = self.sink.columns.iter().filter_map(column).collect();
+        Ok(())
+    }
+
+    fn close(&mut self, emit: Emit<'_>) -> Result<()> {
+        if std::mem::take(&mut self.rows) == 0 {
+            return Ok(());
+        }
+        let (mut chunks, mut bytes) = (Vec::new(), 0);
+        for column in self.columns.drain(..) {
+            match column {
+                Column::Own(encoder) => {
+                    let (data, result) = encoder.close(&mut self.codec).map_err(failed)?;
+                    bytes += data.len();
+                    chunks.push(Chunk::Own(data, result));
+                }
+                Column::Stock(_, writers) => {
+                    for writer in writers {
+                        bytes += writer.get_estimated_total_bytes();
+                        chunks.push(Chunk::Stock(writer.close().map_err(failed)?));
+                    }
+                }
+            }
+        }
+        emit(Part::RowGroup(RowGroup(chunks)), bytes)
+    }
+}
+
+impl Encoder for ParquetEncoder<'_> {
+    fn push(&mut self, rows: &Rows, expected: u64, emit: Emit<'_>) -> Result<()> {
+        if self.rows == 0 {
+            self.open()?;
+        }
+        self.rows += rows.count();
+        let expected = usize::try_from(expected).map_or(GROUP_ROWS, |rows| rows.min(GROUP_ROWS));
+        let (mut bytes, mut dictionary) = (0, 0);
+        for (column, (values, runs)) in self.columns.iter_mut().zip(rows.columns()) {
+            match column {
+                Column::Own(encoder) => {
+                    encoder.push(values, runs, expected, &mut self.codec).map_err(failed)?;
+                    bytes += encoder.memory();
+                    dictionary = dictionary.max(encoder.dictionary_bytes());
+                }
+                Column::Stock(field, writers) => {
+                    let array = conform(&runs.gather(values)?, field.data_type())?;
+                    for (writer, leaf) in
+                        writers.iter_mut().zip(compute_leaves(field, &array).map_err(failed)?)
+                    {
+                        writer.write(&leaf).map_err(failed)?;
+                        bytes += writer.memory_size();
+                    }
+                }
+            }
+        }
+        // Each column has some fixed cost, which must not end a wide table's groups at once.
+        let full =
+            bytes >= GROUP_BYTES + self.columns.len() * (8 << 10) || dictionary >= DICTIONARY_BYTES;
+        if full || self.rows >= GROUP_ROWS { self.close(emit) } else { Ok(()) }
+    }
+
+    fn finish(&mut self, _tally: &mut Tally, emit: Emit<'_>) -> Result<()> {
+        self.close(emit)
+    }
+}
+
+pub(super) struct ParquetWriter {
+    name: String,
+    file: SerializedFileWriter<Output>,
+}
+
+impl Writer for ParquetWriter {
+    fn write(&mut self, part: Part) -> Result<()> {
+        let Part::RowGroup(RowGroup(chunks)) = part else { return Err(foreign_part()) };
+        let written = self.file.next_row_group().and_then(|mut group| {
+            for chunk in chunks {
+                match chunk {
+                    Chunk::Own(data, result) => group.append_column(&data, result)?,
+                    Chunk::Stock(chunk) => chunk.append_to_row_group(&mut group)?,
+                }
+            }
+            group.close()
+        });
+        written.map(drop).map_err(|error| writing(&self.name, error))
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.file.finish().map(drop).map_err(|error| writing(&self.name, error))
+    }
+}

@@ -1,0 +1,83 @@
+//! The values that a window stores of one column: its runs, without the nulls.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use arrow_buffer::NullBuffer;
+use flatrow::internal::Runs;
+
+/// Elements in row order, and how often each is stored.
+pub(super) struct Picks<'a> {
+    pub ranges: Cow<'a, [Range<usize>]>,
+    /// Empty if each is stored once.
+    pub repeats: Cow<'a, [u32]>,
+    /// The number of elements.
+    pub count: usize,
+}
+
+impl<'a> Picks<'a> {
+    pub(super) fn new(runs: &'a Runs, nulls: Option<&NullBuffer>) -> Self {
+        let (ranges, repeats) = match nulls.filter(|nulls| nulls.null_count() > 0) {
+            None => (runs.sources().into(), runs.repeats().into()),
+            Some(nulls) => {
+                let (mut ranges, mut repeats, mut before) = (Vec::new(), Vec::new(), 0);
+                for sources in runs.sources() {
+                    let valid = nulls.inner();
+                    let bits = arrow_buffer::bit_iterator::BitSliceIterator::new(
+                        valid.values(),
+                        valid.offset() + sources.start,
+                        sources.len(),
+                    );
+                    for (start, end) in bits {
+                        ranges.push(sources.start + start..sources.start + end);
+                        repeats.extend_from_slice(
+                            runs.repeats().get(before + start..before + end).unwrap_or_default(),
+                        );
+                    }
+                    before += sources.len();
+                }
+                (ranges.into(), repeats.into())
+            }
+        };
+        let ranges: Cow<'a, [Range<usize>]> = ranges;
+        Self { count: ranges.iter().map(Range::len).sum(), ranges, repeats }
+    }
+
+    /// The first `count` elements.
+    pub(super) fn first(&self, count: usize) -> Picks<'_> {
+        let (count, mut ranges) = (count.min(self.count), Vec::new());
+        let mut left = count;
+        for range in self.ranges.iter() {
+            ranges.push(range.start..range.end.min(range.start + left));
+            left -= range.len().min(left);
+            if left == 0 {
+                break;
+            }
+        }
+        Picks {
+            ranges: ranges.into(),
+            repeats: self.repeats.get(..count).unwrap_or_default().into(),
+            count,
+        }
+    }
+
+    /// The number of values stored.
+    pub(super) fn values(&self) -> usize {
+        if self.repeats.is_empty() {
+            self.count
+        } else {
+            self.repeats.iter().map(|&rows| rows as usize).sum()
+        }
+    }
+
+    /// Calls `visit` with each element and how often it is stored.
+    #[inline]
+    pub(super) fn for_each(&self, mut visit: impl FnMut(usize, usize)) {
+        let mut repeats = self.repeats.iter();
+        for range in self.ranges.iter() {
+            for element in range.clone() {
+                visit(element, repeats.next().map_or(1, |&rows| rows as usize));
+            }
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! Makes a [`Source`]: from a survey or a saved schema, then with a pass for each text to parse.
+
+use std::io::Read;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use arrow_schema::FieldRef;
+use flatrow::Path;
+use flatrow::internal::normalize;
+
+use super::embedded::Route;
+use super::pieces::Morsel;
+use super::scan::{Event, Scan, bad_text};
+use super::survey::Survey;
+use super::{Extras, Layout, Source, Trust, saved};
+use crate::error::{Error, Result};
+use crate::input::content::{self, Content};
+use crate::input::list::list;
+use crate::input::{Input, total_size};
+use crate::json::hint::Hint;
+use crate::json::resolve::Findings;
+use crate::json::shape::Shape;
+use crate::parallel::{Outbox, ordered};
+use crate::{Job, OnError, Phase};
+
+/// A guess looks at this much of the input.
+const SAMPLE: u64 = 2 << 20;
+
+impl Source {
+    /// With types from every record, or from `--schema`.
+    pub(crate) fn infer(job: &Job, inputs: &[Input], layout: Layout) -> Result<Self> {
+        let source = if let Some(path) = &job.read.schema {
+            Self::saved(job, path, total_size(inputs))?
+        } else {
+            job.monitor.begin(Phase::Inferring, total_size(inputs));
+            Self::surveyed(job, &Survey::of(job, job.thread_count(), inputs, 0, None)?)?
+        };
+        source.complete(job, inputs, layout)
+    }
+
+    /// With types from the first records, if those can be checked while decoding the rest: a record
+    /// fits them exactly when it would not have changed them.
+    pub(crate) fn guess(job: &Job, inputs: &[Input]) -> Result<Option<Self>> {
+        if job.read.schema.is_some() || !job.read.parse_json.is_empty() {
+            return Ok(None);
+        }
+        job.monitor.begin(Phase::Inferring, total_size(inputs));
+        let sample = job.chunk_bytes.map_or(SAMPLE, |bytes| bytes as u64);
+        let survey = Survey::of(job, job.thread_count(), inputs, 0, Some(sample))?;
+        let source = Self::surveyed(job, &survey)
+            .and_then(|source| source.complete(job, inputs, Layout::OneTable));
+        if !survey.partial {
+            return source.map(Some);
+        }
+        let sound = |source: &Self| {
+            survey.columnar.is_empty() && survey.json.is_some() && !source.findings.unsettled
+        };
+        let weight = survey.weight.max(total_size(inputs));
+        Ok(source.ok().filter(sound).map(|source| Self { trust: Trust::Guessed, weight, ..source }))
+    }
+
+    pub(crate) fn surveyed(job: &Job, survey: &Survey) -> Result<Self> {
+        let (types, findings) = survey.resolve(job)?;
+        Ok(Self::new(types, Trust::Inferred, findings, survey.weight))
+    }
+
+    pub(crate) fn saved(job: &Job, path: &PathBuf, weight: u64) -> Result<Self> {
+        let mut plain = job.clone();
+        plain.read.encoding = None;
+        let wrong = |cause: &str| {
+            let cause = format!(
+                "this is no saved schema: {cause}; make one with `flatrow schema --format json`"
+            );
+            Error::usage(format!("--schema {}: {cause}", crate::input::display(path)))
+        };
+        let [input] = &list(&plain, std::slice::from_ref(path))?[..] else {
+            return Err(wrong("it is not one file"));
+        };
+        let Content::Json(mut stream) = content::open(&plain, input)? else {
+            return Err(wrong("it is not JSON"));
+        };
+        let mut text = Vec::new();
+        stream.read_to_end(&mut text).map_err(|source| Error::io("read", &input.name, source))?;
+        let types = saved::parse(&text).map_err(|cause| wrong(&cause))?;
+        normalize(&types.fields)?;
+        Ok(Self::new(types, Trust::Saved, Findings::default(), weight))
+    }
+
+    fn complete(mut self, job: &Job, inputs: &[Input], layout: Layout) -> Result<Self> {
+        while let Some(route) = self.next_route(job)? {
+            let field = if let Some(field) = self.saved_text(&route.path) {
+                field
+            } else {
+                job.monitor.begin(Phase::Inferring, total_size(inputs));
+                let shape = self.observe_text(job, job.thread_count(), inputs, 0, &route)?;
+                self.resolve_text(job, &route, shape)
+            };
+            self.parse(route, field);
+        }
+        self.finish(job, inputs, layout)
+    }
+
+    pub(crate) fn finish(mut self, job: &Job, inputs: &[Input], layout: Layout) -> Result<Self> {
+        self.check_readings(job)?;
+        self.extras = Extras::new(job, inputs, &self.fields, layout);
+        Ok(self)
+    }
+
+    /// The next text to parse. Outer ones come first, as they may hold the inner ones.
+    pub(crate) fn next_route(&self, job: &Job) -> Result<Option<Route>> {
+        let is_left = |path: &&Path| {
+            !self.fields.is_empty() && self.routes.iter().all(|(route, _)| route.path != **path)
+        };
+        let path = job.read.parse_json.iter().filter(is_left).min_by_key(|path| path.keys().len());
+        path.map(|path| Route::new(&self.fields, path)).transpose()
+    }
+
+    pub(crate) fn saved_text(&self, path: &Path) -> Option<FieldRef> {
+        self.types.parsed.iter().find(|(parsed, _)| parsed == path).map(|(_, field)| field.clone())
+    }
+
+    pub(crate) fn resolve_text(&mut self, job: &Job, route: &Route, shape: Shape) -> FieldRef {
+        let hint = Hint::of(job);
+        let hint = hint.at(&route.path).map(Arc::as_ref);
+        let field = Arc::new(self.findings.field(route.leaf.name(), shape, &route.path, hint));
+        self.types.parsed.push((route.path.clone(), field.clone()));
+        field
+    }
+
+    pub(crate) fn parse(&mut self, route: Route, field: FieldRef) {
+        self.fields = route.replace(&self.fields, &field, false);
+        self.routes.push((route, field));
+    }
+
+    /// What the texts at the end of a route hold. `first` numbers the first input.
+    pub(crate) fn observe_text(
+        &self,
+        job: &Job,
+        threads: usize,
+        inputs: &[Input],
+        first: u64,
+        route: &Route,
+    ) -> Result<Shape> {
+        let hint = Hint::of(job);
+        let scan =
+            Scan::new(job, self, inputs, &route.replace(&self.fields, &route.leaf, true), SAMPLE);
+        let work = |morsel: Morsel, outbox: &Outbox<'_, '_, Shape>| {
+            let mut shape = Shape::new(hint.at(&route.path));
+            let mut seen = (first, (outbox.task() as u64) << 40);
+            scan.read(morsel, &mut |event| {
+                let Event::Batch(batch, origin) = event else { return Ok(()) };
+                match route.observe(&batch, &mut shape, &mut seen)?.into_iter().next() {
+                    Some((record, fault)) if job.read.on_error == OnError::Fail => {
+                        Err(bad_text(origin, route, record, &fault).into())
+                    }
+                    _ => outbox.check(),
+                }
+            })?;
+            let bytes = shape.paths() * 256;
+            outbox.send(shape, bytes)
+        };
+        let mut all = Shape::default();
+        scan.with_morsels(|morsels| {
+            ordered(
+                threads,
+                &job.monitor,
+                || morsels.next(),
+                work,
+                |shape| {
+                    all.merge(shape);
+                    Ok(())
+                },
+            )
+        })?;
+        Ok(all)
+    }
+}

@@ -1,0 +1,101 @@
+//! Reads Arrow IPC, as a file or as a stream. Lengths in the data are checked before they are
+//! trusted, which is why the crate's push decoders are used rather than its readers.
+
+use std::io::Read;
+use std::sync::Arc;
+
+use arrow_buffer::Buffer;
+use arrow_ipc::Block;
+use arrow_ipc::reader::{FileDecoder, StreamDecoder, read_footer_length};
+use arrow_schema::{ArrowError, Fields};
+use flatrow::internal::same_name;
+
+use super::{Batches, decoding};
+use crate::error::Result;
+use crate::input::content::Stream;
+use crate::input::{Blob, read_range};
+
+const FORMAT: &str = "Arrow";
+
+fn malformed(what: impl ToString) -> ArrowError {
+    ArrowError::IpcError(what.to_string())
+}
+
+/// The file's fields, and its batches with the `wanted` top-level columns.
+pub(crate) fn file(
+    name: &str,
+    blob: Arc<dyn Blob>,
+    wanted: Option<&Fields>,
+) -> Result<(Fields, Batches)> {
+    let (fields, decoder, blocks) = decoding(name, FORMAT, || {
+        let tail = blob.size().saturating_sub(10);
+        let len =
+            read_footer_length(read_range(&blob, tail, 10)?[..].try_into().map_err(malformed)?)?;
+        let footer = read_range(
+            &blob,
+            tail.checked_sub(len as u64).ok_or_else(|| malformed("bad footer"))?,
+            len,
+        )?;
+        let footer = arrow_ipc::root_as_footer(&footer).map_err(malformed)?;
+        let schema = footer.schema().ok_or_else(|| malformed("no schema"))?;
+        let schema = Arc::new(arrow_ipc::convert::try_fb_to_schema(schema)?);
+        let mut decoder = FileDecoder::new(schema.clone(), footer.version());
+        if let Some(wanted) = wanted {
+            let mut columns: Vec<_> =
+                same_name(wanted, schema.fields()).into_iter().flatten().collect();
+            columns.sort_unstable();
+            decoder = decoder.with_projection(columns);
+            for block in footer.dictionaries().iter().flatten() {
+                decoder.read_dictionary(block, &read_block(&blob, block)?)?;
+            }
+        }
+        let blocks: Vec<Block> = footer.recordBatches().iter().flatten().copied().collect();
+        Ok::<_, ArrowError>((schema.fields().clone(), decoder, blocks))
+    })?;
+    let (name, mut blocks) = (name.to_owned(), blocks.into_iter());
+    let batches = move || {
+        let Some(block) = blocks.next() else { return Ok(None) };
+        decoding(&name, FORMAT, || {
+            decoder
+                .read_record_batch(&block, &read_block(&blob, &block)?)?
+                .ok_or_else(|| malformed("an empty block"))
+                .map(Some)
+        })
+    };
+    Ok((fields, Box::new(batches)))
+}
+
+fn read_block(blob: &Arc<dyn Blob>, block: &Block) -> Result<Buffer, ArrowError> {
+    let len = usize::try_from(block.bodyLength().saturating_add(block.metaDataLength().into()))
+        .map_err(malformed)?;
+    Ok(read_range(blob, block.offset().try_into().map_err(malformed)?, len)?.into())
+}
+
+pub(crate) fn stream(name: &str, mut stream: Stream) -> Result<(Fields, Batches)> {
+    let (mut decoder, mut buffer) = (StreamDecoder::new(), Buffer::default());
+    let mut next = move |decoder: &mut StreamDecoder, schema_only: bool| loop {
+        if buffer.is_empty() {
+            let mut bytes = Vec::new();
+            if (&mut stream).take(1 << 20).read_to_end(&mut bytes)? == 0 {
+                return decoder.finish().map(|()| None);
+            }
+            buffer = bytes.into();
+        }
+        let batch = decoder.decode(&mut buffer)?;
+        if batch.is_some() || (schema_only && decoder.schema().is_some()) {
+            return Ok(batch);
+        }
+    };
+    let (mut first, schema) = decoding(name, FORMAT, || {
+        Ok::<_, ArrowError>((
+            next(&mut decoder, true)?,
+            decoder.schema().ok_or_else(|| malformed("no schema"))?,
+        ))
+    })?;
+    let name = name.to_owned();
+    let batches = move || match first.take() {
+        Some(batch) => Ok(Some(batch)),
+        None => decoding(&name, FORMAT, || next(&mut decoder, false)),
+    };
+    Ok((schema.fields().clone(), Box::new(batches)))
+}

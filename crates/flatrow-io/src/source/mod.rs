@@ -1,0 +1,187 @@
+//! Gives all inputs one schema, and reads them as nested batches.
+
+pub(crate) mod embedded;
+mod extra;
+pub(crate) mod footer;
+pub(crate) mod infer;
+mod ipc;
+mod json;
+pub(crate) mod merge;
+mod origin;
+mod parquet;
+pub(crate) mod pieces;
+mod prune;
+pub(crate) mod report;
+pub(crate) mod saved;
+pub(crate) mod scan;
+pub(crate) mod survey;
+pub(crate) mod types;
+
+use std::sync::Arc;
+
+use arrow_array::{Array, RecordBatch, RecordBatchOptions, StructArray};
+use arrow_schema::{ArrowError, FieldRef, Fields, Schema, SchemaRef};
+use flatrow::internal::{check_path, listing, notice};
+use flatrow::{Notice, Path};
+
+use self::embedded::Route;
+pub(crate) use self::extra::{Extras, Layout};
+pub(crate) use self::origin::Origin;
+use self::report::Tally;
+use crate::Job;
+use crate::error::{Cause, Error, Result, catch};
+use crate::input::Input;
+use crate::json::resolve::Findings;
+
+/// Gives the next batch, if there is one.
+pub(crate) type Batches = Box<dyn FnMut() -> Result<Option<RecordBatch>> + Send>;
+
+/// The types of a set of inputs.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Types {
+    /// Of all inputs, merged.
+    pub fields: Fields,
+    /// Of those that are JSON.
+    pub json: Option<Fields>,
+    /// Of the JSON inside text leaves.
+    pub parsed: Vec<(Path, FieldRef)>,
+}
+
+/// Where the types came from, which decides what it means if a record does not fit them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Trust {
+    /// From every record, so the input has changed.
+    Inferred,
+    /// From the first records, so the job must start again.
+    Guessed,
+    /// From the user, so the record is bad.
+    Saved,
+}
+
+impl Trust {
+    fn misfit(self, input: &Input) -> Error {
+        if self == Self::Guessed { Cause::WrongGuess } else { Cause::Changed(input.name.clone()) }
+            .into()
+    }
+}
+
+/// Typed inputs, ready to be read.
+#[derive(Debug, Clone)]
+pub(crate) struct Source {
+    pub types: Types,
+    pub trust: Trust,
+    pub findings: Findings,
+    /// About the weight of all inputs.
+    pub weight: u64,
+    /// The text leaves to parse, outermost first, and what each holds.
+    routes: Vec<(Route, FieldRef)>,
+    /// The fields once those are parsed.
+    fields: Fields,
+    extras: Extras,
+}
+
+impl Source {
+    /// The source before any text is parsed or column added.
+    pub(crate) fn new(types: Types, trust: Trust, findings: Findings, weight: u64) -> Self {
+        let fields = types.fields.clone();
+        Self {
+            types,
+            trust,
+            findings,
+            weight,
+            routes: Vec::new(),
+            fields,
+            extras: Extras::default(),
+        }
+    }
+
+    /// The nested schema that the engine sees.
+    pub(crate) fn schema(&self) -> SchemaRef {
+        Arc::new(Schema::new(
+            self.fields.iter().cloned().chain(self.extras.fields()).collect::<Fields>(),
+        ))
+    }
+
+    /// The job's options. With no fields there is nothing that a path could be wrong about.
+    pub(crate) fn options(&self, job: &Job) -> flatrow::Options {
+        if self.fields.is_empty() { flatrow::Options::default() } else { job.options.clone() }
+    }
+
+    /// What was decided about the `selected` paths, and what happened while reading.
+    pub(crate) fn notices(&self, job: &Job, selected: &Fields, tally: &Tally) -> Vec<Notice> {
+        let options = &job.options;
+        let settled = |path: &Path| {
+            let mut casts = options.cast.iter().chain(&options.try_cast);
+            casts.any(|(cast, _)| cast == path)
+        };
+        let mut notices = self
+            .findings
+            .notices(|path| !settled(path) && flatrow::internal::has_path(selected, path));
+        if !tally.repeated.is_empty() {
+            let paths = listing(&tally.repeated);
+            notices.push(notice(format!(
+                "a key comes twice in one object, and the last value is kept: {paths}"
+            )));
+        }
+        if let Some(first) = &tally.first_reject {
+            let (count, s) = (tally.rejected, if tally.rejected == 1 { "" } else { "s" });
+            let kept = job
+                .read
+                .rejects
+                .as_ref()
+                .map_or("keep them with --rejects FILE".to_owned(), |_| {
+                    "see the --rejects file".to_owned()
+                });
+            notices.push(notice(format!(
+                "skipped {count} bad record{s} ({kept}); the first is at {first}"
+            )));
+        }
+        notices
+    }
+
+    /// A `--map` or `--struct` that met no object is a mistake.
+    pub(crate) fn check_readings(&self, job: &Job) -> Result<()> {
+        let maps = job.read.map.iter().map(|path| ("map", path));
+        for (option, path) in maps.chain(job.read.r#struct.iter().map(|path| ("struct", path))) {
+            if !self.findings.objects.contains(path) && !self.fields.is_empty() {
+                check_path(&self.fields, option, path)?;
+                return Err(Error::usage(format!(
+                    "--{option}: {path} holds no JSON object; name one"
+                )));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The fields of a struct as columns. A null record has null in every field already.
+fn batch_of(records: &StructArray) -> Result<RecordBatch, ArrowError> {
+    let options = RecordBatchOptions::new().with_row_count(Some(records.len()));
+    RecordBatch::try_new_with_options(
+        Arc::new(Schema::new(records.fields().clone())),
+        records.columns().to_vec(),
+        &options,
+    )
+}
+
+/// `amount` times `part` over `whole`.
+pub(crate) fn scale(amount: u64, part: u64, whole: u64) -> u64 {
+    u64::try_from(u128::from(amount) * u128::from(part) / u128::from(whole.max(1)))
+        .unwrap_or(u64::MAX)
+}
+
+/// Runs a decoder of another crate. Those panic on some corrupt files, which is the file's fault.
+fn decoding<T, E>(name: &str, format: &str, decode: impl FnOnce() -> Result<T, E>) -> Result<T>
+where
+    E: std::error::Error + Send + Sync + 'static,
+{
+    let corrupt = |cause| {
+        Error::input(
+            name,
+            format!("the {format} data is truncated or corrupt ({cause}); get the file again"),
+        )
+    };
+    catch(decode)
+        .map_err(corrupt)?
+        .map_err(|error| Error::library("read", name, Box::new(error), corrupt))
+}

@@ -1,0 +1,219 @@
+//! Deals the inputs out as morsels: stretches of work that one thread takes from start to end.
+
+use std::sync::Arc;
+
+use arrow_array::{Array, RecordBatch};
+use arrow_schema::Fields;
+
+use super::parquet::ParquetFile;
+use super::{Batches, ipc, scale};
+use crate::Job;
+use crate::error::{Error, Result};
+use crate::input::Input;
+use crate::input::content::{self, Content};
+use crate::json::split::{Chunk, Splitter};
+
+/// JSON is parsed in chunks of this size.
+pub(crate) const CHUNK_BYTES: usize = 1 << 20;
+/// A smaller file is opened by the thread that works on it, so that opening is parallel too.
+const SMALL_FILE: u64 = 256 << 10;
+/// What opening a file counts for.
+const FILE_WEIGHT: u64 = 4 << 10;
+/// Columns hold in one byte what JSON text needs about this many for.
+pub(crate) const COLUMNAR: u64 = 3;
+
+/// Part of one input. Weights are in bytes of JSON text, or the like amount of work.
+pub(crate) enum Piece {
+    /// An input that is not open yet.
+    Whole,
+    Json(Chunk),
+    /// A row group that is not decoded yet, and the number of its first record.
+    RowGroup(Arc<ParquetFile>, usize, u64),
+    Batch(RecordBatch, u64),
+}
+
+/// Consecutive pieces, each with the number of its input and its weight.
+#[derive(Default)]
+pub(crate) struct Morsel {
+    pub pieces: Vec<(usize, Piece, u64)>,
+    pub weight: u64,
+}
+
+/// One open input.
+pub(crate) struct Pieces<'a> {
+    job: &'a Job,
+    name: &'a str,
+    /// The fields of a columnar input.
+    pub fields: Option<Fields>,
+    /// The weight of all pieces, if known.
+    pub weight: Option<u64>,
+    reader: Reader<'a>,
+    /// Batches that are being dealt out one by one, and the weight of each record if known.
+    stream: Option<(Batches, Option<(u64, u64)>)>,
+    records: u64,
+}
+
+enum Reader<'a> {
+    Json(Splitter<'a>),
+    Parquet(Arc<ParquetFile>, usize),
+    Arrow,
+}
+
+impl<'a> Pieces<'a> {
+    /// Without `wanted`, a columnar input gives its fields only.
+    pub(crate) fn open(job: &'a Job, input: &'a Input, wanted: Option<&Fields>) -> Result<Self> {
+        let name = input.name.as_str();
+        let arrow = |(fields, batches)| {
+            (Some(fields), Some(input.size * COLUMNAR), Reader::Arrow, Some((batches, None)))
+        };
+        let (fields, weight, reader, stream) = match content::open(job, input)? {
+            Content::Json(text) => {
+                let size = job.chunk_bytes.unwrap_or(CHUNK_BYTES);
+                (
+                    None,
+                    None,
+                    Reader::Json(Splitter::new(text, job.read.records_keys(), size, input.size)),
+                    None,
+                )
+            }
+            Content::Parquet(blob) => {
+                let file = Arc::new(ParquetFile::open(name, blob, wanted)?);
+                let weight = (0..file.row_groups())
+                    .map(|group| file.weight(group))
+                    .fold(0, u64::saturating_add);
+                (
+                    Some(file.footer.fields.clone()),
+                    Some(weight.saturating_mul(COLUMNAR)),
+                    Reader::Parquet(file, 0),
+                    None,
+                )
+            }
+            Content::ArrowFile(blob) => {
+                job.monitor.advance(input.size);
+                arrow(ipc::file(name, blob, wanted)?)
+            }
+            Content::ArrowStream(stream) => arrow(ipc::stream(name, stream)?),
+        };
+        Ok(Self { job, name, fields, weight, reader, stream, records: 0 })
+    }
+
+    /// The next piece and its weight. A row group heavier than `most` is decoded here and dealt
+    /// out in batches, so that a file with one row group keeps every thread busy too.
+    pub(crate) fn next(&mut self, most: u64) -> Result<Option<(Piece, u64)>> {
+        loop {
+            if let Some((batches, rate)) = &mut self.stream
+                && let Some(batch) = batches()?
+            {
+                let (first, rows) = (self.records, batch.num_rows() as u64);
+                self.records += rows;
+                let weight = rate.map_or_else(
+                    || weigh(&batch),
+                    |(weight, records)| scale(weight, rows, records),
+                );
+                return Ok(Some((Piece::Batch(batch, first), weight)));
+            }
+            self.stream = None;
+            match &mut self.reader {
+                Reader::Json(splitter) => {
+                    let chunk =
+                        splitter.next().map_err(|source| Error::io("read", self.name, source))?;
+                    return Ok(chunk
+                        .map(|chunk| (chunk.text.len() as u64, chunk))
+                        .map(|(weight, chunk)| (Piece::Json(chunk), weight)));
+                }
+                Reader::Parquet(file, next) if *next < file.row_groups() => {
+                    let group = std::mem::replace(next, *next + 1);
+                    let (weight, records) =
+                        (file.weight(group).saturating_mul(COLUMNAR), file.records(group));
+                    self.job.monitor.advance(file.stored_bytes(group));
+                    if weight <= most {
+                        self.records += records;
+                        return Ok(Some((
+                            Piece::RowGroup(file.clone(), group, self.records - records),
+                            weight,
+                        )));
+                    }
+                    self.stream = Some((file.batches(group)?, Some((weight, records))));
+                }
+                _ => return Ok(None),
+            }
+        }
+    }
+}
+
+/// The weight of a batch. Its columns may share one buffer, so their slices are measured.
+pub(crate) fn weigh(batch: &RecordBatch) -> u64 {
+    let bytes =
+        batch.columns().iter().map(|column| column.to_data().get_slice_memory_size().unwrap_or(0));
+    (bytes.sum::<usize>() + batch.num_rows()) as u64 * COLUMNAR
+}
+
+/// The sequential part of reading.
+pub(crate) struct Morsels<'a> {
+    job: &'a Job,
+    inputs: &'a [Input],
+    wanted: Option<&'a Fields>,
+    /// The weight to aim for.
+    target: u64,
+    /// The input that is open, or opened next.
+    position: usize,
+    open: Option<Pieces<'a>>,
+    /// What did not fit into the last morsel. A failure waits too, as earlier pieces may hold
+    /// an earlier one.
+    held: Option<Result<(usize, Piece, u64)>>,
+    check: &'a (dyn Fn(&Input, &Pieces<'_>) -> Result<()> + Sync),
+}
+
+impl<'a> Morsels<'a> {
+    /// Without `wanted`, columnar inputs stay whole. `check` sees each input that is opened here.
+    pub(crate) fn new(
+        job: &'a Job,
+        inputs: &'a [Input],
+        wanted: Option<&'a Fields>,
+        target: u64,
+        check: &'a (dyn Fn(&Input, &Pieces<'_>) -> Result<()> + Sync),
+    ) -> Self {
+        Self { job, inputs, wanted, target, position: 0, open: None, held: None, check }
+    }
+
+    pub(crate) fn next(&mut self) -> Result<Option<Morsel>> {
+        let mut morsel = Morsel::default();
+        while morsel.weight < self.target
+            && let Some(piece) = self.held.take().or_else(|| self.piece().transpose())
+        {
+            let fits =
+                piece.as_ref().is_ok_and(|(_, _, weight)| morsel.weight + weight / 2 < self.target);
+            if !fits && !morsel.pieces.is_empty() {
+                self.held = Some(piece);
+                break;
+            }
+            let piece = piece?;
+            morsel.weight += piece.2;
+            morsel.pieces.push(piece);
+        }
+        Ok(Some(morsel).filter(|morsel| !morsel.pieces.is_empty()))
+    }
+
+    fn piece(&mut self) -> Result<Option<(usize, Piece, u64)>> {
+        while let Some(input) = self.inputs.get(self.position) {
+            self.job.monitor.check()?;
+            let position = self.position;
+            let small = input.size < self.job.chunk_bytes.map_or(SMALL_FILE, |bytes| bytes as u64);
+            if self.open.is_none() && !small {
+                let pieces = Pieces::open(self.job, input, self.wanted)?;
+                (self.check)(input, &pieces)?;
+                self.open =
+                    Some(pieces).filter(|pieces| self.wanted.is_some() || pieces.fields.is_none());
+            }
+            let Some(pieces) = &mut self.open else {
+                self.position += 1;
+                return Ok(Some((position, Piece::Whole, input.size + FILE_WEIGHT)));
+            };
+            if let Some((piece, weight)) = pieces.next(self.target.saturating_mul(2))? {
+                return Ok(Some((position, piece, weight)));
+            }
+            (self.open, self.position) = (None, position + 1);
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,47 @@
+//! Works out which part of an input's types a job needs.
+
+use std::sync::Arc;
+
+use arrow_schema::{DataType, Field, FieldRef, Fields};
+use flatrow::Path;
+use flatrow::internal::{children, element, path_of, same_name, with_element};
+
+use crate::Job;
+
+/// The part of `stored` that `wanted` comes from. The two differ where text is parsed as JSON.
+pub(crate) fn needed(stored: &DataType, wanted: &DataType) -> DataType {
+    let part = |field: &FieldRef, wanted: &FieldRef| {
+        Arc::new(Field::clone(field).with_data_type(needed(field.data_type(), wanted.data_type())))
+    };
+    match (stored, element(stored).zip(element(wanted))) {
+        (DataType::Struct(fields), _) => {
+            let among: Fields = children(wanted).into();
+            let matched = fields.iter().zip(same_name(fields, &among));
+            DataType::Struct(
+                matched.filter_map(|(field, at)| Some(part(field, &among[at?]))).collect(),
+            )
+        }
+        (_, Some((item, wanted))) => with_element(stored, part(&item, &wanted)),
+        _ => stored.clone(),
+    }
+}
+
+/// The fields with the null type for all that the options leave out, so that it merges with
+/// anything and its path still exists.
+pub(crate) fn blank(fields: &Fields, parent: &Path, job: &Job) -> Fields {
+    fields.iter().map(|field| blank_field(field, &path_of(parent, field), job)).collect()
+}
+
+fn blank_field(field: &Field, path: &Path, job: &Job) -> Field {
+    let options = &job.options;
+    let related = |other: &Path| other.holds(path) || path.holds(other);
+    let excluded = options.exclude.iter().any(|excluded| excluded.holds(path));
+    let selected = options.select.is_empty() || options.select.iter().any(related);
+    let data_type = match (field.data_type(), element(field.data_type())) {
+        _ if excluded || !selected => DataType::Null,
+        (DataType::Struct(fields), _) => DataType::Struct(blank(fields, path, job)),
+        (list, Some(item)) => with_element(list, Arc::new(blank_field(&item, path, job))),
+        (leaf, None) => leaf.clone(),
+    };
+    field.clone().with_data_type(data_type)
+}

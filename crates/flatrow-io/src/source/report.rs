@@ -1,0 +1,71 @@
+//! What reading has to tell besides the records.
+
+use flatrow::Path;
+use flatrow::internal::Nulled;
+
+use crate::error::Place;
+use crate::json::records::Wrapper;
+
+/// A skipped record.
+#[derive(Debug)]
+pub(crate) struct Reject {
+    pub place: Place,
+    pub cause: String,
+    pub text: Vec<u8>,
+}
+
+impl Reject {
+    /// One line of the rejects file. A record that is not UTF-8 is kept exactly, as hex.
+    pub(crate) fn to_line(&self) -> Vec<u8> {
+        let mut line = match &self.place {
+            Place::Text { name, line, column } => {
+                serde_json::json!({"file": name, "line": line, "column": column})
+            }
+            Place::Row { name, record } => serde_json::json!({"file": name, "row": record}),
+        };
+        line["cause"] = self.cause.as_str().into();
+        line["record"] = String::from_utf8_lossy(&self.text).into();
+        if str::from_utf8(&self.text).is_err() {
+            let digits = self.text.iter().flat_map(|byte| [byte >> 4, byte & 15]);
+            line["hex"] = digits
+                .filter_map(|digit| char::from_digit(digit.into(), 16))
+                .collect::<String>()
+                .into();
+        }
+        format!("{line}\n").into_bytes()
+    }
+}
+
+/// Counts and remarks of some morsels.
+#[derive(Debug, Default)]
+pub(crate) struct Tally {
+    /// Records converted, and records skipped.
+    pub records: u64,
+    pub rejected: u64,
+    /// The place and cause of the first skipped record.
+    pub first_reject: Option<String>,
+    pub rows: u64,
+    /// The keys that came twice in one object.
+    pub repeated: Vec<Path>,
+    pub nulled: Nulled,
+    pub wrapper: Wrapper,
+    /// Whether a CSV cell would run as a formula.
+    pub formulas: bool,
+}
+
+impl Tally {
+    pub(crate) fn add(&mut self, mut later: Self) {
+        self.records += later.records;
+        self.rejected += later.rejected;
+        self.first_reject = self.first_reject.take().or(later.first_reject);
+        self.rows += later.rows;
+        later.repeated.retain(|path| !self.repeated.contains(path));
+        self.repeated.append(&mut later.repeated);
+        self.nulled.add(&later.nulled);
+        self.wrapper.found |= later.wrapper.found;
+        if self.wrapper.others.is_empty() {
+            self.wrapper.others = later.wrapper.others;
+        }
+        self.formulas |= later.formulas;
+    }
+}

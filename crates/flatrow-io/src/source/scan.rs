@@ -1,0 +1,265 @@
+//! The second pass: turns morsels into nested batches.
+
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, BooleanArray, RecordBatch, StructArray};
+use arrow_schema::{DataType, Field, Fields};
+use arrow_select::filter::filter_record_batch;
+use flatrow::Path;
+use flatrow::internal::{Speller, children, conform, normalize};
+
+use super::embedded::{Faults, Route};
+use super::pieces::{Morsel, Morsels, Piece, Pieces};
+use super::prune::needed;
+use super::report::{Reject, Tally};
+use super::{Origin, Source, Trust, batch_of, json, merge, scale};
+use crate::error::{Cause, Error, Result};
+use crate::input::Input;
+use crate::json::fault::{Fault, FaultKind};
+use crate::{Job, OnError};
+
+/// An IPC batch can be any size; more rows than this are worked on in slices.
+const SLICE_ROWS: usize = 32 * 1024;
+
+pub(crate) enum Event<'a> {
+    Batch(RecordBatch, &'a Origin<'a>),
+    Reject(Reject),
+}
+
+/// One pass over some inputs, for the `selected` part of the source's schema.
+pub(crate) struct Scan<'a> {
+    job: &'a Job,
+    source: &'a Source,
+    inputs: &'a [Input],
+    selected: Fields,
+    /// The same in the inputs' own types, before any text is parsed.
+    wanted: Fields,
+    /// The weight of a morsel.
+    target: u64,
+}
+
+/// The state of reading one morsel.
+struct Reading<'a, 'v> {
+    scan: &'a Scan<'a>,
+    json: Option<json::Reader<'a>>,
+    tally: Tally,
+    visit: &'v mut dyn FnMut(Event<'_>) -> Result<()>,
+}
+
+impl<'a> Scan<'a> {
+    pub(crate) fn new(
+        job: &'a Job,
+        source: &'a Source,
+        inputs: &'a [Input],
+        selected: &Fields,
+        target: u64,
+    ) -> Self {
+        let wanted = needed(
+            &DataType::Struct(source.types.fields.clone()),
+            &DataType::Struct(selected.clone()),
+        );
+        Self {
+            job,
+            source,
+            inputs,
+            selected: selected.clone(),
+            wanted: children(&wanted).into(),
+            target,
+        }
+    }
+
+    /// Lends the morsels, and then makes sure that no input changed meanwhile: if one did, that is
+    /// also the true cause of whatever else went wrong.
+    pub(crate) fn with_morsels<T>(
+        &self,
+        run: impl FnOnce(&mut Morsels<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let check = |input: &Input, pieces: &Pieces<'_>| self.check(input, pieces);
+        let result =
+            run(&mut Morsels::new(self.job, self.inputs, Some(&self.wanted), self.target, &check));
+        self.inputs.iter().try_for_each(|input| input.location.verify(input))?;
+        result
+    }
+
+    /// A columnar input must add nothing to types that were not made from it.
+    fn check(&self, input: &Input, pieces: &Pieces<'_>) -> Result<()> {
+        let known = &self.source.types.fields;
+        let fields = match (&pieces.fields, self.source.trust) {
+            (Some(_), Trust::Guessed) => return Err(Cause::WrongGuess.into()),
+            (Some(fields), Trust::Saved) => normalize(fields)?,
+            _ => return Ok(()),
+        };
+        let cause = match merge::merge(known, &fields, &Path::default()) {
+            Ok(merged) => match merge::first_difference(known, &merged, &Path::default()) {
+                Some(path) => format!("{path} is new, wider or more often null"),
+                None => return Ok(()),
+            },
+            Err(conflict) => {
+                format!("{} is {}, not {}", conflict.path, conflict.types.1, conflict.types.0)
+            }
+        };
+        Err(Error::input(
+            &input.name,
+            format!("it does not fit --schema: {cause}; save the schema again"),
+        ))
+    }
+
+    /// Calls `visit` with each batch and skipped record, in order.
+    pub(crate) fn read(
+        &self,
+        morsel: Morsel,
+        visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
+    ) -> Result<Tally> {
+        let mut reading = Reading { scan: self, json: None, tally: Tally::default(), visit };
+        for (position, piece, weight) in morsel.pieces {
+            reading.piece(&self.inputs[position], piece, weight)?;
+        }
+        Ok(reading.tally)
+    }
+
+    /// Parses texts, and adds the columns that come from the input's name.
+    fn complete(
+        &self,
+        mut batch: RecordBatch,
+        mut origin: Origin<'_>,
+        tally: &mut Tally,
+        visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
+    ) -> Result<()> {
+        if !self.source.routes.is_empty() {
+            let plain = DataType::Struct(normalize(batch.schema_ref().fields())?);
+            batch = batch_of(
+                conform(&(Arc::new(StructArray::from(batch)) as ArrayRef), &plain)?.as_struct(),
+            )?;
+        }
+        for (route, field) in &self.source.routes {
+            let Some(wanted) = route.follow(&self.selected) else { continue };
+            let wanted = needed(field.data_type(), &wanted);
+            loop {
+                let (parsed, faults) =
+                    route.decode(&batch, json::column(field, &wanted, route.path.clone())?)?;
+                if faults.is_empty() {
+                    batch = parsed;
+                    break;
+                }
+                let keep = self.reject(&batch, &origin, route, faults, &mut |reject| {
+                    report(reject, tally, visit)
+                })?;
+                origin.retain(&keep);
+                batch = filter_record_batch(&batch, &BooleanArray::from(keep))?;
+            }
+        }
+        tally.records += batch.num_rows() as u64;
+        visit(Event::Batch(self.source.extras.append(batch, origin.input)?, &origin))
+    }
+
+    /// Skips the records whose text is bad, and tells which are left.
+    fn reject(
+        &self,
+        batch: &RecordBatch,
+        origin: &Origin<'_>,
+        route: &Route,
+        faults: Faults,
+        report: &mut dyn FnMut(Reject) -> Result<()>,
+    ) -> Result<Vec<bool>> {
+        let records = StructArray::from(batch.clone());
+        let speller = Speller::new(&Field::new("", records.data_type().clone(), false), &records)?;
+        let mut keep = vec![true; batch.num_rows()];
+        for (record, fault) in faults {
+            if self.job.read.on_error == OnError::Fail || fault.kind == FaultKind::Limit {
+                return Err(bad_text(origin, route, record, &fault).into());
+            }
+            if std::mem::replace(&mut keep[record], false) {
+                let mut text = origin.text_of(record).unwrap_or_default().to_vec();
+                if text.is_empty() {
+                    speller.json(record, &mut text);
+                }
+                report(Reject {
+                    place: origin.place(record),
+                    cause: text_cause(route, &fault),
+                    text,
+                })?;
+            }
+        }
+        Ok(keep)
+    }
+}
+
+impl Reading<'_, '_> {
+    fn piece(&mut self, input: &Input, piece: Piece, weight: u64) -> Result<()> {
+        let scan = self.scan;
+        match piece {
+            Piece::Whole => {
+                let mut pieces = Pieces::open(scan.job, input, Some(&scan.wanted))?;
+                scan.check(input, &pieces)?;
+                while let Some((piece, weight)) = pieces.next(u64::MAX)? {
+                    self.piece(input, piece, weight)?;
+                }
+            }
+            Piece::Json(chunk) => {
+                let fields = scan.source.types.json.clone().unwrap_or_default();
+                let reader = match &mut self.json {
+                    Some(reader) => reader,
+                    none => none.insert(json::Reader::new(
+                        scan.job,
+                        scan.source.trust,
+                        &fields,
+                        &scan.wanted,
+                    )?),
+                };
+                let mut remarks = Tally::default();
+                let mut emit = |batch, origin: Origin<'_>| {
+                    scan.complete(batch, origin, &mut self.tally, self.visit)
+                };
+                let rejects = reader.read(input, chunk, &mut remarks, &mut emit)?;
+                self.tally.add(remarks);
+                rejects
+                    .into_iter()
+                    .try_for_each(|reject| report(reject, &mut self.tally, self.visit))?;
+            }
+            Piece::RowGroup(file, group, mut first) => {
+                let mut batches = file.batches(group)?;
+                while let Some(batch) = batches()? {
+                    let rows = batch.num_rows() as u64;
+                    self.piece(
+                        input,
+                        Piece::Batch(batch, first),
+                        scale(weight, rows, file.records(group)),
+                    )?;
+                    first += rows;
+                }
+            }
+            Piece::Batch(batch, first) => {
+                for start in (0..batch.num_rows()).step_by(SLICE_ROWS) {
+                    let slice = batch.slice(start, SLICE_ROWS.min(batch.num_rows() - start));
+                    let weight = scale(weight, slice.num_rows() as u64, batch.num_rows() as u64);
+                    scan.complete(
+                        slice,
+                        Origin::rows(input, first + start as u64, weight),
+                        &mut self.tally,
+                        self.visit,
+                    )?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn report(
+    reject: Reject,
+    tally: &mut Tally,
+    visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
+) -> Result<()> {
+    tally.rejected += 1;
+    tally.first_reject.get_or_insert_with(|| format!("{}: {}", reject.place, reject.cause));
+    visit(Event::Reject(reject))
+}
+
+fn text_cause(route: &Route, fault: &Fault) -> String {
+    format!("--parse-json {}, at byte {} of the text: {}", route.path, fault.at + 1, fault.cause)
+}
+
+pub(crate) fn bad_text(origin: &Origin<'_>, route: &Route, record: usize, fault: &Fault) -> Cause {
+    Cause::Record { place: origin.place(record), cause: text_cause(route, fault) }
+}

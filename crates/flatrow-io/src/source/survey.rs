@@ -1,0 +1,195 @@
+//! The first pass: learns what the inputs hold.
+
+use std::sync::Arc;
+
+use arrow_schema::Fields;
+use flatrow::Path;
+use flatrow::internal::{nearest, normalize};
+
+use super::merge::merge;
+use super::pieces::{Morsel, Morsels, Piece, Pieces};
+use super::{Types, json, prune};
+use crate::Job;
+use crate::error::{Cause, Error, Result};
+use crate::input::Input;
+use crate::json::hint::Hint;
+use crate::json::infer::{MAX_PATHS, TOO_MANY_PATHS};
+use crate::json::records::Wrapper;
+use crate::json::resolve::Findings;
+use crate::json::shape::Shape;
+use crate::parallel::{Outbox, ordered};
+
+/// The weight of one task.
+const TASK: u64 = 1 << 20;
+
+/// What some inputs hold. Surveys of consecutive inputs merge.
+#[derive(Debug, Default, Clone)]
+pub(crate) struct Survey {
+    /// The JSON records, and the first input that has any.
+    pub json: Option<(String, Shape)>,
+    /// Each distinct Parquet or Arrow schema, and the first input that has it.
+    pub columnar: Vec<(String, Fields)>,
+    /// Whether JSON came first, which decides the order of columns.
+    pub json_first: bool,
+    /// The weight of all inputs.
+    pub weight: u64,
+    pub wrapper: Wrapper,
+    /// Whether some of the inputs were not read.
+    pub partial: bool,
+    /// At least the number of distinct JSON paths.
+    pub paths: usize,
+}
+
+impl Survey {
+    /// Reads the inputs, or no more than a `sample` of this weight. `first` numbers the first one.
+    pub(crate) fn of(
+        job: &Job,
+        threads: usize,
+        inputs: &[Input],
+        first: u64,
+        sample: Option<u64>,
+    ) -> Result<Self> {
+        let hint = Hint::of(job);
+        let mut morsels = Morsels::new(job, inputs, None, TASK, &|_, _| Ok(()));
+        let (mut left, mut partial) = (sample.unwrap_or(u64::MAX), false);
+        let next = || {
+            let morsel = morsels.next();
+            partial = left == 0 && !matches!(morsel, Ok(None));
+            let morsel = if partial { None } else { morsel? };
+            left = left.saturating_sub(morsel.as_ref().map_or(0, |morsel| morsel.weight));
+            Ok(morsel)
+        };
+        let work = |morsel: Morsel, outbox: &Outbox<'_, '_, Self>| {
+            let mut survey = Self::default();
+            for (position, piece, _) in morsel.pieces {
+                outbox.check()?;
+                survey.add(job, &hint, (&inputs[position], first + position as u64), piece)?;
+            }
+            let bytes = survey.paths * 256;
+            outbox.send(survey, bytes)
+        };
+        let mut all = Self::default();
+        ordered(threads, &job.monitor, next, work, |survey| all.merge(survey))?;
+        Ok(Self { partial, ..all })
+    }
+
+    fn add(
+        &mut self,
+        job: &Job,
+        hint: &Arc<Hint>,
+        (input, number): (&Input, u64),
+        piece: Piece,
+    ) -> Result<()> {
+        if let Piece::Json(chunk) = piece {
+            return self.merge(json::observe(job, hint, (input, number), chunk)?);
+        }
+        let mut pieces = Pieces::open(job, input, None)?;
+        if let Some(fields) = &pieces.fields {
+            if job.read.records.is_some() {
+                let name = &input.name;
+                return Err(Error::usage(format!(
+                    "--records applies to JSON, and {name} is not; use --select"
+                )));
+            }
+            let columnar = vec![(input.name.clone(), normalize(fields)?)];
+            return self.merge(Self {
+                columnar,
+                weight: pieces.weight.unwrap_or(0),
+                ..Self::default()
+            });
+        }
+        while let Some((piece, _)) = pieces.next(u64::MAX)? {
+            self.add(job, hint, (input, number), piece)?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn merge(&mut self, other: Self) -> Result<()> {
+        if self.json.is_none() && self.columnar.is_empty() {
+            self.json_first = other.json_first;
+        }
+        self.weight = self.weight.saturating_add(other.weight);
+        self.wrapper.found |= other.wrapper.found;
+        self.wrapper.others.extend(
+            other
+                .wrapper
+                .others
+                .into_iter()
+                .take(100_usize.saturating_sub(self.wrapper.others.len())),
+        );
+        for (name, fields) in other.columnar {
+            if !self.columnar.iter().rev().any(|(_, known)| *known == fields) {
+                self.columnar.push((name, fields));
+            }
+        }
+        let Some((name, shape)) = other.json else { return Ok(()) };
+        let (_, own) = self.json.get_or_insert_with(|| (name.clone(), Shape::default()));
+        own.merge(shape);
+        self.paths += other.paths;
+        if self.paths > 2 * MAX_PATHS {
+            self.paths = own.paths();
+            if self.paths > MAX_PATHS {
+                return Err(Error::input(&name, TOO_MANY_PATHS));
+            }
+        }
+        Ok(())
+    }
+
+    /// One schema for all the inputs.
+    pub(crate) fn resolve(&self, job: &Job) -> Result<(Types, Findings)> {
+        check_wrapper(job, &self.wrapper)?;
+        let mut findings = Findings::default();
+        let json = self
+            .json
+            .as_ref()
+            .map(|(name, shape)| (name.clone(), findings.record(shape.clone(), &Hint::of(job))));
+        let mut schemas: Vec<_> = self.columnar.iter().collect();
+        schemas.splice(if self.json_first { 0..0 } else { schemas.len()..schemas.len() }, &json);
+        // What is left out need not agree.
+        let fields =
+            merge_all(schemas.iter().map(|(name, fields)| (name, fields.clone())).collect())
+                .or_else(|_| {
+                    merge_all(
+                        schemas
+                            .iter()
+                            .map(|(name, fields)| {
+                                (name, prune::blank(fields, &Path::default(), job))
+                            })
+                            .collect(),
+                    )
+                })?;
+        Ok((Types { fields, json: json.map(|(_, fields)| fields), parsed: Vec::new() }, findings))
+    }
+}
+
+fn merge_all(schemas: Vec<(&String, Fields)>) -> Result<Fields> {
+    let root = Path::default();
+    let mut merged = schemas.first().map(|(_, fields)| fields.clone()).unwrap_or_default();
+    for (position, (name, fields)) in schemas.iter().enumerate().skip(1) {
+        merged = merge(&merged, fields, &root).map_err(|conflict| {
+            let alone = |(name, earlier): &(&String, Fields)| {
+                Some(((*name).clone(), merge(earlier, fields, &root).err()?))
+            };
+            let earlier = schemas[..position].iter().find_map(alone);
+            let (earlier, conflict) = earlier
+                .unwrap_or_else(|| (format!("the inputs from {} on", schemas[0].0), conflict));
+            Cause::Conflict {
+                path: conflict.path,
+                types: conflict.types,
+                inputs: (earlier, (*name).clone()),
+            }
+        })?;
+    }
+    Ok(merged)
+}
+
+/// A wrapper that never has the path means that the path is wrong.
+pub(crate) fn check_wrapper(job: &Job, wrapper: &Wrapper) -> Result<()> {
+    let Some(path) = job.read.records.as_ref().filter(|_| !wrapper.found) else { return Ok(()) };
+    match nearest(path, wrapper.others.iter().map(Path::new)) {
+        Some(other) => {
+            Err(Error::usage(format!("--records {path}: no such path; did you mean {other}?")))
+        }
+        None => Ok(()),
+    }
+}

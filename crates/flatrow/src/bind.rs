@@ -1,0 +1,268 @@
+//! Applies a layout to one batch: finds each leaf array, and the extent of each list.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{
+    Array, ArrayRef, BooleanArray, NullArray, OffsetSizeTrait, RecordBatch, StructArray,
+    UInt64Array,
+};
+use arrow_buffer::{BooleanBuffer, NullBuffer};
+use arrow_schema::{ArrowError, DataType};
+use arrow_select::{nullif::nullif, take::take};
+
+use crate::cast::cast;
+use crate::notice::notice;
+use crate::plan::layout::{Convert, Layout, Node};
+use crate::schema::conform::{carried, conform};
+use crate::text::{Speller, to_json};
+use crate::{Error, Notice, Path, RecordFault};
+
+/// For each element of a list's parent level, the positions of that list's elements. The extent of
+/// a null list, or of one under a null struct, is empty.
+pub(crate) type Extents = Vec<Range<usize>>;
+
+/// One batch, taken apart.
+pub(crate) struct Bound {
+    /// For each column, one value for each element of its level, with the nulls of the structs
+    /// above it.
+    pub leaves: Vec<ArrayRef>,
+    /// For each level. The records are one list.
+    pub extents: Vec<Extents>,
+    pub nulled: Nulled,
+}
+
+/// How many values `try_cast` made null, by column.
+#[derive(Debug, Clone, Default)]
+pub struct Nulled(BTreeMap<usize, u64>);
+
+impl Nulled {
+    /// Adds another batch's counts.
+    pub fn add(&mut self, other: &Self) {
+        for (&column, count) in &other.0 {
+            *self.0.entry(column).or_default() += count;
+        }
+    }
+
+    /// One notice for each column with a count.
+    #[must_use]
+    pub fn notices(&self, layout: &Layout) -> Vec<Notice> {
+        let describe = |(&column, &count): (&usize, &u64)| {
+            let (path, s) = (&layout.columns[column].path, if count == 1 { "" } else { "s" });
+            notice(format!("--try-cast gave null for {count} value{s} of {path}"))
+        };
+        self.0.iter().map(describe).collect()
+    }
+}
+
+/// Conforming by name would hide a batch that is not what the plan was made for.
+pub(crate) fn check_schema(layout: &Layout, batch: &RecordBatch) -> Result<(), Error> {
+    let (planned, found) = (layout.input.fields(), batch.schema_ref().fields());
+    let differs = |position: &usize| match (planned.get(*position), found.get(*position)) {
+        (Some(a), Some(b)) => a.name() != b.name() || a.data_type() != b.data_type(),
+        _ => true,
+    };
+    match (0..planned.len().max(found.len())).find(differs) {
+        Some(position) => {
+            let field = planned.get(position).unwrap_or_else(|| &found[position]);
+            Err(Error::SchemaMismatch { field: field.name().clone() })
+        }
+        None => Ok(()),
+    }
+}
+
+impl Bound {
+    pub(crate) fn new(layout: &Layout, batch: &RecordBatch) -> Result<Self, Error> {
+        let records: ArrayRef = Arc::new(StructArray::from(batch.clone()));
+        let selected = DataType::Struct(layout.selected.fields().clone());
+        let records = conform(&records, &carried(records.data_type(), &selected))?;
+        let none: ArrayRef = Arc::new(NullArray::new(0));
+        let mut extents = vec![Extents::new(); layout.levels.len()];
+        extents[0].push(0..batch.num_rows());
+        let leaves = vec![none; layout.columns.len()];
+        let bound = Self { leaves, extents, nulled: Nulled::default() };
+        let mut binder = Binder { layout, bound, fault: None };
+        binder.bind(&layout.root, &records, None, 0)?;
+        match binder.fault {
+            Some((record, fault)) => Err(Error::Record { record: record as u64, fault }),
+            None => Ok(binder.bound),
+        }
+    }
+}
+
+struct Binder<'a> {
+    layout: &'a Layout,
+    bound: Bound,
+    /// The fault of the earliest record, so that it does not depend on the batch size.
+    fault: Option<(usize, RecordFault)>,
+}
+
+impl Binder<'_> {
+    fn bind(
+        &mut self,
+        node: &Node,
+        array: &ArrayRef,
+        above: Option<&NullBuffer>,
+        level: usize,
+    ) -> Result<(), ArrowError> {
+        match node {
+            Node::Leaf { column, convert } => {
+                self.bound.leaves[*column] = self.leaf(*column, convert, &masked(array, above)?)?;
+            }
+            Node::Struct(nodes) => {
+                let nulls = NullBuffer::union(above, array.nulls());
+                for (node, child) in nodes.iter().zip(array.as_struct().columns()) {
+                    self.bind(node, child, nulls.as_ref(), level)?;
+                }
+            }
+            Node::Explode { level, element } => {
+                let (values, extents) = open(array, above);
+                self.bound.extents[*level] = extents;
+                self.bind(element, &values, None, *level)?;
+            }
+            Node::Spread { path, elements } => {
+                let (values, extents) = open(array, above);
+                self.check_spread(path, &extents, elements.len(), level);
+                for (position, node) in elements.iter().enumerate() {
+                    let nth =
+                        |extent: &Range<usize>| extent.clone().nth(position).map(|i| i as u64);
+                    let indices: UInt64Array = extents.iter().map(nth).collect();
+                    self.bind(node, &take(&values, &indices, None)?, indices.nulls(), level)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn leaf(
+        &mut self,
+        position: usize,
+        convert: &Convert,
+        array: &ArrayRef,
+    ) -> Result<ArrayRef, ArrowError> {
+        let column = &self.layout.columns[position];
+        let (from, to, lenient) = match convert {
+            Convert::Keep => {
+                return conform(array, &carried(array.data_type(), column.field.data_type()));
+            }
+            Convert::Json(field) => return to_json(field, array),
+            Convert::Cast { from, to, lenient } => (from, to, *lenient),
+        };
+        let (converted, failed) = cast(from, array, to)?;
+        let failed = self.visible(column.level, array.len(), failed);
+        if let Some(&(record, element)) = failed.iter().min() {
+            if lenient {
+                self.bound.nulled.0.insert(position, failed.len() as u64);
+            } else {
+                let value = Speller::new(from, array)?.excerpt(element);
+                let (path, to) = (column.path.clone(), to.clone());
+                self.blame(record, RecordFault::Cast { path, value, to });
+            }
+        }
+        Ok(converted)
+    }
+
+    fn check_spread(&mut self, path: &Path, extents: &Extents, columns: usize, level: usize) {
+        let long = (0..extents.len()).filter(|&list| extents[list].len() > columns).collect();
+        if let Some(&(record, list)) = self.visible(level, extents.len(), long).iter().min() {
+            let (path, len) = (path.clone(), extents[list].len());
+            self.blame(record, RecordFault::Spread { path, len, columns });
+        }
+    }
+
+    fn blame(&mut self, record: usize, fault: RecordFault) {
+        if self.fault.as_ref().is_none_or(|(earlier, _)| record < *earlier) {
+            self.fault = Some((record, fault));
+        }
+    }
+
+    /// Those of a level's `elements` that no null list hides, each after its record.
+    fn visible(&self, level: usize, len: usize, elements: Vec<usize>) -> Vec<(usize, usize)> {
+        if elements.is_empty() {
+            return Vec::new();
+        }
+        let owners = self.owners(level, len);
+        elements.into_iter().filter_map(|element| Some((owners[element]?, element))).collect()
+    }
+
+    /// For each element of a level, the first record that shows it.
+    fn owners(&self, level: usize, len: usize) -> Vec<Option<usize>> {
+        if level == 0 {
+            return (0..len).map(Some).collect();
+        }
+        let extents = &self.bound.extents[level];
+        let parents = self.owners(self.layout.levels[level].parent, extents.len());
+        let mut owners = vec![None; len];
+        for (extent, record) in extents.iter().zip(parents).rev() {
+            if record.is_some() {
+                owners[extent.clone()].fill(record);
+            }
+        }
+        owners
+    }
+}
+
+/// The array, null also where a struct above it is. Values are shared.
+fn masked(array: &ArrayRef, above: Option<&NullBuffer>) -> Result<ArrayRef, ArrowError> {
+    match above {
+        Some(above) if !array.nulls().is_some_and(|own| own.contains(above)) => {
+            let hidden: BooleanBuffer = !above.inner();
+            nullif(array, &BooleanArray::new(hidden, None))
+        }
+        _ => Ok(array.clone()),
+    }
+}
+
+/// The elements that a list or map array reaches, and each list's extent among them.
+fn open(list: &ArrayRef, above: Option<&NullBuffer>) -> (ArrayRef, Extents) {
+    let (values, mut extents) = extents(list);
+    if let Some(nulls) = NullBuffer::union(above, list.nulls()) {
+        for row in (!nulls.inner()).set_indices() {
+            extents[row].end = extents[row].start;
+        }
+    }
+    (values, extents)
+}
+
+/// As [`open`], but null lists keep what they hide. Elements outside a slice are cut off, so that
+/// later work is in proportion to the slice.
+#[must_use]
+pub fn extents(list: &dyn Array) -> (ArrayRef, Extents) {
+    fn plain<O: OffsetSizeTrait>(values: &dyn Array, offsets: &[O]) -> (ArrayRef, Extents) {
+        let first = offsets[0].as_usize();
+        let extent = |pair: &[O]| pair[0].as_usize() - first..pair[1].as_usize() - first;
+        let len = offsets[offsets.len() - 1].as_usize() - first;
+        (values.slice(first, len), offsets.windows(2).map(extent).collect())
+    }
+    fn view<O: OffsetSizeTrait>(list: &dyn Array) -> (ArrayRef, Extents) {
+        let list = list.as_list_view::<O>();
+        let views = || list.offsets().iter().zip(list.sizes());
+        let used = || views().filter(|(_, size)| size.as_usize() > 0);
+        let first = used().map(|(offset, _)| offset.as_usize()).min().unwrap_or(0);
+        let end = used().map(|(offset, size)| offset.as_usize() + size.as_usize()).max();
+        let extent = |(offset, size): (&O, &O)| match size.as_usize() {
+            0 => 0..0,
+            size => offset.as_usize() - first..offset.as_usize() - first + size,
+        };
+        (list.values().slice(first, end.unwrap_or(0) - first), views().map(extent).collect())
+    }
+    match list.data_type() {
+        DataType::List(_) => plain(list.as_list::<i32>().values(), list.as_list::<i32>().offsets()),
+        DataType::LargeList(_) => {
+            plain(list.as_list::<i64>().values(), list.as_list::<i64>().offsets())
+        }
+        DataType::Map(..) => plain(list.as_map().entries(), list.as_map().offsets()),
+        DataType::ListView(_) => view::<i32>(list),
+        DataType::LargeListView(_) => view::<i64>(list),
+        _ => {
+            let list = list.as_fixed_size_list();
+            let size = list.value_length().unsigned_abs() as usize;
+            (
+                list.values().clone(),
+                (0..list.len()).map(|row| row * size..(row + 1) * size).collect(),
+            )
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! Turns nested Arrow data into flat tables: structs become columns, lists become rows.
+//!
+//! ```
+//! use std::sync::Arc;
+//! use arrow_array::{ArrayRef, Int64Array, ListArray, RecordBatch, cast::AsArray, types::Int64Type};
+//! use flatrow::{Options, Plan};
+//!
+//! // id  readings          id  readings
+//! // 1   [10, 11]    ->    1   10
+//! // 2   []                1   11
+//! //                       2   null
+//! let readings = [Some(vec![Some(10), Some(11)]), Some(vec![])];
+//! let batch = RecordBatch::try_from_iter([
+//!     ("id", Arc::new(Int64Array::from(vec![1, 2])) as ArrayRef),
+//!     ("readings", Arc::new(ListArray::from_iter_primitive::<Int64Type, _, _>(readings))),
+//! ])?;
+//!
+//! let plan = Plan::new(&batch.schema(), &Options::default())?;
+//! let flat = plan.flatten(&batch).collect::<Result<Vec<_>, _>>()?;
+//!
+//! assert_eq!(flat[0]["id"].as_primitive::<Int64Type>().values(), &[1, 1, 2]);
+//! assert_eq!(flat[0]["readings"].null_count(), 1);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! [`Plan`] flattens batches, [`flatten`] adapts a whole `RecordBatchReader`, and [`Tables`] gives
+//! linked tables instead of repeating parents. The crate does no I/O and starts no threads; the
+//! `flatrow-io` crate adds both.
+//!
+//! # Data flow
+//!
+//! | step | module | when |
+//! |---|---|---|
+//! | check paths, drop what is not selected | `schema` | once |
+//! | lay out levels and columns, settle names | `plan` | once |
+//! | find each leaf array and each list's extent | `bind` | for each batch |
+//! | count rows through all list levels | `expand` | for each batch |
+//! | describe a window of rows as runs, then slice or gather each column once | `rows` | for each output batch |
+
+mod bind;
+mod cast;
+mod error;
+mod expand;
+mod notice;
+mod options;
+mod path;
+mod plan;
+mod reader;
+mod rows;
+mod schema;
+mod tables;
+mod text;
+
+pub use cast::CastType;
+pub use error::{Error, RecordFault};
+pub use notice::Notice;
+pub use options::{Names, Options, Repeats, Siblings};
+pub use path::Path;
+pub use plan::{FlatBatches, Plan};
+pub use reader::{FlatReader, flatten};
+pub use tables::{Table, Tables};
+
+/// What the other flatrow crates need of this one. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::bind::{Nulled, extents};
+    pub use crate::cast::{parse_decimal, parse_timestamp};
+    pub use crate::notice::{listing, notice};
+    pub use crate::path::{assignment, nearest};
+    pub use crate::plan::layout::{Column, Layout, Level};
+    pub use crate::plan::names::unique_names;
+    pub use crate::plan::{Windows, layout_of, windows};
+    pub use crate::rows::{Rows, Runs, Span, append_bits};
+    pub use crate::schema::conform::conform;
+    pub use crate::schema::select::{check_path, has_path, normalize, path_of};
+    pub use crate::schema::{
+        MAX_COLUMNS, MAX_DEPTH, Role, children, element, map_leaves, same_name, with_element,
+    };
+    pub use crate::tables::{Split, TablePlan};
+    pub use crate::text::{Cell, Speller, write_json_string};
+}

@@ -1,0 +1,29 @@
+//! Things a user should know about a job that succeeded.
+
+use std::fmt::{self, Display};
+
+/// A decision that flatrow took for you, and how to take it yourself. The wording may change.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Notice(String);
+
+impl Display for Notice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// Makes a notice.
+pub fn notice(text: impl Into<String>) -> Notice {
+    Notice(text.into())
+}
+
+/// Joins the first few items and counts the rest, so that a message stays readable.
+pub fn listing(items: impl IntoIterator<Item = impl Display>) -> String {
+    const SHOWN: usize = 6;
+    let mut items = items.into_iter();
+    let shown: Vec<_> = items.by_ref().take(SHOWN).map(|item| item.to_string()).collect();
+    match items.count() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
