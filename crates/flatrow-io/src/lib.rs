@@ -45,6 +45,7 @@ pub use settings::{Compression, Format, OnError, ReadOptions, WriteOptions};
 /// What the other flatrow crates need of this one. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::job::read::read_only;
     pub use crate::output::remove_temporary_files;
     pub use crate::terminal::printable;
 }

@@ -3,6 +3,7 @@
 mod convert;
 mod describe;
 mod flatten;
+pub(crate) mod read;
 mod tables;
 
 use std::num::NonZeroUsize;

@@ -50,7 +50,7 @@ impl<'a> Scanner<'a> {
     /// The last cut in the part of `text` that was not scanned before.
     pub(crate) fn last_cut(&mut self, text: &[u8]) -> Option<(usize, Context)> {
         let records = self.path.len() + 1;
-        let mut cut = None;
+        let (mut cut, mut line) = (None, None);
         while let Some(block) = text[self.scanned..].first_chunk::<64>() {
             let base = self.scanned;
             self.scanned += 64;
@@ -77,6 +77,8 @@ impl<'a> Scanner<'a> {
                 let between = unvisited & next.wrapping_sub(1);
                 unvisited &= !between;
                 if self.depth == 0 {
+                    let ends = (equal(block, b'\n') | equal(block, b'\r')) & between;
+                    line = (ends != 0).then(|| (after_last(ends), Context::Top)).or(line);
                     let spaces = (breaks | equal(block, b' ')) & between;
                     cut = (spaces != 0).then(|| (after_last(spaces), Context::Top)).or(cut);
                 } else if self.depth == records && self.on_path == records {
@@ -99,7 +101,8 @@ impl<'a> Scanner<'a> {
                 }
             }
         }
-        cut
+        // A line is skipped as a whole if it is bad, so it is not cut without need.
+        line.or(cut)
     }
 
     /// The bytes from each opening quote up to its closing one.

@@ -45,7 +45,7 @@ pub(crate) fn sieve(
         let skips = on_error == OnError::Skip && fault.kind != FaultKind::Limit;
         // A record that is cut short fails on a later line, which belongs to the next record.
         if let Some(span) =
-            span.as_ref().filter(|span| fault.at > span.end && is_followed(chunk, span))
+            span.as_ref().filter(|span| fault.at > span.end && (skips || is_followed(chunk, span)))
         {
             fault =
                 FaultKind::Syntax.at(span.end, "the record is cut short; complete or remove it");

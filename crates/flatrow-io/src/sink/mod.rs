@@ -69,17 +69,9 @@ impl Sink {
         })
     }
 
-    /// The weight of a morsel. For Parquet a morsel becomes a row group, so it is large, and a job
-    /// gets the same number of them for each thread. Other formats gain nothing from size.
+    /// The weight of a morsel. Only Parquet gains from large ones.
     pub(crate) fn morsel_weight(&self, total: u64, threads: usize) -> u64 {
-        const LEAST: u64 = 4 << 20;
-        const MOST: u64 = 40 << 20;
-        match self {
-            Self::Parquet(_) => {
-                (total / total.div_ceil(MOST).max(1).next_multiple_of(threads as u64)).max(LEAST)
-            }
-            _ => 256 << 10,
-        }
+        if matches!(self, Self::Parquet(_)) { row_group_weight(total, threads) } else { 256 << 10 }
     }
 
     pub(crate) fn encoder(&self) -> Box<dyn Encoder + '_> {
@@ -104,6 +96,13 @@ impl Sink {
             }
         })
     }
+}
+
+/// The weight of a morsel that becomes a row group. A job gets as many for each thread.
+pub(crate) fn row_group_weight(total: u64, threads: usize) -> u64 {
+    const LEAST: u64 = 4 << 20;
+    const MOST: u64 = 40 << 20;
+    (total / total.div_ceil(MOST).max(1).next_multiple_of(threads as u64)).max(LEAST)
 }
 
 /// A failure inside the Parquet or Arrow writer.

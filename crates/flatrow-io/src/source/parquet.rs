@@ -158,12 +158,11 @@ fn mark(data_type: &DataType, wanted: Option<&DataType>, needed: &mut Vec<bool>)
         (DataType::Map(..), Some(entry)) => {
             let among = wanted.and_then(element);
             for field in children(entry.data_type()) {
-                let below = among.as_ref().map(|among| {
-                    let same = children(among.data_type())
-                        .iter()
-                        .find(|other| other.name() == field.name());
-                    same.map_or(&DataType::Null, |same| same.data_type())
-                });
+                let same = among
+                    .iter()
+                    .flat_map(|among| children(among.data_type()))
+                    .find(|other| other.name() == field.name());
+                let below = wanted.map(|_| same.map_or(&DataType::Null, |same| same.data_type()));
                 mark(field.data_type(), below, needed);
             }
         }

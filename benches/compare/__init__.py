@@ -1,0 +1,1 @@
+"""Runs flatrow beside its peers. Start it with benches/run."""

@@ -1,0 +1,56 @@
+"""Checks that outputs hold the same rows, and times DuckDB's scan of them.
+
+usage: python -m compare.check rows OURS THEIRS...
+       python -m compare.check scan FILE THREADS
+"""
+
+import sys
+from pathlib import Path
+
+import duckdb
+
+from .peers import best
+
+
+def reader(path: Path) -> str:
+    return f"'{path}/**/*.parquet'" if path.is_dir() else f"'{path}'"
+
+
+def types(path: Path) -> dict[str, str]:
+    return {row[0]: row[1] for row in duckdb.sql(f"DESCRIBE FROM {reader(path)}").fetchall()}
+
+
+def fingerprint(path: Path, columns: dict[str, str], where: str = "true") -> object:
+    """The number of rows and a sum of their hashes, which ignores their order."""
+    values = ", ".join(f'"{name}"::{kind}' for name, kind in sorted(columns.items()))
+    return duckdb.sql(
+        f"SELECT count(*), sum(hash({values})) FROM {reader(path)} WHERE {where}"
+    ).fetchall()
+
+
+def rows(ours: Path, others: list[Path]) -> None:
+    own = types(ours)
+    # Some peers drop a parent whose list is empty. In these workloads, those are the rows in
+    # which the innermost leaf is null.
+    innermost = next((name for name in own if name.endswith("UserName")), list(own)[-1])
+    for theirs in others:
+        # Some peers read text that looks like a time as one, so their types are compared in.
+        columns = types(theirs)
+        if set(columns) != set(own):
+            sys.exit(f"{theirs} has the columns {sorted(columns)}, not {sorted(own)}")
+        found = fingerprint(theirs, columns)
+        filters = ("true", f'"{innermost}" IS NOT NULL')
+        if all(found != fingerprint(ours, columns, where) for where in filters):
+            sys.exit(f"{theirs} and {ours} hold different rows")
+
+
+def scan(path: Path, threads: int) -> None:
+    connection = duckdb.connect(config={"threads": threads})
+    print(best(lambda: connection.sql(f"SELECT max(hash(COLUMNS(*))) FROM '{path}'").fetchall(), 5)[0])
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "rows":
+        rows(Path(sys.argv[2]), [Path(path) for path in sys.argv[3:]])
+    else:
+        scan(Path(sys.argv[2]), int(sys.argv[3]))

@@ -1,0 +1,8 @@
+//! Tests of the built command.
+#![expect(clippy::unwrap_used, reason = "a panic is a failed test")]
+
+mod cases;
+#[cfg(unix)]
+mod faults;
+
+const BINARY: &str = env!("CARGO_BIN_EXE_flatrow");

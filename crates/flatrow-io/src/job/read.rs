@@ -1,0 +1,33 @@
+//! Reading alone, which benchmarks time as the limit that a job could reach.
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::{Job, Summary};
+use crate::error::Result;
+use crate::parallel::{Outbox, ordered, with_stack};
+use crate::source::scan::Scan;
+
+/// Decodes the inputs to nested batches and drops them. Gives the number of records.
+///
+/// # Errors
+/// As [`Job::flatten`].
+pub fn read_only(job: &Job, inputs: &[PathBuf]) -> Result<u64> {
+    let summary = with_stack(|| {
+        let inputs = job.inputs(inputs)?;
+        job.with_source(&inputs, &[], |source| {
+            let (threads, records) = (job.thread_count(), AtomicU64::new(0));
+            let target = crate::sink::row_group_weight(source.weight, threads);
+            let scan = Scan::new(job, source, &inputs, source.schema().fields(), target);
+            let work = |morsel, _: &Outbox<'_, '_, ()>| {
+                records.fetch_add(scan.read(morsel, &mut |_| Ok(()))?.records, Ordering::Relaxed);
+                Ok(())
+            };
+            scan.with_morsels(|morsels| {
+                ordered(threads, &job.monitor, || morsels.next(), work, Ok)
+            })?;
+            Ok(Summary { records: records.into_inner(), ..Summary::default() })
+        })
+    });
+    Ok(summary?.records)
+}
