@@ -27,7 +27,10 @@ pub(crate) struct Common {
 pub(crate) struct Running {
     /// How many threads to use [default: all cores]
     #[arg(long, value_name = "N")]
-    pub threads: Option<NonZeroUsize>,
+    threads: Option<NonZeroUsize>,
+    /// Without credentials in the environment, use this machine's cloud identity
+    #[arg(long)]
+    instance_identity: bool,
     /// Print no notices, progress or summary
     #[arg(long, short)]
     pub quiet: bool,
@@ -152,10 +155,17 @@ fn cast(text: &str) -> Result<(Path, CastType), Error> {
     assignment(text).and_then(|(path, to)| Ok((path, to.parse()?)))
 }
 
-impl Common {
+impl Running {
     pub(crate) fn job(&self) -> Job {
         let mut job = Job::default();
-        job.threads = self.running.threads;
+        (job.threads, job.instance_identity) = (self.threads, self.instance_identity);
+        job
+    }
+}
+
+impl Common {
+    pub(crate) fn job(&self) -> Job {
+        let mut job = self.running.job();
         let (options, shaping) = (&mut job.options, &self.shaping);
         options.select.clone_from(&shaping.select);
         options.exclude.clone_from(&shaping.exclude);

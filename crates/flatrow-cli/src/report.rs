@@ -4,7 +4,7 @@ use std::io::{self, IsTerminal, Write};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use flatrow_io::internal::printable;
+use flatrow_io::internal::{printable, redact};
 use flatrow_io::{Error, ErrorKind, Monitor, Phase, Summary};
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 
@@ -18,7 +18,7 @@ pub(crate) fn say(label: &str, message: &str) {
 /// Prints help or a mistake in the flags, and gives the exit status.
 pub(crate) fn usage(error: &clap::Error) -> u8 {
     if error.use_stderr() {
-        drop(write!(io::stderr(), "{}", printable(&error.to_string(), &['\n'])));
+        drop(write!(io::stderr(), "{}", printable(&redact(&error.to_string()), &['\n'])));
         return 2;
     }
     drop(error.print());
@@ -114,7 +114,7 @@ impl Reporter {
         summary.notices.iter().for_each(|notice| self.line("note", &notice.to_string()));
     }
 
-    /// Prints the notices and the one-line summary.
+    /// Prints the notices and the one-line summary, and gives the exit status.
     pub(crate) fn summary(&self, summary: &Summary) -> u8 {
         self.notices(summary);
         let mut parts = vec![format!(
@@ -135,9 +135,19 @@ impl Reporter {
             count(summary.rows, "row"),
             count(summary.columns as u64, "column")
         ));
+        parts.extend(
+            (summary.up_to_date > 0)
+                .then(|| format!("{} up to date", count(summary.up_to_date as u64, "file"))),
+        );
+        parts.extend(
+            (!summary.failed.is_empty())
+                .then(|| format!("{} failed", count(summary.failed.len() as u64, "file"))),
+        );
+        parts.extend(summary.request_units.map(|units| format!("{units:.1} request units")));
         parts.push(format!("{:.2} s", self.start.elapsed().as_secs_f64()));
+        summary.failed.iter().for_each(|failure| say("error", failure));
         self.line("done", &parts.join("; "));
-        0
+        u8::from(!summary.failed.is_empty())
     }
 }
 

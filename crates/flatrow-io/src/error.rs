@@ -105,6 +105,15 @@ impl Error {
         }
     }
 
+    pub(crate) fn is_not_found(&self) -> bool {
+        matches!(&*self.0, Cause::Io { source, .. } if source.kind() == io::ErrorKind::NotFound)
+    }
+
+    /// Whether an input could not be read, rather than an output not written.
+    pub(crate) fn is_reading(&self) -> bool {
+        matches!(*self.0, Cause::Io { action: "read", .. } | Cause::Changed(_))
+    }
+
     #[doc(hidden)]
     pub fn usage(message: impl Into<String>) -> Self {
         Cause::Usage(message.into()).into()

@@ -24,8 +24,14 @@
 //! | encode the runs | `sink` |
 //! | write whole or not at all | `output` |
 //! | run those steps on every thread, in input order | `job`, `parallel` |
+//! | the same for each file of a folder, resumably | `folder` |
+//! | reach stores and Cosmos DB (the `cloud` feature) | `cloud` |
 
+mod address;
+#[cfg(feature = "cloud")]
+mod cloud;
 mod error;
+mod folder;
 mod input;
 mod job;
 mod json;
@@ -38,6 +44,7 @@ mod source;
 mod terminal;
 
 pub use error::{Error, ErrorKind};
+pub use folder::{Folder, Outcome, Step};
 pub use job::{Description, Job, Summary};
 pub use monitor::{Monitor, Phase, Progress};
 pub use settings::{Compression, Format, OnError, ReadOptions, WriteOptions};
@@ -45,6 +52,7 @@ pub use settings::{Compression, Format, OnError, ReadOptions, WriteOptions};
 /// What the other flatrow crates need of this one. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::address::{display, redact};
     pub use crate::job::read::read_only;
     pub use crate::output::remove_temporary_files;
     pub use crate::terminal::printable;

@@ -10,6 +10,7 @@ use std::thread::JoinHandle;
 
 use tempfile::TempPath;
 
+use crate::address::{display, url};
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::parallel::lock;
@@ -48,17 +49,34 @@ pub(crate) struct Output {
 
 struct Buffered {
     buffer: Vec<u8>,
+    /// The size and checksum of all that was written, if they are wanted.
+    checksum: Option<(u64, crc32fast::Hasher)>,
     medium: Box<dyn Medium>,
 }
 
 impl Output {
     pub(crate) fn new(name: String, medium: impl Medium + 'static) -> Self {
-        let state = Arc::new(Mutex::new(Buffered { buffer: Vec::new(), medium: Box::new(medium) }));
+        let state = Arc::new(Mutex::new(Buffered {
+            buffer: Vec::new(),
+            checksum: None,
+            medium: Box::new(medium),
+        }));
         Self { name, is_terminal: false, state }
     }
 
     /// `-` is standard output.
-    pub(crate) fn open(path: &Path) -> Result<Self> {
+    #[cfg_attr(
+        not(feature = "cloud"),
+        expect(unused_variables, reason = "only stores need the job")
+    )]
+    pub(crate) fn open(job: &crate::Job, path: &Path) -> Result<Self> {
+        match url(path) {
+            #[cfg(feature = "cloud")]
+            Some(url) => return crate::cloud::Store::open(job, url)?.create(""),
+            #[cfg(not(feature = "cloud"))]
+            Some(_) => return Err(crate::address::unsupported(path)),
+            None => {}
+        }
         let stream = |name: &str, is_terminal, writer: Box<dyn Write + Send>| Self {
             is_terminal,
             ..Self::new(name.to_owned(), Stream(writer))
@@ -87,6 +105,17 @@ impl Output {
         let file =
             Staged::new(path, staging).map_err(|source| Error::io("write", &name, source))?;
         Ok(Self::new(name, file))
+    }
+
+    pub(crate) fn with_checksum(self) -> Self {
+        lock(&self.state).checksum = Some(Default::default());
+        self
+    }
+
+    /// The size and CRC-32 of what was written since [`with_checksum`](Self::with_checksum).
+    pub(crate) fn checksum(&self) -> (u64, u32) {
+        let (size, checksum) = lock(&self.state).checksum.clone().unwrap_or_default();
+        (size, checksum.finalize())
     }
 
     pub(crate) fn failed(&self, source: io::Error) -> Error {
@@ -119,6 +148,10 @@ impl Output {
 
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if let Some((size, checksum)) = &mut lock(&self.state).checksum {
+            *size += bytes.len() as u64;
+            checksum.update(bytes);
+        }
         if bytes.len() >= BLOCK / 4 {
             self.flush()?;
             return lock(&self.state).medium.write(bytes).map(|()| bytes.len());
@@ -133,7 +166,7 @@ impl Write for Output {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        let Buffered { buffer, medium } = &mut *lock(&self.state);
+        let Buffered { buffer, medium, .. } = &mut *lock(&self.state);
         let written = if buffer.is_empty() { Ok(()) } else { medium.write(buffer) };
         buffer.clear();
         written
@@ -158,22 +191,25 @@ pub(crate) fn check_distinct<'a>(
     outputs: impl IntoIterator<Item = &'a Path>,
     inputs: &[Input],
 ) -> Result<()> {
+    let place_of =
+        |path: &Path| if url(path).is_some() { display(path).into() } else { real_path(path) };
     let mut places = HashMap::new();
     for output in outputs.into_iter().filter(|output| !is_stream(output)) {
-        if places.insert(real_path(output), output).is_some() {
+        if places.insert(place_of(output), output).is_some() {
             return Err(Error::usage(format!(
                 "two outputs are {}; give each its own file",
-                output.display()
+                display(output)
             )));
         }
     }
-    places.retain(|place, _| place.exists());
-    let paths =
-        inputs.iter().filter(|_| !places.is_empty()).filter_map(|input| input.location.path());
-    match paths.filter_map(|path| places.get(&real_path(path))).next() {
+    places.retain(|place, _| url(place).is_some() || place.exists());
+    let mut inputs = inputs.iter().filter(|_| !places.is_empty());
+    match inputs.find_map(|input| {
+        places.get(&input.location.path().map_or_else(|| (&input.name).into(), real_path))
+    }) {
         Some(output) => Err(Error::usage(format!(
             "the output {} is also an input; write elsewhere",
-            output.display()
+            display(output)
         ))),
         None => Ok(()),
     }
@@ -218,8 +254,8 @@ struct Staged {
 
 impl Staged {
     fn new(path: &Path, staging: Option<&Path>) -> io::Result<Self> {
-        // A link stays a link: the file that it points to is replaced.
-        let place = real_path(path);
+        // A link that the user named stays a link: the file that it points to is replaced.
+        let place = if staging.is_some() { path.to_owned() } else { real_path(path) };
         if place.is_dir() {
             return Err(io::ErrorKind::IsADirectory.into());
         }

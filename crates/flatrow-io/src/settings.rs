@@ -52,6 +52,11 @@ pub struct WriteOptions {
     pub compression: Option<Compression>,
     /// Starts CSV and TSV with a byte-order mark, and keeps text from running as a formula.
     pub spreadsheet: bool,
+    /// For a folder of outputs: replaces files that flatrow did not write.
+    pub overwrite: bool,
+    /// For a folder of outputs: converts the good inputs, and lists the bad ones in
+    /// [`Summary::failed`](crate::Summary::failed).
+    pub keep_going: bool,
 }
 
 /// An output format.

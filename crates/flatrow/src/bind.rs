@@ -36,7 +36,7 @@ pub(crate) struct Bound {
 
 /// How many values `try_cast` made null, by column.
 #[derive(Debug, Clone, Default)]
-pub struct Nulled(BTreeMap<usize, u64>);
+pub struct Nulled(pub BTreeMap<usize, u64>);
 
 impl Nulled {
     /// Adds another batch's counts.

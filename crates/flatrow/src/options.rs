@@ -52,6 +52,9 @@ pub struct Options {
     pub batch_rows: usize,
     /// About the most bytes in an output batch; one row is always allowed. Default: 8 MiB.
     pub batch_bytes: usize,
+    /// Names that columns had before, and keep: the path, whether it is an index, and the name.
+    #[doc(hidden)]
+    pub kept_names: Vec<(Path, bool, String)>,
 }
 
 impl Default for Options {
@@ -76,6 +79,7 @@ impl Default for Options {
             repeats: Repeats::default(),
             batch_rows: 32 * 1024,
             batch_bytes: 8 << 20,
+            kept_names: Vec::new(),
         }
     }
 }

@@ -27,6 +27,12 @@ pub(crate) struct Flatten {
     rows: Rows,
     #[command(flatten)]
     writing: Writing,
+    /// With -o DIR/, replace files that flatrow did not write
+    #[arg(long)]
+    overwrite: bool,
+    /// With -o DIR/, convert the good files, list the bad ones and exit with 1
+    #[arg(long)]
+    keep_going: bool,
 }
 
 impl Flatten {
@@ -34,6 +40,7 @@ impl Flatten {
         let mut job = self.common.job();
         self.rows.apply(&mut job.options);
         job.write = self.writing.options();
+        (job.write.overwrite, job.write.keep_going) = (self.overwrite, self.keep_going);
         let (inputs, reporter) =
             (&self.common.inputs, Reporter::new(&job.monitor, self.common.running.quiet));
         let previews = self.output.is_none() && job.write == WriteOptions::default();

@@ -4,5 +4,7 @@
 mod cases;
 #[cfg(unix)]
 mod faults;
+#[cfg(unix)]
+mod kills;
 
 const BINARY: &str = env!("CARGO_BIN_EXE_flatrow");

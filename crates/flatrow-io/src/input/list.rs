@@ -25,6 +25,13 @@ pub(crate) fn list(job: &Job, named: &[PathBuf]) -> Result<Vec<Input>> {
 }
 
 fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
+    match crate::address::url(path) {
+        #[cfg(feature = "cloud")]
+        Some(url) => return crate::cloud::list(job, url),
+        #[cfg(not(feature = "cloud"))]
+        Some(_) => return Err(crate::address::unsupported(path)),
+        None => {}
+    }
     let name = path.display().to_string();
     let failed = |source| Error::io("read", &name, source);
     if name == "-" {
@@ -56,6 +63,38 @@ fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
         Err(source) => return Err(failed(source)),
     }
     Ok(walk.found)
+}
+
+/// Finds single files again by their address, reusing the connection to their store.
+pub(crate) struct Finder<'a> {
+    job: &'a Job,
+    #[cfg(feature = "cloud")]
+    store: std::sync::Mutex<Option<crate::cloud::Store>>,
+}
+
+impl<'a> Finder<'a> {
+    pub(crate) fn new(job: &'a Job) -> Self {
+        Self {
+            job,
+            #[cfg(feature = "cloud")]
+            store: std::sync::Mutex::default(),
+        }
+    }
+
+    pub(crate) fn find(&self, address: &Path) -> Result<Input> {
+        self.job.monitor.check()?;
+        #[cfg(feature = "cloud")]
+        if let Some(url) = crate::address::url(address) {
+            let mut store = crate::parallel::lock(&self.store).clone();
+            let found = crate::cloud::find(self.job, url, &mut store);
+            *crate::parallel::lock(&self.store) = store;
+            return found;
+        }
+        let metadata = address
+            .metadata()
+            .map_err(|source| Error::io("read", crate::address::display(address), source))?;
+        Ok(local::file(address.to_owned(), Vec::new(), &metadata))
+    }
 }
 
 pub(crate) fn is_pattern(text: &str) -> bool {

@@ -23,7 +23,7 @@ pub(crate) struct OpenFile {
 
 pub(crate) fn file(path: PathBuf, relative: Vec<String>, metadata: &Metadata) -> Input {
     let (name, version) = (path.display().to_string(), version(metadata));
-    Input { name, relative, size: metadata.len(), version, location: Arc::new(LocalPath(path)) }
+    Input::new(name, relative, metadata.len(), version, LocalPath(path))
 }
 
 pub(crate) fn version(metadata: &Metadata) -> String {
@@ -76,7 +76,7 @@ impl Spool {
 pub(crate) fn spooled(name: &str, file_name: &str, spool: Arc<OpenFile>) -> Input {
     let (name, relative) = (name.to_owned(), vec![file_name.to_owned()]);
     let version = UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos().to_string();
-    Input { name, relative, size: spool.size, version, location: Arc::new(spool) }
+    Input::new(name, relative, spool.size, version, spool)
 }
 
 impl Location for Arc<OpenFile> {

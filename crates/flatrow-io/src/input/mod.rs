@@ -26,6 +26,10 @@ pub(crate) struct Input {
     /// Changes whenever the content does.
     pub version: String,
     pub location: Arc<dyn Location>,
+    /// Only these row groups, if it is Parquet.
+    pub groups: Option<Range<usize>>,
+    /// What fetching it from Cosmos DB cost.
+    pub request_units: Option<f64>,
 }
 
 /// Where an input is. It holds nothing open, so there can be many.
@@ -36,6 +40,11 @@ pub(crate) trait Location: Debug + Send + Sync {
     /// Fails if the input changed while it was open.
     fn verify(&self, _input: &Input) -> Result<()> {
         Ok(())
+    }
+
+    /// Its URL, if it has one. It may hold a secret.
+    fn address(&self) -> Option<&str> {
+        None
     }
 
     /// The local file, if it is one.
@@ -81,6 +90,24 @@ pub(crate) fn read_range(blob: &Arc<dyn Blob>, offset: u64, len: usize) -> io::R
 }
 
 impl Input {
+    pub(crate) fn new(
+        name: String,
+        relative: Vec<String>,
+        size: u64,
+        version: String,
+        location: impl Location + 'static,
+    ) -> Self {
+        Self {
+            name,
+            relative,
+            size,
+            version,
+            location: Arc::new(location),
+            groups: None,
+            request_units: None,
+        }
+    }
+
     /// The keys and values of its `key=value` folders. Hive's marker for no value is `None`.
     pub(crate) fn partitions(&self) -> impl Iterator<Item = (String, Option<String>)> {
         let decode = |text: &str| {
@@ -97,9 +124,4 @@ impl Input {
 
 pub(crate) fn total_size(inputs: &[Input]) -> u64 {
     inputs.iter().map(|input| input.size).sum()
-}
-
-/// A path as messages show it.
-pub(crate) fn display(path: &Path) -> String {
-    path.display().to_string()
 }

@@ -19,13 +19,13 @@ use crate::source::survey::check_wrapper;
 use crate::source::{Source, scale};
 
 /// What nested batches become.
-pub(super) enum Shaper {
+pub(crate) enum Shaper {
     Flat(Plan),
     Linked(Box<TablePlan>),
 }
 
 impl Shaper {
-    pub(super) fn flat(job: &Job, source: &Source) -> Result<Plan> {
+    pub(crate) fn flat(job: &Job, source: &Source) -> Result<Plan> {
         Ok(Plan::new(&source.schema(), &source.options(job))?)
     }
 
@@ -38,7 +38,7 @@ impl Shaper {
 }
 
 /// All that is settled before rows are made. There is one sink for each table.
-pub(super) struct Conversion<'a> {
+pub(crate) struct Conversion<'a> {
     pub job: &'a Job,
     pub source: &'a Source,
     pub shaper: Shaper,
@@ -53,7 +53,7 @@ enum Product {
 
 impl Conversion<'_> {
     /// Converts inputs of about this `weight`. `commit` gets each table's parts, in order.
-    pub(super) fn run(
+    pub(crate) fn run(
         &self,
         inputs: &[Input],
         weight: u64,
@@ -92,7 +92,7 @@ impl Conversion<'_> {
         Ok(tally)
     }
 
-    pub(super) fn summary(&self, inputs: usize, tally: &Tally) -> Result<Summary> {
+    pub(crate) fn summary(&self, inputs: &[Input], tally: &Tally) -> Result<Summary> {
         check_wrapper(self.job, &tally.wrapper)?;
         let layout = self.shaper.layout();
         let (planned, columns): (&[Notice], _) = match &self.shaper {

@@ -40,10 +40,17 @@ impl Job {
                     "--rejects applies where records are converted; drop it",
                 ));
             }
-            let source = Source::infer(self, &self.inputs(&inputs)?, Layout::OneTable)?;
+            let inputs = self.inputs(&inputs)?;
+            let source = Source::infer(self, &inputs, Layout::OneTable)?;
             let plan = Shaper::flat(self, &source)?;
-            let notices =
+            let mut notices =
                 source.notices(self, layout_of(&plan).selected.fields(), &Tally::default());
+            let units = super::Summary::new(&inputs, &Tally::default(), Vec::new()).request_units;
+            notices.extend(
+                units.map(|units| {
+                    flatrow::internal::notice(format!("{units:.1} request units spent"))
+                }),
+            );
             let json = serde_json::to_string_pretty(&SavedSchema::new(&source.types));
             let json = json.map_err(|error| Cause::Internal(error.to_string()))?;
             Ok(Description {

@@ -16,6 +16,9 @@ use crate::{Compression, Format, Phase};
 impl Job {
     /// Flattens the inputs into one table. `-` as the output is standard output.
     ///
+    /// An output that is a folder, or ends in `/`, gets one file for each input instead, and the
+    /// same call resumes the job or converts what is new; see [`Folder`](crate::Folder).
+    ///
     /// A file appears whole or not at all; after an error, an older file of that name is untouched.
     ///
     /// # Errors
@@ -26,15 +29,22 @@ impl Job {
         output: impl AsRef<Path>,
     ) -> Result<Summary> {
         let (inputs, output) = (owned(inputs), output.as_ref());
+        if crate::address::is_folder(output) {
+            return crate::Folder::list(self, &inputs, output)?.run();
+        }
         with_stack(|| {
             let format = self.format_of(output)?;
             let inputs = self.inputs(&inputs)?;
             let outputs = [output.to_owned()];
             // An output that cannot be written should fail before a long first pass.
-            let mut opened = Some((self.open_rejects(&outputs, &inputs)?, Output::open(output)?));
+            let mut opened =
+                Some((self.open_rejects(&outputs, &inputs)?, Output::open(self, output)?));
             self.with_source(&inputs, &outputs, |source| {
                 let reopen = || {
-                    Ok::<_, Error>((self.open_rejects(&outputs, &inputs)?, Output::open(output)?))
+                    Ok::<_, Error>((
+                        self.open_rejects(&outputs, &inputs)?,
+                        Output::open(self, output)?,
+                    ))
                 };
                 let (rejects, output) = opened.take().map_or_else(reopen, Ok)?;
                 self.flatten_source(source, &inputs, format, output, rejects)
@@ -76,7 +86,7 @@ impl Job {
         let tally = conversion.run(inputs, weight, threads, rejects.clone(), |table, part| {
             writers[table].write(part)
         })?;
-        let summary = conversion.summary(inputs.len(), &tally)?;
+        let summary = conversion.summary(inputs, &tally)?;
         writers.iter_mut().try_for_each(|writer| writer.finish())?;
         outputs.splice(0..0, rejects);
         Output::commit_all(outputs, &self.monitor).map(|()| summary)
@@ -160,7 +170,7 @@ impl Job {
             Ok((
                 preview::draw(&schema, &batches, width)?,
                 rows > preview::ROWS,
-                conversion.summary(inputs.len(), &tally)?,
+                conversion.summary(&inputs, &tally)?,
             ))
         })
     }

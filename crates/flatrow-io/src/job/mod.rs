@@ -1,6 +1,6 @@
 //! The verbs: each joins a source to sinks.
 
-mod convert;
+pub(crate) mod convert;
 mod describe;
 mod flatten;
 pub(crate) mod read;
@@ -20,10 +20,12 @@ use crate::output::{self, Output};
 use crate::source::report::Tally;
 use crate::{Format, Monitor, ReadOptions, WriteOptions};
 
+pub(crate) const NO_RECORDS: &str = "the input has no records";
+
 /// The settings for reading, shaping and writing. One value can run any number of jobs.
 ///
-/// An input is a file, a folder, a glob, or `-` for standard input. Its format and compression are
-/// found from its content.
+/// An input is a file, a folder, a glob, `-` for standard input, or with the `cloud` feature a URL.
+/// Its format and compression are found from its content.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Job {
@@ -35,6 +37,8 @@ pub struct Job {
     pub write: WriteOptions,
     /// Default: all cores. Rows and their order never depend on it.
     pub threads: Option<NonZeroUsize>,
+    /// Lets a cloud without credentials in the environment ask this machine for its identity.
+    pub instance_identity: bool,
     /// To watch or stop the job from another thread.
     pub monitor: Monitor,
     /// Lets tests reach chunk borders with small inputs.
@@ -58,15 +62,21 @@ pub struct Summary {
     pub columns: usize,
     /// Tables written.
     pub tables: usize,
+    /// For a folder of outputs: the inputs whose outputs needed no work.
+    pub up_to_date: usize,
+    /// With `keep_going`: why each input that was not converted failed.
+    pub failed: Vec<String>,
+    /// What reading from Cosmos DB cost.
+    pub request_units: Option<f64>,
     /// What the user should know.
     pub notices: Vec<Notice>,
 }
 
 impl Summary {
-    fn new(inputs: usize, tally: &Tally, mut notices: Vec<Notice>) -> Self {
+    pub(crate) fn new(inputs: &[Input], tally: &Tally, mut notices: Vec<Notice>) -> Self {
         let records = tally.records + tally.rejected;
         if records == 0 {
-            notices.push(notice("the input has no records"));
+            notices.push(notice(NO_RECORDS));
         }
         if tally.formulas {
             notices.push(notice(
@@ -74,14 +84,18 @@ impl Summary {
                  --spreadsheet keeps it text",
             ));
         }
+        let request_units =
+            inputs.iter().filter_map(|input| input.request_units).reduce(|sum, units| sum + units);
+        let (rejected, rows) = (tally.rejected, tally.rows);
         Self {
-            inputs,
+            inputs: inputs.len(),
             records,
-            rejected: tally.rejected,
-            rows: tally.rows,
-            columns: 0,
+            rejected,
+            rows,
             tables: 1,
+            request_units,
             notices,
+            ..Self::default()
         }
     }
 }
@@ -100,7 +114,7 @@ impl Job {
     }
 
     /// Checks the settings, then finds the inputs.
-    fn inputs(&self, named: &[PathBuf]) -> Result<Vec<Input>> {
+    pub(crate) fn inputs(&self, named: &[PathBuf]) -> Result<Vec<Input>> {
         self.options.check()?;
         self.read.check()?;
         list(self, named)
@@ -108,36 +122,47 @@ impl Job {
 
     /// The format of a single output.
     fn format_of(&self, output: &Path) -> Result<Format> {
-        let by_name = || Format::of_extension(output.extension()?.to_str()?);
+        if self.write.keep_going {
+            return Err(Error::usage(
+                "--keep-going applies to a folder of outputs; end -o in /, or use --on-error skip",
+            ));
+        }
+        let by_name = || {
+            Format::of_extension(Path::new(&crate::address::display(output)).extension()?.to_str()?)
+        };
         let format =
             self.write.format.or_else(by_name).or(output::is_stream(output).then_some(Format::Csv));
         let format = format.ok_or_else(|| {
             Error::usage(format!(
                 "cannot tell a format from {}; end it in .parquet, .csv, .tsv, .ndjson or .arrow, give \
                  --format, or end it in / for a folder",
-                crate::input::display(output)
+                crate::address::display(output)
             ))
         })?;
         self.write.check(format).map(|()| format)
     }
 
     /// The format of the files in a folder.
-    fn folder_format(&self) -> Result<Format> {
+    pub(crate) fn folder_format(&self) -> Result<Format> {
         let format = self.write.format.unwrap_or(Format::Parquet);
         self.write.check(format).map(|()| format)
     }
 
     /// Opens the rejects file, if there is one, after checking that nothing read is overwritten.
-    fn open_rejects(&self, outputs: &[PathBuf], inputs: &[Input]) -> Result<Option<Output>> {
+    pub(crate) fn open_rejects(
+        &self,
+        outputs: &[PathBuf],
+        inputs: &[Input],
+    ) -> Result<Option<Output>> {
         let outputs = || outputs.iter().chain(&self.read.rejects).map(PathBuf::as_path);
         output::check_distinct(outputs(), inputs)?;
         if let Some(schema) = self.read.schema.as_ref().filter(|schema| schema.is_file()) {
             output::check_distinct(outputs(), &list(self, std::slice::from_ref(schema))?)?;
         }
-        self.read.rejects.as_deref().map(Output::open).transpose()
+        self.read.rejects.as_deref().map(|path| Output::open(self, path)).transpose()
     }
 }
 
-fn owned(paths: &[impl AsRef<Path>]) -> Vec<PathBuf> {
+pub(crate) fn owned(paths: &[impl AsRef<Path>]) -> Vec<PathBuf> {
     paths.iter().map(|path| path.as_ref().to_owned()).collect()
 }

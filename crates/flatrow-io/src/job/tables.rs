@@ -8,6 +8,7 @@ use flatrow::internal::{TablePlan, listing, notice, unique_names};
 use super::convert::{Conversion, Shaper};
 use super::{Job, Summary, owned};
 use crate::Format;
+use crate::address::{join, url};
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::output::{Output, is_stream};
@@ -36,10 +37,12 @@ impl Job {
                 )));
             }
             let inputs = self.inputs(&inputs)?;
-            let missing: Vec<_> =
-                folder.ancestors().take_while(|folder| !folder.exists()).collect();
-            fs::create_dir_all(folder)
-                .map_err(|source| Error::io("write", folder.display(), source))?;
+            let is_missing = |above: &&Path| url(folder).is_none() && !above.exists();
+            let missing: Vec<_> = folder.ancestors().take_while(is_missing).collect();
+            if !missing.is_empty() {
+                fs::create_dir_all(folder)
+                    .map_err(|source| Error::io("write", folder.display(), source))?;
+            }
             let result =
                 self.with_source(&inputs, &[], |source| self.link(source, &inputs, folder, format));
             if result.is_err() {
@@ -72,7 +75,7 @@ impl Job {
         }
         let paths: Vec<PathBuf> = names
             .iter()
-            .map(|name| folder.join(format!("{name}.{}", format.extension())))
+            .map(|name| join(folder, &format!("{name}.{}", format.extension())))
             .collect();
         if let Some(link) = paths.iter().find(|path| path.is_symlink()) {
             return Err(Error::usage(format!(
@@ -81,7 +84,7 @@ impl Job {
             )));
         }
         let rejects = self.open_rejects(&paths, inputs)?;
-        let outputs = paths.iter().map(|path| Output::open(path)).collect::<Result<_>>()?;
+        let outputs = paths.iter().map(|path| Output::open(self, path)).collect::<Result<_>>()?;
         let sinks = plan
             .tables
             .iter()

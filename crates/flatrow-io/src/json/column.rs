@@ -315,9 +315,9 @@ impl Column {
     }
 
     /// Adds the paths of keys that came twice.
-    pub(crate) fn repeated_keys(&self, paths: &mut Vec<Path>) {
-        if self.repeated && !paths.contains(&self.path) {
-            paths.push(self.path.clone());
+    pub(crate) fn repeated_keys(&self, paths: &mut Vec<String>) {
+        if self.repeated && !paths.contains(&self.path.to_string()) {
+            paths.push(self.path.to_string());
         }
         match &self.values {
             Values::Struct(object) => {

@@ -27,7 +27,7 @@ pub(crate) struct Records<'a> {
 }
 
 /// What was seen of the objects around the records.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Wrapper {
     /// Whether the path to the records exists.
     pub found: bool,

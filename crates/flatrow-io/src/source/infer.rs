@@ -4,7 +4,6 @@ use std::io::Read;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use arrow_schema::FieldRef;
 use flatrow::Path;
 use flatrow::internal::normalize;
 
@@ -18,7 +17,6 @@ use crate::input::content::{self, Content};
 use crate::input::list::list;
 use crate::input::{Input, total_size};
 use crate::json::hint::Hint;
-use crate::json::resolve::Findings;
 use crate::json::shape::Shape;
 use crate::parallel::{Outbox, ordered};
 use crate::{Job, OnError, Phase};
@@ -53,7 +51,9 @@ impl Source {
             return source.map(Some);
         }
         let sound = |source: &Self| {
-            survey.columnar.is_empty() && survey.json.is_some() && !source.findings.unsettled
+            survey.columnar.is_empty()
+                && survey.json.is_some()
+                && source.findings.as_ref().is_some_and(|findings| !findings.unsettled)
         };
         let weight = survey.weight.max(total_size(inputs));
         Ok(source.ok().filter(sound).map(|source| Self { trust: Trust::Guessed, weight, ..source }))
@@ -61,7 +61,7 @@ impl Source {
 
     pub(crate) fn surveyed(job: &Job, survey: &Survey) -> Result<Self> {
         let (types, findings) = survey.resolve(job)?;
-        Ok(Self::new(types, Trust::Inferred, findings, survey.weight))
+        Ok(Self::new(types, Trust::Inferred, Some(findings), survey.weight))
     }
 
     pub(crate) fn saved(job: &Job, path: &PathBuf, weight: u64) -> Result<Self> {
@@ -71,7 +71,7 @@ impl Source {
             let cause = format!(
                 "this is no saved schema: {cause}; make one with `flatrow schema --format json`"
             );
-            Error::usage(format!("--schema {}: {cause}", crate::input::display(path)))
+            Error::usage(format!("--schema {}: {cause}", crate::address::display(path)))
         };
         let [input] = &list(&plain, std::slice::from_ref(path))?[..] else {
             return Err(wrong("it is not one file"));
@@ -83,19 +83,16 @@ impl Source {
         stream.read_to_end(&mut text).map_err(|source| Error::io("read", &input.name, source))?;
         let types = saved::parse(&text).map_err(|cause| wrong(&cause))?;
         normalize(&types.fields)?;
-        Ok(Self::new(types, Trust::Saved, Findings::default(), weight))
+        Ok(Self::new(types, Trust::Saved, None, weight))
     }
 
     fn complete(mut self, job: &Job, inputs: &[Input], layout: Layout) -> Result<Self> {
+        self.parse_known(job)?;
         while let Some(route) = self.next_route(job)? {
-            let field = if let Some(field) = self.saved_text(&route.path) {
-                field
-            } else {
-                job.monitor.begin(Phase::Inferring, total_size(inputs));
-                let shape = self.observe_text(job, job.thread_count(), inputs, 0, &route)?;
-                self.resolve_text(job, &route, shape)
-            };
-            self.parse(route, field);
+            job.monitor.begin(Phase::Inferring, total_size(inputs));
+            let shape = self.observe_text(job, job.thread_count(), inputs, 0, &route)?;
+            self.resolve_text(job, &route, shape);
+            self.parse_known(job)?;
         }
         self.finish(job, inputs, layout)
     }
@@ -115,21 +112,28 @@ impl Source {
         path.map(|path| Route::new(&self.fields, path)).transpose()
     }
 
-    pub(crate) fn saved_text(&self, path: &Path) -> Option<FieldRef> {
-        self.types.parsed.iter().find(|(parsed, _)| parsed == path).map(|(_, field)| field.clone())
-    }
-
-    pub(crate) fn resolve_text(&mut self, job: &Job, route: &Route, shape: Shape) -> FieldRef {
+    /// Settles what the texts at the end of a route hold.
+    pub(crate) fn resolve_text(&mut self, job: &Job, route: &Route, shape: Shape) {
         let hint = Hint::of(job);
         let hint = hint.at(&route.path).map(Arc::as_ref);
-        let field = Arc::new(self.findings.field(route.leaf.name(), shape, &route.path, hint));
-        self.types.parsed.push((route.path.clone(), field.clone()));
-        field
+        let field = self.findings.get_or_insert_default().field(
+            route.leaf.name(),
+            shape,
+            &route.path,
+            hint,
+        );
+        self.types.parsed.push((route.path.clone(), Arc::new(field)));
     }
 
-    pub(crate) fn parse(&mut self, route: Route, field: FieldRef) {
-        self.fields = route.replace(&self.fields, &field, false);
-        self.routes.push((route, field));
+    /// Puts in place of each text what it holds, as far as that is settled.
+    pub(crate) fn parse_known(&mut self, job: &Job) -> Result<()> {
+        while let Some(route) = self.next_route(job)?
+            && let Some((_, field)) = self.types.parsed.iter().find(|(path, _)| *path == route.path)
+        {
+            self.fields = route.replace(&self.fields, field, false);
+            self.routes.push((route, field.clone()));
+        }
+        Ok(())
     }
 
     /// What the texts at the end of a route hold. `first` numbers the first input.

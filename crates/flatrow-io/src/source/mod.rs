@@ -70,7 +70,8 @@ impl Trust {
 pub(crate) struct Source {
     pub types: Types,
     pub trust: Trust,
-    pub findings: Findings,
+    /// The decisions behind the types, if they were taken in this process.
+    pub findings: Option<Findings>,
     /// About the weight of all inputs.
     pub weight: u64,
     /// The text leaves to parse, outermost first, and what each holds.
@@ -82,7 +83,7 @@ pub(crate) struct Source {
 
 impl Source {
     /// The source before any text is parsed or column added.
-    pub(crate) fn new(types: Types, trust: Trust, findings: Findings, weight: u64) -> Self {
+    pub(crate) fn new(types: Types, trust: Trust, findings: Option<Findings>, weight: u64) -> Self {
         let fields = types.fields.clone();
         Self {
             types,
@@ -114,9 +115,9 @@ impl Source {
             let mut casts = options.cast.iter().chain(&options.try_cast);
             casts.any(|(cast, _)| cast == path)
         };
-        let mut notices = self
-            .findings
-            .notices(|path| !settled(path) && flatrow::internal::has_path(selected, path));
+        let matters = |path: &Path| !settled(path) && flatrow::internal::has_path(selected, path);
+        let mut notices =
+            self.findings.as_ref().map_or_else(Vec::new, |findings| findings.notices(matters));
         if !tally.repeated.is_empty() {
             let paths = listing(&tally.repeated);
             notices.push(notice(format!(
@@ -143,7 +144,9 @@ impl Source {
     pub(crate) fn check_readings(&self, job: &Job) -> Result<()> {
         let maps = job.read.map.iter().map(|path| ("map", path));
         for (option, path) in maps.chain(job.read.r#struct.iter().map(|path| ("struct", path))) {
-            if !self.findings.objects.contains(path) && !self.fields.is_empty() {
+            if self.findings.as_ref().is_some_and(|findings| !findings.objects.contains(path))
+                && !self.fields.is_empty()
+            {
                 check_path(&self.fields, option, path)?;
                 return Err(Error::usage(format!(
                     "--{option}: {path} holds no JSON object; name one"

@@ -55,14 +55,15 @@ pub(crate) struct Pieces<'a> {
 
 enum Reader<'a> {
     Json(Splitter<'a>),
-    Parquet(Arc<ParquetFile>, usize),
+    /// With the row groups that are left.
+    Parquet(Arc<ParquetFile>, std::ops::Range<usize>),
     Arrow,
 }
 
 impl<'a> Pieces<'a> {
     /// Without `wanted`, a columnar input gives its fields only.
     pub(crate) fn open(job: &'a Job, input: &'a Input, wanted: Option<&Fields>) -> Result<Self> {
-        let name = input.name.as_str();
+        let (name, mut records) = (input.name.as_str(), 0);
         let arrow = |(fields, batches)| {
             (Some(fields), Some(input.size * COLUMNAR), Reader::Arrow, Some((batches, None)))
         };
@@ -78,13 +79,15 @@ impl<'a> Pieces<'a> {
             }
             Content::Parquet(blob) => {
                 let file = Arc::new(ParquetFile::open(name, blob, wanted)?);
+                let groups = input.groups.clone().unwrap_or(0..file.row_groups());
+                records = (0..groups.start).map(|group| file.records(group)).sum();
                 let weight = (0..file.row_groups())
                     .map(|group| file.weight(group))
                     .fold(0, u64::saturating_add);
                 (
                     Some(file.footer.fields.clone()),
                     Some(weight.saturating_mul(COLUMNAR)),
-                    Reader::Parquet(file, 0),
+                    Reader::Parquet(file, groups),
                     None,
                 )
             }
@@ -94,7 +97,13 @@ impl<'a> Pieces<'a> {
             }
             Content::ArrowStream(stream) => arrow(ipc::stream(name, stream)?),
         };
-        Ok(Self { job, name, fields, weight, reader, stream, records: 0 })
+        Ok(Self { job, name, fields, weight, reader, stream, records })
+    }
+
+    /// The stored size of each row group, if the input is Parquet.
+    pub(crate) fn row_group_bytes(&self) -> Vec<u64> {
+        let Reader::Parquet(file, _) = &self.reader else { return Vec::new() };
+        (0..file.row_groups()).map(|group| file.stored_bytes(group)).collect()
     }
 
     /// The next piece and its weight. A row group heavier than `most` is decoded here and dealt
@@ -121,8 +130,8 @@ impl<'a> Pieces<'a> {
                         .map(|chunk| (chunk.text.len() as u64, chunk))
                         .map(|(weight, chunk)| (Piece::Json(chunk), weight)));
                 }
-                Reader::Parquet(file, next) if *next < file.row_groups() => {
-                    let group = std::mem::replace(next, *next + 1);
+                Reader::Parquet(file, groups) => {
+                    let Some(group) = groups.next() else { return Ok(None) };
                     let (weight, records) =
                         (file.weight(group).saturating_mul(COLUMNAR), file.records(group));
                     self.job.monitor.advance(file.stored_bytes(group));
@@ -135,7 +144,7 @@ impl<'a> Pieces<'a> {
                     }
                     self.stream = Some((file.batches(group)?, Some((weight, records))));
                 }
-                _ => return Ok(None),
+                Reader::Arrow => return Ok(None),
             }
         }
     }

@@ -1,6 +1,5 @@
 //! What reading has to tell besides the records.
 
-use flatrow::Path;
 use flatrow::internal::Nulled;
 
 use crate::error::Place;
@@ -37,7 +36,7 @@ impl Reject {
 }
 
 /// Counts and remarks of some morsels.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Tally {
     /// Records converted, and records skipped.
     pub records: u64,
@@ -46,12 +45,17 @@ pub(crate) struct Tally {
     pub first_reject: Option<String>,
     pub rows: u64,
     /// The keys that came twice in one object.
-    pub repeated: Vec<Path>,
+    pub repeated: Vec<String>,
+    #[serde(with = "Counts")]
     pub nulled: Nulled,
     pub wrapper: Wrapper,
     /// Whether a CSV cell would run as a formula.
     pub formulas: bool,
 }
+
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(remote = "Nulled")]
+struct Counts(std::collections::BTreeMap<usize, u64>);
 
 impl Tally {
     pub(crate) fn add(&mut self, mut later: Self) {

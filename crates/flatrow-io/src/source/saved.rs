@@ -178,3 +178,29 @@ impl SavedField {
         Ok(Arc::new(field))
     }
 }
+
+/// Serializes schemas, each after a name, in the saved form.
+pub(crate) mod named_fields {
+    use arrow_schema::Fields;
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use super::{SavedField, load, save};
+
+    pub(crate) fn serialize<S: Serializer>(
+        schemas: &[(String, Fields)],
+        to: S,
+    ) -> Result<S::Ok, S::Error> {
+        to.collect_seq(schemas.iter().map(|(name, fields)| (name, save(fields))))
+    }
+
+    pub(crate) fn deserialize<'a, D: Deserializer<'a>>(
+        from: D,
+    ) -> Result<Vec<(String, Fields)>, D::Error> {
+        let saved = Vec::<(String, Vec<SavedField>)>::deserialize(from)?;
+        saved
+            .into_iter()
+            .map(|(name, fields)| Ok((name, load(&fields).map_err(D::Error::custom)?)))
+            .collect()
+    }
+}

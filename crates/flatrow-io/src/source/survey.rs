@@ -5,6 +5,7 @@ use std::sync::Arc;
 use arrow_schema::Fields;
 use flatrow::Path;
 use flatrow::internal::{nearest, normalize};
+use serde::{Deserialize, Serialize};
 
 use super::merge::merge;
 use super::pieces::{Morsel, Morsels, Piece, Pieces};
@@ -23,18 +24,22 @@ use crate::parallel::{Outbox, ordered};
 const TASK: u64 = 1 << 20;
 
 /// What some inputs hold. Surveys of consecutive inputs merge.
-#[derive(Debug, Default, Clone)]
+/// A folder's manifest stores it, so its serialized form is a format.
+#[derive(Debug, Default, Clone, Serialize, Deserialize)]
 pub(crate) struct Survey {
     /// The JSON records, and the first input that has any.
     pub json: Option<(String, Shape)>,
     /// Each distinct Parquet or Arrow schema, and the first input that has it.
+    #[serde(with = "super::saved::named_fields")]
     pub columnar: Vec<(String, Fields)>,
     /// Whether JSON came first, which decides the order of columns.
     pub json_first: bool,
     /// The weight of all inputs.
+    #[serde(skip)]
     pub weight: u64,
     pub wrapper: Wrapper,
     /// Whether some of the inputs were not read.
+    #[serde(skip)]
     pub partial: bool,
     /// At least the number of distinct JSON paths.
     pub paths: usize,

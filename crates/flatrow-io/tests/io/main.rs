@@ -3,6 +3,7 @@
 
 mod columnar;
 mod files;
+mod folder;
 mod json;
 mod parquet_sink;
 mod scratch;

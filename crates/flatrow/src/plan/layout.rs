@@ -1,6 +1,6 @@
 //! Walks a schema once, and decides which level and column each leaf belongs to.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
@@ -124,6 +124,7 @@ impl Layout {
             walk.fields(&selected, &place)?
         };
         walk.check_applied()?;
+        keep_names(&mut walk.columns, options);
         Ok(Self {
             selected: Arc::new(Schema::new(selected)),
             levels: walk.levels,
@@ -378,4 +379,18 @@ fn inside(list: &Field, place: &Place) -> Place {
 
 fn claim(place: &Place) -> Claim {
     if place.renamed { Claim::Fixed } else { Claim::Path(place.path.keys().len()) }
+}
+
+fn keep_names(columns: &mut [Column], options: &Options) {
+    let mut kept: HashMap<_, Vec<&String>> = HashMap::new();
+    for (path, is_index, name) in options.kept_names.iter().rev() {
+        kept.entry((path.clone(), *is_index)).or_default().push(name);
+    }
+    for column in columns.iter_mut().filter(|column| column.claim != Claim::Fixed) {
+        if let Some(name) = kept.get_mut(&(column.path.clone(), column.is_index)).and_then(Vec::pop)
+        {
+            column.field.set_name(name);
+            column.claim = Claim::Kept;
+        }
+    }
 }

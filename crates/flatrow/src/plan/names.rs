@@ -7,6 +7,8 @@ use std::collections::{HashMap, HashSet};
 pub(crate) enum Claim {
     /// Given with `rename`, or a key of a linked table. Never changed.
     Fixed,
+    /// Had by this column in outputs that exist already.
+    Kept,
     /// Made from a path with this many keys.
     Path(usize),
     /// Made by flatrow.

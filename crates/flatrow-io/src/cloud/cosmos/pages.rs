@@ -1,0 +1,90 @@
+//! Keeps pages in one file as they arrive, and reads them back in range order.
+
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use serde_json::value::RawValue;
+
+use crate::error::Result;
+use crate::input::local::{OpenFile, Spool};
+use crate::input::{Blob, Input, Location};
+
+pub(super) struct Pages {
+    spool: Spool,
+    size: u64,
+    /// Each page's range, its bytes in the file, and their checksum.
+    pages: Vec<(usize, Range<u64>, crc32fast::Hasher)>,
+}
+
+impl Pages {
+    pub(super) fn new() -> Result<Self> {
+        Ok(Self { spool: Spool::new()?, size: 0, pages: Vec::new() })
+    }
+
+    /// Adds documents, one a line and spelled as they came.
+    pub(super) fn add(&mut self, range: usize, documents: &[&RawValue]) -> Result<()> {
+        let mut lines = Vec::new();
+        for document in documents {
+            lines.extend(document.get().bytes().filter(|byte| !matches!(byte, b'\n' | b'\r')));
+            lines.push(b'\n');
+        }
+        let (start, mut checksum) = (self.size, crc32fast::Hasher::new());
+        checksum.update(&lines);
+        self.size += lines.len() as u64;
+        self.pages.push((range, start..self.size, checksum));
+        self.spool.append(&lines)
+    }
+
+    /// The version is a checksum, so that a folder job knows an unchanged container.
+    pub(super) fn finish(mut self, name: &str, file_name: &str) -> Input {
+        self.pages.sort_by_key(|(range, ..)| *range);
+        let (mut end, mut checksum, mut extents) = (0, crc32fast::Hasher::new(), Vec::new());
+        for (_, bytes, part) in self.pages {
+            end += bytes.end - bytes.start;
+            checksum.combine(&part);
+            extents.push((end, bytes));
+        }
+        let sorted = Arc::new(Sorted { file: self.spool.finish(), extents });
+        Input::new(
+            name.to_owned(),
+            vec![file_name.to_owned()],
+            end,
+            format!("{:08x}", checksum.finalize()),
+            sorted,
+        )
+    }
+}
+
+#[derive(Debug)]
+struct Sorted {
+    file: Arc<OpenFile>,
+    /// Where each page ends once sorted, and its bytes in the file.
+    extents: Vec<(u64, Range<u64>)>,
+}
+
+impl Location for Arc<Sorted> {
+    fn open(&self, _input: &Input) -> Result<Arc<dyn Blob>> {
+        Ok(self.clone())
+    }
+}
+
+impl Blob for Sorted {
+    fn size(&self) -> u64 {
+        self.file.size()
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        let Some((end, bytes)) =
+            self.extents.get(self.extents.partition_point(|(end, _)| *end <= offset))
+        else {
+            return Ok(0);
+        };
+        let len = usize::try_from(end - offset).map_or(buffer.len(), |left| left.min(buffer.len()));
+        self.file.read_at(bytes.end - (end - offset), &mut buffer[..len])
+    }
+
+    fn expecting(self: Arc<Self>, _ranges: &[Range<u64>]) -> Arc<dyn Blob> {
+        self
+    }
+}

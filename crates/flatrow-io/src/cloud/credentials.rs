@@ -1,0 +1,196 @@
+//! Builds each cloud's client from its usual environment variables.
+//!
+//! Without credentials, `object_store` would ask the instance metadata address, and take long to
+//! fail where there is none. So that happens only when the user asks for it.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
+use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
+use object_store::gcp::{GoogleCloudStorageBuilder, GoogleConfigKey};
+use object_store::{ClientConfigKey, ObjectStore, RetryConfig};
+
+use super::locate::{Service, Url, is_name};
+use crate::error::{Error, Result};
+
+pub(super) fn variable(name: &str) -> Option<String> {
+    std::env::var(name).ok().filter(|value| !value.is_empty())
+}
+
+pub(super) fn retries() -> RetryConfig {
+    RetryConfig { max_retries: 6, retry_timeout: Duration::from_mins(1), ..RetryConfig::default() }
+}
+
+/// A block of some MiB on a slow line takes longer than the default allows.
+const TIMEOUT: (ClientConfigKey, &str) = (ClientConfigKey::Timeout, "5m");
+
+pub(super) fn connect(url: &Url, instance_identity: bool) -> Result<Arc<dyn ObjectStore>> {
+    let missing = |remedy: &str| {
+        Error::usage(format!(
+            "no credentials for {}; {remedy}, or use this machine's with --instance-identity",
+            url.name()
+        ))
+    };
+    // A builder's message may quote the value that it could not read.
+    let malformed = |_| {
+        Error::usage(format!(
+            "the credentials or settings for {} are malformed; check the environment",
+            url.name()
+        ))
+    };
+    let is_on = |value: Option<String>| {
+        value.is_some_and(|value| {
+            matches!(value.to_ascii_lowercase().as_str(), "true" | "1" | "on" | "yes" | "y")
+        })
+    };
+    Ok(match &url.service {
+        Service::S3 { bucket } => {
+            use AmazonS3ConfigKey as Key;
+            let builder =
+                AmazonS3Builder::from_env().with_bucket_name(bucket).with_retry(retries());
+            let has = |key| builder.get_config_value(&key).is_some();
+            let given = (has(Key::AccessKeyId) && has(Key::SecretAccessKey))
+                || (has(Key::WebIdentityTokenFile) && has(Key::RoleArn));
+            if !(given || instance_identity || is_on(builder.get_config_value(&Key::SkipSignature)))
+            {
+                return Err(missing(
+                    "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_SKIP_SIGNATURE=true for public data",
+                ));
+            }
+            // Plain HTTP is used only if the user names such an endpoint.
+            Arc::new(
+                builder
+                    .with_allow_http(true)
+                    .with_config(Key::Client(TIMEOUT.0), TIMEOUT.1)
+                    .build()
+                    .map_err(malformed)?,
+            )
+        }
+        Service::Google { bucket } => {
+            use GoogleConfigKey as Key;
+            let builder = GoogleCloudStorageBuilder::from_env()
+                .with_bucket_name(bucket)
+                .with_retry(retries());
+            let has = |key| builder.get_config_value(&key).is_some();
+            let login = variable("HOME").is_some_and(|home| {
+                std::path::Path::new(&home)
+                    .join(".config/gcloud/application_default_credentials.json")
+                    .exists()
+            });
+            let given = has(Key::ServiceAccount)
+                || has(Key::ServiceAccountKey)
+                || has(Key::ApplicationCredentials)
+                || login;
+            if !(given || instance_identity || is_on(builder.get_config_value(&Key::SkipSignature)))
+            {
+                return Err(missing(
+                    "set GOOGLE_APPLICATION_CREDENTIALS, or GOOGLE_SKIP_SIGNATURE=true for public data",
+                ));
+            }
+            let builder = builder.with_config(Key::Client(ClientConfigKey::AllowHttp), "true");
+            Arc::new(
+                builder
+                    .with_config(Key::Client(TIMEOUT.0), TIMEOUT.1)
+                    .build()
+                    .map_err(malformed)?,
+            )
+        }
+        Service::Azure { account, host, container } => {
+            use AzureConfigKey as Key;
+            let settings = azure_settings(url, account.as_deref(), host.as_deref())?;
+            let has = |keys: &[Key]| keys.iter().all(|key| settings.contains_key(key));
+            let kind = match () {
+                () if url.query.is_some() => "sas_token",
+                () if has(&[Key::AccessKey]) => "access_key",
+                () if has(&[Key::SasKey]) => "sas_token",
+                () if has(&[Key::Token]) => "bearer_token",
+                () if has(&[Key::ClientId, Key::AuthorityId, Key::ClientSecret]) => "client_secret",
+                () if has(&[Key::ClientId, Key::AuthorityId, Key::FederatedTokenFile]) => {
+                    "workload_identity"
+                }
+                () if is_on(settings.get(&Key::UseAzureCli).cloned()) => "azure_cli",
+                // Without a signature the identity is never asked for.
+                () if instance_identity || is_on(settings.get(&Key::SkipSignature).cloned()) => {
+                    "managed_identity"
+                }
+                () => {
+                    return Err(missing(
+                        "add a SAS token to the URL, set AZURE_STORAGE_KEY or AZURE_STORAGE_CONNECTION_STRING, \
+                         set AZURE_SKIP_SIGNATURE=true for public data",
+                    ));
+                }
+            };
+            let builder = MicrosoftAzureBuilder::new()
+                .with_container_name(container)
+                .with_retry(retries())
+                .with_allow_http(true);
+            let builder = builder.with_config(Key::Client(TIMEOUT.0), TIMEOUT.1);
+            let builder = settings
+                .into_iter()
+                .fold(builder, |builder, (key, value)| builder.with_config(key, value));
+            Arc::new(builder.with_config(Key::CredentialType, kind).build().map_err(malformed)?)
+        }
+        Service::Http | Service::Cosmos { .. } => {
+            return Err(Error::usage(format!(
+                "{} can be read but not written; write to a file or a store",
+                url.name()
+            )));
+        }
+    })
+}
+
+/// What `object_store` reads from the environment, and what Azure's own tools do.
+fn azure_settings(
+    url: &Url,
+    account: Option<&str>,
+    host: Option<&str>,
+) -> Result<HashMap<AzureConfigKey, String>> {
+    use AzureConfigKey as Key;
+    let own = std::env::vars_os().filter_map(|(name, value)| {
+        let name = name.to_str().filter(|name| name.starts_with("AZURE_"))?.to_ascii_lowercase();
+        Some((name.parse().ok()?, value.into_string().ok().filter(|value| !value.is_empty())?))
+    });
+    let aliases = [
+        ("AZURE_STORAGE_ACCOUNT", Key::AccountName),
+        ("AZURE_STORAGE_KEY", Key::AccessKey),
+        ("IDENTITY_ENDPOINT", Key::MsiEndpoint),
+    ];
+    let connection = variable("AZURE_STORAGE_CONNECTION_STRING").unwrap_or_default();
+    let connection = connection.split(';').filter_map(|pair| {
+        let (name, value) = pair.split_once('=')?;
+        let key = match name.trim().to_ascii_lowercase().as_str() {
+            "accountname" => Key::AccountName,
+            "accountkey" => Key::AccessKey,
+            "sharedaccesssignature" => Key::SasKey,
+            "blobendpoint" => Key::Endpoint,
+            _ => return None,
+        };
+        Some((
+            key,
+            value.trim().trim_end_matches(if key == Key::Endpoint { "/" } else { " " }).to_owned(),
+        ))
+    });
+    let aliases = aliases.into_iter().filter_map(|(name, key)| Some((key, variable(name)?)));
+    let mut settings: HashMap<_, _> = connection.chain(aliases).chain(own).collect();
+    settings.remove(&Key::ContainerName);
+    if let (Some(account), Some(host)) = (account, host) {
+        // One account's secrets are not sent to another.
+        if settings
+            .insert(Key::AccountName, account.to_owned())
+            .is_some_and(|named| named != account)
+        {
+            settings.retain(|key, _| !matches!(key, Key::AccessKey | Key::SasKey | Key::Endpoint));
+        }
+        settings.entry(Key::Endpoint).or_insert_with(|| format!("https://{host}"));
+    }
+    settings.extend(url.query.clone().map(|token| (Key::SasKey, token)));
+    if !settings.get(&Key::AccountName).is_some_and(|account| is_name(account)) {
+        return Err(Error::usage(format!(
+            "{} names no account; set AZURE_STORAGE_ACCOUNT",
+            url.name()
+        )));
+    }
+    Ok(settings)
+}

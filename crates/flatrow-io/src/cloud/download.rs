@@ -1,0 +1,213 @@
+//! Reads an object by ranges, ahead of need and in bounded memory.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+use std::{fmt, io};
+
+use bytes::Bytes;
+use object_store::path::Path as Key;
+use object_store::{GetOptions, ObjectStore};
+use tokio::sync::Semaphore;
+
+use super::store::version;
+use super::{Pending, failure, start};
+use crate::Monitor;
+use crate::error::{Cause, Error, Result};
+use crate::input::{Blob, Input, Location};
+use crate::parallel::lock;
+
+/// An object up to this size is fetched in one request when it is opened.
+const SMALL: u64 = 128 << 10;
+/// About the most bytes that one reader holds.
+const BUDGET: u64 = 24 << 20;
+const LARGEST_BLOCK: u64 = 4 << 20;
+/// Fetching a gap this short is quicker than another request.
+const GAP: u64 = 16 << 10;
+/// How often a body that breaks off is asked for again.
+const ATTEMPTS: usize = 4;
+
+static REQUESTS: Semaphore = Semaphore::const_new(48);
+
+#[derive(Clone)]
+pub(super) struct Object {
+    pub client: Arc<dyn ObjectStore>,
+    pub key: Key,
+    pub monitor: Monitor,
+    /// Its URL, which may hold a secret.
+    pub address: String,
+}
+
+impl fmt::Debug for Object {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "object {}", self.key)
+    }
+}
+
+impl Location for Object {
+    fn open(&self, input: &Input) -> Result<Arc<dyn Blob>> {
+        let source = Arc::new(Source {
+            object: self.clone(),
+            name: input.name.clone(),
+            size: input.size,
+            version: input.version.clone(),
+        });
+        let whole = 0..input.size;
+        let lanes =
+            if input.size <= SMALL { vec![Lane::new(whole, SMALL, None)] } else { Vec::new() };
+        Ok(Arc::new(Download { source, lanes }))
+    }
+
+    fn address(&self) -> Option<&str> {
+        Some(&self.address)
+    }
+}
+
+/// An object as it was listed.
+struct Source {
+    object: Object,
+    name: String,
+    size: u64,
+    version: String,
+}
+
+impl Source {
+    fn fetch(self: &Arc<Self>, range: Range<u64>) -> Result<Block> {
+        let source = self.clone();
+        let request = async move {
+            let _permit = REQUESTS.acquire().await;
+            let failed = |error| match error {
+                object_store::Error::Precondition { .. } => {
+                    Cause::Changed(source.name.clone()).into()
+                }
+                error => Error::io("read", &source.name, failure(&error)),
+            };
+            let mut attempts = 1;
+            loop {
+                let options =
+                    GetOptions { range: Some(range.clone().into()), ..GetOptions::default() };
+                let answer = source
+                    .object
+                    .client
+                    .get_opts(&source.object.key, options)
+                    .await
+                    .map_err(failed)?;
+                if (answer.meta.size, &version(&answer.meta)) != (source.size, &source.version) {
+                    return Err(Cause::Changed(source.name.clone()).into());
+                }
+                match answer.bytes().await {
+                    Err(_) if attempts < ATTEMPTS => attempts += 1,
+                    bytes => return bytes.map_err(failed),
+                }
+            }
+        };
+        start(request).map(Block::Coming)
+    }
+}
+
+enum Block {
+    Coming(Pending<Result<Bytes>>),
+    Here(Bytes),
+}
+
+impl Block {
+    fn copy(&mut self, offset: u64, buffer: &mut [u8], monitor: &Monitor) -> Result<usize> {
+        let bytes = match self {
+            Self::Coming(pending) => pending.wait(monitor)??,
+            Self::Here(bytes) => bytes.clone(),
+        };
+        let rest =
+            usize::try_from(offset).ok().and_then(|offset| bytes.get(offset..)).unwrap_or_default();
+        let len = rest.len().min(buffer.len());
+        buffer[..len].copy_from_slice(&rest[..len]);
+        *self = Self::Here(bytes);
+        Ok(len)
+    }
+}
+
+/// A range that is fetched in blocks.
+struct Lane {
+    range: Range<u64>,
+    block: u64,
+    /// How many blocks are fetched ahead of a reader that moves forwards. `None`: all are kept.
+    ahead: Option<u64>,
+    blocks: Mutex<BTreeMap<u64, Block>>,
+}
+
+impl Lane {
+    fn new(range: Range<u64>, block: u64, ahead: Option<u64>) -> Self {
+        Self { range, block, ahead, blocks: Mutex::default() }
+    }
+
+    /// Starts the blocks from number `first` on, and drops those before it.
+    fn prepare(&self, source: &Arc<Source>, first: u64) -> Result<()> {
+        let count = (self.range.end - self.range.start).div_ceil(self.block);
+        let wanted = self.ahead.map_or(0..count, |ahead| first..count.min(first + 1 + ahead));
+        let mut blocks = lock(&self.blocks);
+        // A page header is read with some bytes to spare, so a reader can step back a little.
+        blocks.retain(|number, _| number + 1 >= wanted.start);
+        for number in wanted {
+            if let std::collections::btree_map::Entry::Vacant(slot) = blocks.entry(number) {
+                let start = self.range.start + number * self.block;
+                slot.insert(source.fetch(start..self.range.end.min(start + self.block))?);
+            }
+        }
+        Ok(())
+    }
+}
+
+struct Download {
+    source: Arc<Source>,
+    /// In order.
+    lanes: Vec<Lane>,
+}
+
+impl Blob for Download {
+    fn size(&self) -> u64 {
+        self.source.size
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        let (source, monitor) = (&self.source, &self.source.object.monitor);
+        if offset >= source.size || buffer.is_empty() {
+            return Ok(0);
+        }
+        let lane = self.lanes.get(self.lanes.partition_point(|lane| lane.range.end <= offset));
+        let Some(lane) = lane.filter(|lane| lane.range.contains(&offset)) else {
+            let end = source.size.min(offset + (buffer.len() as u64).min(BUDGET));
+            return Ok(source.fetch(offset..end)?.copy(0, buffer, monitor)?);
+        };
+        let (number, within) =
+            ((offset - lane.range.start) / lane.block, (offset - lane.range.start) % lane.block);
+        lane.prepare(source, number)?;
+        let mut blocks = lock(&lane.blocks);
+        Ok(blocks.get_mut(&number).map_or(Ok(0), |block| block.copy(within, buffer, monitor))?)
+    }
+
+    fn expecting(self: Arc<Self>, ranges: &[Range<u64>]) -> Arc<dyn Blob> {
+        let size = self.source.size;
+        if size <= SMALL {
+            return self;
+        }
+        let mut ranges: Vec<_> =
+            ranges.iter().map(|range| range.start.min(size)..range.end.min(size)).collect();
+        ranges.sort_by_key(|range| range.start);
+        let fits = ranges.iter().map(|range| range.end - range.start + GAP).sum::<u64>() <= BUDGET;
+        if fits {
+            ranges.dedup_by(|next, last| {
+                next.start <= last.end + GAP && {
+                    last.end = last.end.max(next.end);
+                    true
+                }
+            });
+        }
+        let share = BUDGET / ranges.len().max(1) as u64;
+        let block = if fits { LARGEST_BLOCK } else { (share / 3).clamp(64 << 10, LARGEST_BLOCK) };
+        let ahead = (!fits).then(|| (share / block).saturating_sub(2).max(1));
+        let lanes: Vec<_> =
+            ranges.into_iter().map(|range| Lane::new(range, block, ahead)).collect();
+        // A failure to start shows again at the first read.
+        lanes.iter().for_each(|lane| drop(lane.prepare(&self.source, 0)));
+        Arc::new(Self { source: self.source.clone(), lanes })
+    }
+}

@@ -1,0 +1,157 @@
+//! Reads the URLs of each service.
+
+use std::fmt;
+use std::path::Path;
+
+use percent_encoding::percent_decode_str;
+
+use crate::address::display;
+use crate::error::{Error, Result};
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) enum Service {
+    /// The account may come from the environment. The host is that of its blob endpoint.
+    Azure {
+        account: Option<String>,
+        host: Option<String>,
+        container: String,
+    },
+    S3 {
+        bucket: String,
+    },
+    Google {
+        bucket: String,
+    },
+    Cosmos {
+        account: String,
+    },
+    Http,
+}
+
+/// A parsed URL. Its `Debug` form holds no secret.
+#[derive(Clone)]
+pub(super) struct Url {
+    pub service: Service,
+    /// What comes before a key, ending in a slash.
+    pub root: String,
+    /// The object, folder or pattern, decoded.
+    pub key: String,
+    /// A SAS token.
+    pub query: Option<String>,
+    /// As given.
+    pub text: String,
+}
+
+impl fmt::Debug for Url {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.name())
+    }
+}
+
+const AZURE_DOMAINS: [&str; 3] =
+    ["core.windows.net", "core.chinacloudapi.cn", "core.usgovcloudapi.net"];
+
+/// The account and blob host of `ACCOUNT.dfs.DOMAIN` or `ACCOUNT.blob.DOMAIN`.
+fn azure_host(host: &str) -> Option<(String, String)> {
+    let host = host.to_ascii_lowercase();
+    let (account, rest) = host.split_once('.')?;
+    let domain = rest.strip_prefix("dfs.").or_else(|| rest.strip_prefix("blob."))?;
+    (is_name(account) && AZURE_DOMAINS.contains(&domain))
+        .then(|| (account.to_owned(), format!("{account}.blob.{domain}")))
+}
+
+/// Whether the text can stand in a host name without changing which host that is.
+pub(super) fn is_name(text: &str) -> bool {
+    !text.is_empty()
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_' | b'.' | b'$'))
+}
+
+impl Url {
+    pub(super) fn parse(text: &str) -> Result<Self> {
+        let wrong =
+            |expected: &str| Error::usage(format!("{}: {expected}", display(Path::new(text))));
+        let (bare, query) = text
+            .split_once('?')
+            .map_or((text, None), |(bare, query)| (bare, Some(query.to_owned())));
+        let (scheme, rest) = bare.split_once("://").ok_or_else(|| wrong("this is no URL"))?;
+        let (authority, mut key) = rest.split_once('/').unwrap_or((rest, ""));
+        let mut root = format!("{scheme}://{authority}/");
+        let azure = |container: &str, host: Option<(String, String)>| {
+            let (account, host) = host.unzip();
+            Service::Azure { account, host, container: container.to_owned() }
+        };
+        let service = match (scheme.to_ascii_lowercase().as_str(), authority.split_once('@')) {
+            ("https", None) if azure_host(authority).is_some() => {
+                let container;
+                (container, key) = key.split_once('/').unwrap_or((key, ""));
+                root = format!("{root}{container}/");
+                azure(container, azure_host(authority))
+            }
+            ("http" | "https", _) => Service::Http,
+            ("abfs" | "abfss" | "wasb" | "wasbs" | "az", Some((container, host))) => {
+                let expected = "write CONTAINER@ACCOUNT.dfs.core.windows.net or CONTAINER@ACCOUNT.blob.core.windows.net";
+                azure(container, Some(azure_host(host).ok_or_else(|| wrong(expected))?))
+            }
+            ("abfs" | "abfss" | "az", None) => azure(authority, None),
+            ("s3" | "s3a", _) => Service::S3 { bucket: authority.to_owned() },
+            ("gs", _) => Service::Google { bucket: authority.to_owned() },
+            ("cosmos", _) => Service::Cosmos { account: authority.to_owned() },
+            _ => {
+                return Err(wrong(
+                    "the schemes are abfss, az, wasbs, s3, gs, cosmos, http and https",
+                ));
+            }
+        };
+        match &service {
+            Service::Azure { container: name, .. }
+            | Service::S3 { bucket: name }
+            | Service::Google { bucket: name }
+            | Service::Cosmos { account: name }
+                if !is_name(name) =>
+            {
+                return Err(wrong(
+                    "a container, bucket or account name is missing or malformed; credentials go in the environment",
+                ));
+            }
+            Service::S3 { .. } | Service::Google { .. } | Service::Cosmos { .. }
+                if query.is_some() =>
+            {
+                return Err(wrong(
+                    "this URL takes no `?`; credentials go in the environment, and a glob can use `*`",
+                ));
+            }
+            _ => {}
+        }
+        let key = if is_web(&root) {
+            percent_decode_str(key).decode_utf8_lossy().into_owned()
+        } else {
+            key.to_owned()
+        };
+        Ok(Self { service, root, key, query, text: text.to_owned() })
+    }
+
+    pub(super) fn name(&self) -> String {
+        display(Path::new(&self.text))
+    }
+
+    /// The URL of another key in the same container, secret included.
+    pub(super) fn with_key(&self, key: &str) -> String {
+        let key = if is_web(&self.root) {
+            key.replace('%', "%25").replace('?', "%3F")
+        } else {
+            key.to_owned()
+        };
+        format!(
+            "{}{key}{}",
+            self.root,
+            self.query.as_ref().map(|query| format!("?{query}")).unwrap_or_default()
+        )
+    }
+}
+
+/// Only web URLs are percent-encoded; the others hold keys as they are, as in Hadoop.
+fn is_web(url: &str) -> bool {
+    url.get(..4).is_some_and(|scheme| scheme.eq_ignore_ascii_case("http"))
+}

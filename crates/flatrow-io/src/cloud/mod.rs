@@ -1,0 +1,142 @@
+//! Azure, S3, Google Cloud Storage, HTTP and Cosmos DB.
+//!
+//! The rest of the crate is synchronous. Requests run on a small runtime of their own, and the
+//! thread that needs an answer waits for it.
+
+pub(crate) mod cosmos;
+mod credentials;
+mod download;
+mod http;
+mod locate;
+pub(crate) mod store;
+mod upload;
+
+use std::io;
+use std::sync::{OnceLock, mpsc};
+use std::time::Duration;
+
+use tokio::runtime::{Builder, Runtime};
+
+use self::locate::{Service, Url};
+pub(crate) use self::store::Store;
+use crate::address::redact;
+use crate::error::{Error, Result};
+use crate::input::Input;
+use crate::{Job, Monitor};
+
+/// The inputs at a URL.
+pub(crate) fn list(job: &Job, text: &str) -> Result<Vec<Input>> {
+    let url = Url::parse(text)?;
+    match &url.service {
+        Service::Cosmos { account } => {
+            Ok(vec![cosmos::fetch(job, &cosmos::Container::at(account, &url.key)?)?])
+        }
+        Service::Http => http::input(job, &url).map(|input| vec![input]),
+        _ => Store::connect(job, url)?.inputs(),
+    }
+}
+
+/// The object at a URL, which is never a folder or a pattern.
+pub(crate) fn find(job: &Job, text: &str, known: &mut Option<Store>) -> Result<Input> {
+    let url = Url::parse(text)?;
+    if url.service == Service::Http {
+        return http::input(job, &url);
+    }
+    let store = match known.take() {
+        Some(store) if store.serves(&url) => store,
+        _ => Store::connect(job, url.clone())?,
+    };
+    known.insert(store).object(&url.key)
+}
+
+/// A request that is under way. Dropping it gives the request up.
+struct Pending<T> {
+    answer: mpsc::Receiver<T>,
+    task: tokio::task::AbortHandle,
+}
+
+fn start<T: Send + 'static>(
+    request: impl Future<Output = T> + Send + 'static,
+) -> Result<Pending<T>> {
+    static RUNTIME: OnceLock<io::Result<Runtime>> = OnceLock::new();
+    let runtime =
+        RUNTIME.get_or_init(|| Builder::new_multi_thread().worker_threads(4).enable_all().build());
+    let runtime =
+        runtime.as_ref().map_err(|source| Error::io("start", "a thread", source.kind().into()))?;
+    let (sender, answer) = mpsc::sync_channel(1);
+    let task = runtime.spawn(async move { drop(sender.send(request.await)) }).abort_handle();
+    Ok(Pending { answer, task })
+}
+
+impl<T> Pending<T> {
+    fn wait(&self, monitor: &Monitor) -> Result<T> {
+        loop {
+            match self.answer.recv_timeout(Duration::from_millis(50)) {
+                Ok(answer) => return Ok(answer),
+                Err(mpsc::RecvTimeoutError::Timeout) => monitor.check()?,
+                Err(_) => {
+                    return Err(crate::error::Cause::Internal("a request died".to_owned()).into());
+                }
+            }
+        }
+    }
+}
+
+impl<T> Drop for Pending<T> {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}
+
+fn wait<T: Send + 'static>(
+    monitor: &Monitor,
+    request: impl Future<Output = T> + Send + 'static,
+) -> Result<T> {
+    start(request)?.wait(monitor)
+}
+
+/// What an HTTP status means for the user.
+fn refusal(status: u16, code: Option<&str>) -> io::Error {
+    let answer = format!(
+        "the service answered {status}{}",
+        code.map(|code| format!(" {code}")).unwrap_or_default()
+    );
+    match status {
+        404 => io::Error::new(io::ErrorKind::NotFound, answer),
+        401 | 403 => {
+            io::Error::other(format!("{answer}; check the credentials and what they allow"))
+        }
+        301 | 307 => io::Error::other(format!("{answer}; check the region or endpoint")),
+        _ => io::Error::other(answer),
+    }
+}
+
+/// Describes a failed request. A service's own words are left out but for its error code, because
+/// they can repeat the signature that was sent.
+fn failure(error: &(dyn std::error::Error + 'static)) -> io::Error {
+    let chain = || std::iter::successors(Some(error), |error| error.source());
+    let text = chain().map(ToString::to_string).collect::<Vec<_>>().join(" ");
+    let after = |marker: &str| text.split_once(marker).map(|(_, rest)| rest);
+    if let Some(status) = after("status code: ").and_then(|rest| rest.get(..3)?.parse().ok()) {
+        let code = after("<Code>").and_then(|rest| rest.split('<').next());
+        return refusal(
+            status,
+            code.filter(|code| {
+                code.len() < 50 && code.chars().all(|letter| letter.is_ascii_alphabetic())
+            }),
+        );
+    }
+    let cause = chain().last().map(ToString::to_string).unwrap_or_default();
+    io::Error::other(format!(
+        "{}; check the address and the network",
+        redact(cause.split(['<', '{']).next().unwrap_or(""))
+    ))
+}
+
+/// A client for the requests that `object_store` does not make.
+fn client(redirects: reqwest::redirect::Policy) -> Result<reqwest::Client> {
+    let builder = reqwest::Client::builder().redirect(redirects).referer(false);
+    let builder =
+        builder.connect_timeout(Duration::from_secs(10)).read_timeout(Duration::from_mins(1));
+    builder.build().map_err(|error| Error::io("start", "an HTTP client", failure(&error)))
+}

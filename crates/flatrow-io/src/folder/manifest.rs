@@ -1,0 +1,199 @@
+//! What a folder remembers: `_flatrow/manifest.json`, and the receipts written since.
+//!
+//! A receipt is written just before its output becomes visible, and holds the output's checksum.
+//! So whenever a job is killed, each visible file is either known as ours or is not ours.
+
+use std::collections::{BTreeMap, HashMap};
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::place::{self, OWN, Place};
+use crate::error::{Cause, Error, Result};
+use crate::input::Input;
+use crate::json::shape::Shape;
+use crate::source::saved::{SavedField, versioned};
+use crate::source::survey::Survey;
+use crate::{Format, Job};
+
+const VERSION: u64 = 1;
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(super) struct Manifest {
+    flatrow_manifest: u64,
+    /// The options that affect the outputs, where they differ from the defaults.
+    pub options: BTreeMap<String, Value>,
+    /// Counts the changes of options or schema. An output of an earlier one no longer matches.
+    pub generation: u64,
+    pub table: Table,
+    pub inferred: Inferred,
+    pub outputs: Vec<Receipt>,
+}
+
+/// The flat table that every output has.
+#[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Table {
+    pub fields: Vec<SavedField>,
+    /// For each field: its path, whether it is an index, and its name.
+    pub columns: Vec<(String, bool, String)>,
+    pub exploded: Vec<String>,
+}
+
+/// What the inputs were seen to hold, so that only new ones need be read for it.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(super) struct Inferred {
+    /// The inputs that it covers, by the stem of their output.
+    pub inputs: BTreeMap<String, Stamp>,
+    /// How many inputs were ever numbered. Later ones add their columns after the others.
+    pub count: u64,
+    pub survey: Survey,
+    /// The JSON at each `--parse-json` path.
+    pub parsed: BTreeMap<String, Shape>,
+}
+
+/// One state of one input: its size, and its time or `ETag`.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Stamp {
+    pub size: u64,
+    pub version: String,
+}
+
+impl Stamp {
+    pub(super) fn of(file: &Input) -> Self {
+        Self { size: file.size, version: file.version.clone() }
+    }
+}
+
+/// Some row groups of a Parquet input: the first, the one after the last, and the number of all.
+pub(super) type Groups = (usize, usize, usize);
+
+/// One output that we wrote.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Receipt {
+    pub output: String,
+    /// The output's name without part number or extension. It stands for the input.
+    pub stem: String,
+    /// The input as it was named, and without links or relative parts.
+    pub input: String,
+    pub real_input: String,
+    pub read: Stamp,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub groups: Option<Groups>,
+    pub generation: u64,
+    pub rejected: u64,
+    /// The output. Its version is empty until it is known.
+    pub written: Stamp,
+    pub crc32: u32,
+}
+
+pub(super) fn to_json(value: &impl Serialize) -> Result<Vec<u8>> {
+    serde_json::to_vec(value).map_err(|error| Cause::Internal(error.to_string()).into())
+}
+
+impl Manifest {
+    /// The manifest, with only those outputs that are there and as we wrote them.
+    pub(super) fn load(place: &Place, files: &HashMap<String, Input>) -> Result<Self> {
+        let mut manifest = match files.get(&format!("{OWN}/manifest.json")) {
+            None => Self::default(),
+            Some(file) => {
+                versioned(&place::bytes(file)?, "flatrow_manifest", VERSION).map_err(|cause| {
+                    let remedy = format!("to start again, remove {OWN} and use --overwrite");
+                    Error::input(
+                        &file.name,
+                        format!("the manifest cannot be read: {cause}; {remedy}"),
+                    )
+                })?
+            }
+        };
+        for file in place.files(&format!("{OWN}/receipts"))? {
+            // Receipts are not synced, so a power cut can leave a broken one.
+            manifest.outputs.extend(serde_json::from_slice::<Receipt>(&place::bytes(&file)?).ok());
+        }
+        manifest.outputs.sort_by_key(|receipt| receipt.generation);
+        let mut ours = BTreeMap::new();
+        for mut receipt in manifest.outputs.drain(..).rev() {
+            if let Some(file) =
+                files.get(&receipt.output).filter(|_| !ours.contains_key(&receipt.output))
+                && receipt.describes(file)?
+            {
+                receipt.written = Stamp::of(file);
+                ours.insert(receipt.output.clone(), receipt);
+            }
+        }
+        manifest.outputs = ours.into_values().collect();
+        Ok(manifest)
+    }
+
+    /// Writes the manifest, which makes the receipts so far needless.
+    pub(super) fn save(&mut self, place: &Place) -> Result<()> {
+        self.flatrow_manifest = VERSION;
+        self.outputs.sort_by(|a, b| a.output.cmp(&b.output));
+        let receipts = place.files(&format!("{OWN}/receipts"))?;
+        let mut output = place.create(&format!("{OWN}/manifest.json"))?;
+        output.put(&to_json(self)?)?;
+        output.sync()?;
+        output.commit()?;
+        place.remove(
+            &receipts
+                .iter()
+                .map(|file| format!("{OWN}/receipts/{}", file.relative.join("/")))
+                .collect::<Vec<_>>(),
+        )
+    }
+}
+
+impl Receipt {
+    /// A copied folder has new times, so a file of the right size is given a closer look.
+    fn describes(&self, file: &Input) -> Result<bool> {
+        if file.size != self.written.size || file.version == self.written.version {
+            return Ok(file.size == self.written.size);
+        }
+        let mut checksum = crc32fast::Hasher::new();
+        let read = place::read(file, |bytes| {
+            checksum.update(bytes);
+            Ok(())
+        });
+        read.map(|()| checksum.finalize() == self.crc32)
+    }
+
+    /// Where the output's skipped records are kept.
+    pub(super) fn rejects_of(output: &str) -> String {
+        format!("{OWN}/rejects/{output}.ndjson")
+    }
+}
+
+/// The options that decide what names columns have.
+pub(super) const NAMING: [&str; 3] = ["separator", "names", "rename"];
+
+/// The options that affect the outputs. Defaults are left out, so that a new option in a later
+/// release does not look like a change.
+pub(super) fn options_of(job: &Job, format: Format) -> BTreeMap<String, Value> {
+    fn all(job: &Job) -> Value {
+        fn texts<T: ToString>(items: &[T]) -> Value {
+            items.iter().map(ToString::to_string).collect()
+        }
+        fn pairs<T: ToString>(items: &[(flatrow::Path, T)]) -> Value {
+            items.iter().map(|(path, value)| format!("{path}={}", value.to_string())).collect()
+        }
+        let (options, read, write) = (&job.options, &job.read, &job.write);
+        let word = |choice: &dyn std::fmt::Debug| format!("{choice:?}").to_lowercase();
+        json!({
+            "separator": options.separator, "names": word(&options.names), "rename": pairs(&options.rename),
+            "siblings": word(&options.siblings), "drop-empty": options.drop_empty, "index": options.index,
+            "explode": texts(&options.explode), "no-explode": options.no_explode,
+            "select": texts(&options.select), "exclude": texts(&options.exclude),
+            "spread": pairs(&options.spread), "max-depth": options.max_depth, "json": texts(&options.json),
+            "cast": pairs(&options.cast), "try-cast": pairs(&options.try_cast),
+            "records": read.records.as_ref().map(ToString::to_string), "encoding": read.encoding,
+            "on-error": word(&read.on_error), "schema": read.schema.is_some(),
+            "parse-json": texts(&read.parse_json), "map": texts(&read.map), "struct": texts(&read.r#struct),
+            "source-column": read.source_column, "spreadsheet": write.spreadsheet,
+            "compression": write.compression.map(|codec| word(&codec)),
+        })
+    }
+    let (given, defaults) = (all(job), all(&Job::default()));
+    let changed =
+        given.as_object().into_iter().flatten().filter(|(name, value)| defaults[name] != **value);
+    let changed = changed.map(|(name, value)| (name.clone(), value.clone()));
+    changed.chain([("format".to_owned(), format.extension().into())]).collect()
+}
