@@ -10,6 +10,9 @@ use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 
 use crate::signals;
 
+pub(crate) const MORE_ROWS: &str =
+    "these are the first rows; write them all with -o FILE, or to a pipe";
+
 /// Prints one line. There is nowhere to report a failure to do so.
 pub(crate) fn say(label: &str, message: &str) {
     drop(writeln!(io::stderr(), "{label}: {}", printable(message, &[])));
@@ -17,6 +20,20 @@ pub(crate) fn say(label: &str, message: &str) {
 
 /// Prints help or a mistake in the flags, and gives the exit status.
 pub(crate) fn usage(error: &clap::Error) -> u8 {
+    // A stray argument may be part of a query, with its key.
+    let stray = error
+        .get(clap::error::ContextKind::InvalidArg)
+        .or_else(|| error.get(clap::error::ContextKind::InvalidSubcommand));
+    let is_secret = |text: String| {
+        ["key=", "secret", "password"].iter().any(|word| text.to_lowercase().contains(word))
+    };
+    if stray.is_some_and(|stray| is_secret(stray.to_string())) {
+        say(
+            "error",
+            "an argument is out of place, and is not shown as it may hold a secret; see --help",
+        );
+        return 2;
+    }
     if error.use_stderr() {
         drop(write!(io::stderr(), "{}", printable(&redact(&error.to_string()), &['\n'])));
         return 2;
@@ -122,6 +139,8 @@ impl Reporter {
             count(summary.records, "record"),
             count(summary.inputs as u64, "file")
         )];
+        // A query has a result, but no count of what it read.
+        parts.retain(|_| summary.inputs > 0 || summary.tables > 0);
         if summary.rejected > 0 {
             let (converted, rejected) =
                 (HumanCount(summary.records - summary.rejected), HumanCount(summary.rejected));

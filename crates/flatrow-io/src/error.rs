@@ -40,6 +40,8 @@ pub(crate) enum Cause {
     Io { action: &'static str, name: String, source: io::Error },
     #[error("{place}: {cause}")]
     Record { place: Place, cause: String },
+    #[error("{0}")]
+    Data(String),
     #[error("{name}: {cause}")]
     Input { name: String, cause: String },
     #[error(
@@ -53,6 +55,8 @@ pub(crate) enum Cause {
     /// Never reaches the user: the job starts again with types from all records.
     #[error("the types of the first records do not hold for the rest")]
     WrongGuess,
+    #[error("{1}")]
+    Reworded(ErrorKind, String),
     #[error("interrupted")]
     Cancelled,
     #[error("internal error, please report it: {0}")]
@@ -96,9 +100,11 @@ impl Error {
                 ErrorKind::ClosedPipe
             }
             Cause::Io { .. } | Cause::Changed(_) => ErrorKind::Io,
+            Cause::Reworded(kind, _) => *kind,
             Cause::Cancelled => ErrorKind::Cancelled,
             Cause::Internal(_) | Cause::WrongGuess => ErrorKind::Internal,
             Cause::Engine(_)
+            | Cause::Data(_)
             | Cause::Record { .. }
             | Cause::Input { .. }
             | Cause::Conflict { .. } => ErrorKind::Data,
@@ -117,6 +123,18 @@ impl Error {
     #[doc(hidden)]
     pub fn usage(message: impl Into<String>) -> Self {
         Cause::Usage(message.into()).into()
+    }
+
+    #[doc(hidden)]
+    pub fn data(message: impl Into<String>) -> Self {
+        Cause::Data(message.into()).into()
+    }
+
+    /// An error of the same kind, in other words.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn reworded(&self, message: String) -> Self {
+        Cause::Reworded(self.kind(), message).into()
     }
 
     #[doc(hidden)]

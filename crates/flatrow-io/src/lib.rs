@@ -52,8 +52,14 @@ pub use settings::{Compression, Format, OnError, ReadOptions, WriteOptions};
 /// What the other flatrow crates need of this one. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::address::{display, redact};
+    pub use crate::address::{display, join, redact};
+    pub use crate::job::raw::{Raw, RawFile, Unit, has_files, read_raw};
     pub use crate::job::read::read_only;
+    pub use crate::job::stream::{
+        FlatStream, Flattening, Loaded, flatten_batches, preview_batches, write_batches,
+    };
+    pub use crate::json::value::{JsonKind, JsonValue};
     pub use crate::output::remove_temporary_files;
+    pub use crate::parallel::with_stack;
     pub use crate::terminal::printable;
 }

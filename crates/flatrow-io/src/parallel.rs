@@ -188,7 +188,10 @@ pub fn ordered<T, P: Send>(
 }
 
 /// Runs `work` on a thread with a stack that holds the deepest nesting allowed.
-pub(crate) fn with_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+///
+/// # Errors
+/// That of `work`, or its panic.
+pub fn with_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     thread::scope(|scope| {
         let thread =
             thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || guarded(work));

@@ -205,7 +205,10 @@ impl Binder<'_> {
 }
 
 /// The array, null also where a struct above it is. Values are shared.
-fn masked(array: &ArrayRef, above: Option<&NullBuffer>) -> Result<ArrayRef, ArrowError> {
+///
+/// # Errors
+/// If the lengths differ.
+pub fn masked(array: &ArrayRef, above: Option<&NullBuffer>) -> Result<ArrayRef, ArrowError> {
     match above {
         Some(above) if !array.nulls().is_some_and(|own| own.contains(above)) => {
             let hidden: BooleanBuffer = !above.inner();
@@ -216,7 +219,8 @@ fn masked(array: &ArrayRef, above: Option<&NullBuffer>) -> Result<ArrayRef, Arro
 }
 
 /// The elements that a list or map array reaches, and each list's extent among them.
-fn open(list: &ArrayRef, above: Option<&NullBuffer>) -> (ArrayRef, Extents) {
+#[must_use]
+pub fn open(list: &ArrayRef, above: Option<&NullBuffer>) -> (ArrayRef, Extents) {
     let (values, mut extents) = extents(list);
     if let Some(nulls) = NullBuffer::union(above, list.nulls()) {
         for row in (!nulls.inner()).set_indices() {
@@ -226,7 +230,7 @@ fn open(list: &ArrayRef, above: Option<&NullBuffer>) -> (ArrayRef, Extents) {
     (values, extents)
 }
 
-/// As [`open`], but null lists keep what they hide. Elements outside a slice are cut off, so that
+/// As `open`, but null lists keep what they hide. Elements outside a slice are cut off, so that
 /// later work is in proportion to the slice.
 #[must_use]
 pub fn extents(list: &dyn Array) -> (ArrayRef, Extents) {

@@ -55,10 +55,7 @@ impl Flatten {
                 let status = report::print(&table);
                 if more {
                     reporter.notices(&summary);
-                    reporter.line(
-                        "done",
-                        "these are the first rows; write them all with -o FILE, or to a pipe",
-                    );
+                    reporter.line("done", report::MORE_ROWS);
                 } else {
                     reporter.summary(&summary);
                 }

@@ -2,6 +2,7 @@
 
 mod flatten;
 mod schema;
+mod sql;
 mod tables;
 
 use clap::{CommandFactory, Subcommand};
@@ -16,6 +17,8 @@ pub(crate) enum Verb {
     Tables(tables::Tables),
     /// Show the nested tree, with each leaf's type and flat column name
     Schema(schema::Schema),
+    /// Run T-SQL with OPENROWSET and OPENJSON
+    Sql(sql::Sql),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -27,6 +30,7 @@ impl Verb {
             Self::Flatten(verb) => verb.run(),
             Self::Tables(verb) => verb.run(),
             Self::Schema(verb) => verb.run(),
+            Self::Sql(verb) => verb.run(),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(

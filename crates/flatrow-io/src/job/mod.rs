@@ -3,7 +3,9 @@
 pub(crate) mod convert;
 mod describe;
 mod flatten;
+pub(crate) mod raw;
 pub(crate) mod read;
+pub(crate) mod stream;
 mod tables;
 
 use std::num::NonZeroUsize;
@@ -121,7 +123,8 @@ impl Job {
     }
 
     /// The format of a single output.
-    fn format_of(&self, output: &Path) -> Result<Format> {
+    #[doc(hidden)]
+    pub fn format_of(&self, output: &Path) -> Result<Format> {
         if self.write.keep_going {
             return Err(Error::usage(
                 "--keep-going applies to a folder of outputs; end -o in /, or use --on-error skip",

@@ -19,3 +19,4 @@ pub(crate) mod scan;
 pub(crate) mod shape;
 pub(crate) mod sieve;
 pub(crate) mod split;
+pub(crate) mod value;

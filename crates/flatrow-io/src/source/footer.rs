@@ -45,6 +45,8 @@ pub(crate) struct Footer {
     pub fields: Fields,
     /// The types that its columns are decoded to.
     pub stored: Fields,
+    /// The columns that are decoded as bytes, and are intervals.
+    pub intervals: Vec<usize>,
 }
 
 impl Footer {
@@ -89,6 +91,8 @@ impl Footer {
                 leaf.clone()
             }
         });
+        let intervals =
+            (0..schema.num_columns()).filter(|&column| whole_interval(column)).collect();
         // The reader trusts the total, which some writers leave at 0.
         let mut counts = metadata.row_groups().iter().map(RowGroupMetaData::num_rows);
         let rows = counts.try_fold(0_i64, |sum, rows| sum.checked_add(rows).filter(|_| rows >= 0));
@@ -97,7 +101,7 @@ impl Footer {
         let file = FileMetaData::new(file.version(), rows, None, hints.cloned(), schema, None);
         let metadata =
             Arc::new(ParquetMetaData::new(file, metadata.into_builder().take_row_groups()));
-        Ok(Self { metadata, fields, stored })
+        Ok(Self { metadata, fields, stored, intervals })
     }
 }
 

@@ -10,6 +10,7 @@ use arrow_ipc::reader::{FileDecoder, StreamDecoder, read_footer_length};
 use arrow_schema::{ArrowError, Fields};
 use flatrow::internal::same_name;
 
+use super::pieces::Wanted;
 use super::{Batches, decoding};
 use crate::error::Result;
 use crate::input::content::Stream;
@@ -25,7 +26,7 @@ fn malformed(what: impl ToString) -> ArrowError {
 pub(crate) fn file(
     name: &str,
     blob: Arc<dyn Blob>,
-    wanted: Option<&Fields>,
+    wanted: Option<Wanted<'_>>,
 ) -> Result<(Fields, Batches)> {
     let (fields, decoder, blocks) = decoding(name, FORMAT, || {
         let tail = blob.size().saturating_sub(10);
@@ -41,8 +42,10 @@ pub(crate) fn file(
         let schema = Arc::new(arrow_ipc::convert::try_fb_to_schema(schema)?);
         let mut decoder = FileDecoder::new(schema.clone(), footer.version());
         if let Some(wanted) = wanted {
-            let mut columns: Vec<_> =
-                same_name(wanted, schema.fields()).into_iter().flatten().collect();
+            let mut columns: Vec<_> = same_name(&wanted(schema.fields()), schema.fields())
+                .into_iter()
+                .flatten()
+                .collect();
             columns.sort_unstable();
             decoder = decoder.with_projection(columns);
             for block in footer.dictionaries().iter().flatten() {

@@ -1,5 +1,6 @@
 //! Runs a JSON chunk through a pass, with the sieve as the way out when the fast path fails.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
@@ -88,13 +89,35 @@ pub(crate) fn observe(
             ..Survey::default()
         })
     };
-    if is_text(&chunk)
-        && let Ok(survey) = attempt(&chunk)
+    checked(job, input, &mut chunk, attempt)
+}
+
+/// Where each record of a chunk is, after checking it.
+pub(crate) fn spans(job: &Job, input: &Input, chunk: &mut Chunk) -> Result<Vec<Range<usize>>> {
+    checked(job, input, chunk, |chunk| {
+        let (mut records, mut spans) = (Records::new(chunk, &[]), Vec::new());
+        while records.next()? {
+            let len = records.parser.raw(0)?.len();
+            spans.push(records.parser.at - len..records.parser.at);
+        }
+        Ok(spans)
+    })
+}
+
+/// Runs a pass that keeps no state, again after sifting if it fails.
+fn checked<T>(
+    job: &Job,
+    input: &Input,
+    chunk: &mut Chunk,
+    attempt: impl Fn(&Chunk) -> Parsed<T>,
+) -> Result<T> {
+    if is_text(chunk)
+        && let Ok(result) = attempt(chunk)
     {
-        return Ok(survey);
+        return Ok(result);
     }
-    sift(job, input, &mut chunk, |_| Ok(()))?;
-    attempt(&chunk).map_err(|fault| located(input, &chunk, *fault))
+    sift(job, input, chunk, |_| Ok(()))?;
+    attempt(chunk).map_err(|fault| located(input, chunk, *fault))
 }
 
 /// A column that builds the `wanted` part of `field`.

@@ -5,7 +5,7 @@ mod extra;
 pub(crate) mod footer;
 pub(crate) mod infer;
 mod ipc;
-mod json;
+pub(crate) mod json;
 pub(crate) mod merge;
 mod origin;
 mod parquet;
@@ -19,9 +19,10 @@ pub(crate) mod types;
 
 use std::sync::Arc;
 
-use arrow_array::{Array, RecordBatch, RecordBatchOptions, StructArray};
-use arrow_schema::{ArrowError, FieldRef, Fields, Schema, SchemaRef};
-use flatrow::internal::{check_path, listing, notice};
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchOptions, StructArray};
+use arrow_schema::{ArrowError, DataType, FieldRef, Fields, Schema, SchemaRef};
+use flatrow::internal::{check_path, conform, listing, notice};
 use flatrow::{Notice, Path};
 
 use self::embedded::Route;
@@ -165,6 +166,11 @@ fn batch_of(records: &StructArray) -> Result<RecordBatch, ArrowError> {
         records.columns().to_vec(),
         &options,
     )
+}
+
+fn conform_batch(batch: RecordBatch, fields: Fields) -> Result<RecordBatch, ArrowError> {
+    let records: ArrayRef = Arc::new(StructArray::from(batch));
+    batch_of(conform(&records, &DataType::Struct(fields))?.as_struct())
 }
 
 /// `amount` times `part` over `whole`.

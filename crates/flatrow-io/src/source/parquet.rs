@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{DataType, Fields, Schema};
+use arrow_schema::{ArrowError, DataType, Fields, IntervalUnit, Schema};
 use flatrow::internal::{children, element, same_name};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
@@ -13,6 +13,7 @@ use parquet::basic::Encoding;
 use parquet::file::metadata::ColumnChunkMetaData;
 
 use super::footer::{Chunks, Footer, retype};
+use super::pieces::Wanted;
 use super::{Batches, decoding};
 use crate::error::{Error, Result};
 use crate::input::Blob;
@@ -31,10 +32,15 @@ pub(crate) struct ParquetFile {
 }
 
 impl ParquetFile {
-    pub(crate) fn open(name: &str, blob: Arc<dyn Blob>, wanted: Option<&Fields>) -> Result<Self> {
+    pub(crate) fn open(
+        name: &str,
+        blob: Arc<dyn Blob>,
+        wanted: Option<Wanted<'_>>,
+    ) -> Result<Self> {
         let footer = decoding(name, "Parquet", || Footer::read(&blob))?;
         let all = DataType::Struct(footer.fields.clone());
-        let wanted = wanted.map_or_else(|| all.clone(), |wanted| DataType::Struct(wanted.clone()));
+        let wanted =
+            wanted.map_or_else(|| all.clone(), |wanted| DataType::Struct(wanted(&footer.fields)));
         let mut needed = Vec::new();
         mark(&all, Some(&wanted), &mut needed);
         let columns = (0..needed.len()).filter(|&column| needed[column]).collect();
@@ -102,6 +108,8 @@ impl ParquetFile {
             .build()
         })?;
         let (name, mut read) = (self.name.clone(), 0);
+        let intervals: Vec<_> =
+            self.columns.iter().map(|column| self.footer.intervals.contains(column)).collect();
         Ok(Box::new(move || {
             let batch: Option<RecordBatch> =
                 decoding(&name, "Parquet", || reader.next().transpose())?;
@@ -112,7 +120,7 @@ impl ParquetFile {
                 );
                 return Err(Error::input(&name, cause));
             }
-            Ok(batch)
+            Ok(batch.map(|batch| with_intervals(batch, &intervals)).transpose()?)
         }))
     }
 
@@ -131,6 +139,21 @@ impl ParquetFile {
             other => other.clone(),
         })
     }
+}
+
+/// Turns the leaves that are intervals from their raw bytes into their type.
+fn with_intervals(batch: RecordBatch, intervals: &[bool]) -> Result<RecordBatch, ArrowError> {
+    if !intervals.contains(&true) {
+        return Ok(batch);
+    }
+    let fields = retype(batch.schema_ref().fields(), |leaf, data_type| {
+        if intervals[leaf] {
+            DataType::Interval(IntervalUnit::MonthDayNano)
+        } else {
+            data_type.clone()
+        }
+    });
+    super::conform_batch(batch, fields)
 }
 
 fn is_dictionary(chunk: &ColumnChunkMetaData) -> bool {

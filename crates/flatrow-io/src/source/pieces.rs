@@ -22,6 +22,9 @@ const FILE_WEIGHT: u64 = 4 << 10;
 /// Columns hold in one byte what JSON text needs about this many for.
 pub(crate) const COLUMNAR: u64 = 3;
 
+/// Given a columnar input's fields, those to decode.
+pub type Wanted<'a> = &'a (dyn Fn(&Fields) -> Fields + Sync);
+
 /// Part of one input. Weights are in bytes of JSON text, or the like amount of work.
 pub(crate) enum Piece {
     /// An input that is not open yet.
@@ -62,7 +65,7 @@ enum Reader<'a> {
 
 impl<'a> Pieces<'a> {
     /// Without `wanted`, a columnar input gives its fields only.
-    pub(crate) fn open(job: &'a Job, input: &'a Input, wanted: Option<&Fields>) -> Result<Self> {
+    pub(crate) fn open(job: &'a Job, input: &'a Input, wanted: Option<Wanted<'_>>) -> Result<Self> {
         let (name, mut records) = (input.name.as_str(), 0);
         let arrow = |(fields, batches)| {
             (Some(fields), Some(input.size * COLUMNAR), Reader::Arrow, Some((batches, None)))
@@ -161,7 +164,7 @@ pub(crate) fn weigh(batch: &RecordBatch) -> u64 {
 pub(crate) struct Morsels<'a> {
     job: &'a Job,
     inputs: &'a [Input],
-    wanted: Option<&'a Fields>,
+    wanted: Option<Wanted<'a>>,
     /// The weight to aim for.
     target: u64,
     /// The input that is open, or opened next.
@@ -178,7 +181,7 @@ impl<'a> Morsels<'a> {
     pub(crate) fn new(
         job: &'a Job,
         inputs: &'a [Input],
-        wanted: Option<&'a Fields>,
+        wanted: Option<Wanted<'a>>,
         target: u64,
         check: &'a (dyn Fn(&Input, &Pieces<'_>) -> Result<()> + Sync),
     ) -> Self {

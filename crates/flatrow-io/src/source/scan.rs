@@ -1,19 +1,16 @@
 //! The second pass: turns morsels into nested batches.
 
-use std::sync::Arc;
-
-use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, BooleanArray, RecordBatch, StructArray};
+use arrow_array::{Array, BooleanArray, RecordBatch, StructArray};
 use arrow_schema::{DataType, Field, Fields};
 use arrow_select::filter::filter_record_batch;
 use flatrow::Path;
-use flatrow::internal::{Speller, children, conform, normalize};
+use flatrow::internal::{Speller, children, normalize};
 
 use super::embedded::{Faults, Route};
 use super::pieces::{Morsel, Morsels, Piece, Pieces};
 use super::prune::needed;
 use super::report::{Reject, Tally};
-use super::{Origin, Source, Trust, batch_of, json, merge, scale};
+use super::{Origin, Source, Trust, conform_batch, json, merge, scale};
 use crate::error::{Cause, Error, Result};
 use crate::input::Input;
 use crate::json::fault::{Fault, FaultKind};
@@ -76,8 +73,13 @@ impl<'a> Scan<'a> {
         run: impl FnOnce(&mut Morsels<'_>) -> Result<T>,
     ) -> Result<T> {
         let check = |input: &Input, pieces: &Pieces<'_>| self.check(input, pieces);
-        let result =
-            run(&mut Morsels::new(self.job, self.inputs, Some(&self.wanted), self.target, &check));
+        let result = run(&mut Morsels::new(
+            self.job,
+            self.inputs,
+            Some(&|_| self.wanted.clone()),
+            self.target,
+            &check,
+        ));
         self.inputs.iter().try_for_each(|input| input.location.verify(input))?;
         result
     }
@@ -127,10 +129,8 @@ impl<'a> Scan<'a> {
         visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
     ) -> Result<()> {
         if !self.source.routes.is_empty() {
-            let plain = DataType::Struct(normalize(batch.schema_ref().fields())?);
-            batch = batch_of(
-                conform(&(Arc::new(StructArray::from(batch)) as ArrayRef), &plain)?.as_struct(),
-            )?;
+            let plain = normalize(batch.schema_ref().fields())?;
+            batch = conform_batch(batch, plain)?;
         }
         for (route, field) in &self.source.routes {
             let Some(wanted) = route.follow(&self.selected) else { continue };
@@ -190,7 +190,7 @@ impl Reading<'_, '_> {
         let scan = self.scan;
         match piece {
             Piece::Whole => {
-                let mut pieces = Pieces::open(scan.job, input, Some(&scan.wanted))?;
+                let mut pieces = Pieces::open(scan.job, input, Some(&|_| scan.wanted.clone()))?;
                 scan.check(input, &pieces)?;
                 while let Some((piece, weight)) = pieces.next(u64::MAX)? {
                     self.piece(input, piece, weight)?;

@@ -1,0 +1,250 @@
+//! Records without a common schema: each file's own batches, or JSON as it is spelled. SQL names
+//! its columns and types itself, so it needs no first pass.
+
+use std::io::Read;
+use std::ops::Range;
+use std::path::Path;
+
+use arrow_array::RecordBatch;
+use arrow_buffer::Buffer;
+use arrow_schema::SchemaRef;
+
+use super::Job;
+use crate::Phase;
+use crate::error::{Error, Result};
+use crate::input::content::{self, Content, Stream};
+use crate::input::{Input, list, total_size};
+use crate::json::fault::NOT_UTF8;
+use crate::json::split::MAX_RECORD;
+use crate::parallel::{Outbox, ordered, with_stack};
+use crate::source::pieces::{CHUNK_BYTES, Morsel, Morsels, Piece, Pieces, Wanted};
+use crate::source::{Layout, Source, json};
+
+/// The weight of a morsel.
+const MORSEL: u64 = 16 << 20;
+
+/// One input.
+#[derive(Debug, Clone)]
+pub struct RawFile(Input);
+
+impl RawFile {
+    /// The inputs at a path, glob or URL.
+    ///
+    /// # Errors
+    /// If they cannot be listed.
+    pub fn list(job: &Job, path: &Path) -> Result<Vec<Self>> {
+        Ok(list::list(job, &[path.to_owned()])?.into_iter().map(Self).collect())
+    }
+
+    /// The documents of a Cosmos DB container, given its account, database and name.
+    ///
+    /// # Errors
+    /// If they cannot be fetched.
+    #[cfg_attr(
+        not(feature = "cloud"),
+        expect(unused_variables, clippy::needless_pass_by_value, reason = "it only refuses")
+    )]
+    pub fn cosmos(
+        job: &Job,
+        names: [&str; 3],
+        endpoint: Option<String>,
+        key: Option<String>,
+    ) -> Result<Self> {
+        #[cfg(not(feature = "cloud"))]
+        return Err(crate::address::unsupported(Path::new("cosmos://")));
+        #[cfg(feature = "cloud")]
+        {
+            use crate::cloud::cosmos::{Container, fetch};
+            fetch(job, &Container::new(names[0], names[1], names[2], endpoint, key)?).map(Self)
+        }
+    }
+
+    /// Its path or URL, without secrets.
+    #[must_use]
+    pub fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    /// Its path below the folder or the plain part of the glob.
+    #[must_use]
+    pub fn relative(&self) -> &[String] {
+        &self.0.relative
+    }
+
+    /// What fetching it cost.
+    #[must_use]
+    pub fn request_units(&self) -> Option<f64> {
+        self.0.request_units
+    }
+
+    /// The merged schema of some files.
+    ///
+    /// # Errors
+    /// If one is bad, or they do not merge.
+    pub fn schema(job: &Job, files: &[Self]) -> Result<SchemaRef> {
+        with_stack(|| Ok(Source::infer(job, &inputs(files), Layout::Mirrored)?.schema()))
+    }
+}
+
+fn inputs(files: &[RawFile]) -> Vec<Input> {
+    files.iter().map(|file| file.0.clone()).collect()
+}
+
+/// What makes a row.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Unit {
+    /// A record of Parquet, Arrow or JSON.
+    Record,
+    /// A line of text that is not empty.
+    Line,
+    /// A whole file of text.
+    File,
+}
+
+/// Some rows of one file.
+#[derive(Debug)]
+pub enum Raw {
+    /// Of Parquet or Arrow.
+    Batch(RecordBatch),
+    /// Stretches of UTF-8. Records among them are valid JSON.
+    Texts(Buffer, Vec<Range<usize>>),
+}
+
+/// Turns the rows of the file at a position into batches.
+pub type Convert<'a> =
+    &'a (dyn Fn(usize, Raw, &mut dyn FnMut(RecordBatch) -> Result<()>) -> Result<()> + Sync);
+
+/// Reads files on all threads. `wanted` picks the fields to decode of each columnar file, and
+/// `commit` gets the batches of `convert`, in order.
+///
+/// # Errors
+/// Those of reading, `convert` and `commit`.
+pub fn read_raw(
+    job: &Job,
+    files: &[RawFile],
+    unit: Unit,
+    wanted: Wanted<'_>,
+    convert: Convert<'_>,
+    commit: impl FnMut(RecordBatch) -> Result<()> + Send,
+) -> Result<()> {
+    let (inputs, threads) = (&inputs(files), job.thread_count());
+    let emit = |position, raw, outbox: &Outbox<'_, '_, RecordBatch>| {
+        convert(position, raw, &mut |batch| {
+            let bytes = super::stream::bytes(&batch);
+            outbox.send(batch, bytes)
+        })
+    };
+    job.monitor.begin(Phase::Converting, total_size(inputs));
+    with_stack(|| {
+        if unit == Unit::Record {
+            let mut morsels = Morsels::new(job, inputs, Some(wanted), MORSEL, &|_, _| Ok(()));
+            let work = |morsel: Morsel, outbox: &Outbox<'_, '_, RecordBatch>| {
+                morsel.pieces.into_iter().try_for_each(|(position, piece, _)| {
+                    records(job, &inputs[position], piece, wanted, &mut |raw| {
+                        emit(position, raw, outbox)
+                    })
+                })
+            };
+            ordered(threads, &job.monitor, || morsels.next(), work, commit)?;
+        } else {
+            let mut blocks = Blocks { job, inputs, unit, position: 0, open: None };
+            let work = |(position, text): (usize, Vec<u8>),
+                        outbox: &Outbox<'_, '_, RecordBatch>| {
+                simdutf8::basic::from_utf8(&text)
+                    .map_err(|_| Error::input(&inputs[position].name, NOT_UTF8))?;
+                let ends = memchr::memchr2_iter(b'\n', b'\r', &text)
+                    .filter(|_| unit == Unit::Line)
+                    .chain([text.len()]);
+                let lines = ends.scan(0, |start, end| Some(std::mem::replace(start, end + 1)..end));
+                let lines =
+                    lines.filter(|line| !text[line.clone()].trim_ascii().is_empty()).collect();
+                emit(position, Raw::Texts(Buffer::from_vec(text), lines), outbox)
+            };
+            ordered(threads, &job.monitor, || blocks.next(), work, commit)?;
+        }
+        inputs.iter().try_for_each(|input| input.location.verify(input))
+    })
+}
+
+fn records(
+    job: &Job,
+    input: &Input,
+    piece: Piece,
+    wanted: Wanted<'_>,
+    emit: &mut dyn FnMut(Raw) -> Result<()>,
+) -> Result<()> {
+    match piece {
+        Piece::Whole => {
+            let mut pieces = Pieces::open(job, input, Some(wanted))?;
+            while let Some((piece, _)) = pieces.next(u64::MAX)? {
+                records(job, input, piece, wanted, emit)?;
+            }
+        }
+        Piece::Json(mut chunk) => {
+            let spans = json::spans(job, input, &mut chunk)?;
+            emit(Raw::Texts(Buffer::from_vec(chunk.text), spans))?;
+        }
+        Piece::RowGroup(file, group, _) => {
+            let mut batches = file.batches(group)?;
+            while let Some(batch) = batches()? {
+                emit(Raw::Batch(batch))?;
+            }
+        }
+        Piece::Batch(batch, _) => emit(Raw::Batch(batch))?,
+    }
+    Ok(())
+}
+
+/// Cuts text files after a line, or at their end.
+struct Blocks<'a> {
+    job: &'a Job,
+    inputs: &'a [Input],
+    unit: Unit,
+    position: usize,
+    /// The current file, and what was read beyond the last cut.
+    open: Option<(Stream, Vec<u8>)>,
+}
+
+impl Blocks<'_> {
+    fn next(&mut self) -> Result<Option<(usize, Vec<u8>)>> {
+        let Some(input) = self.inputs.get(self.position) else { return Ok(None) };
+        let (mut stream, mut text) = match self.open.take() {
+            Some(open) => open,
+            None => match content::open(self.job, input)? {
+                Content::Json(stream) => (stream, Vec::new()),
+                _ => {
+                    return Err(Error::input(
+                        &input.name,
+                        "this is no text file; use FORMAT='Parquet'",
+                    ));
+                }
+            },
+        };
+        while text.len() <= MAX_RECORD {
+            let start = text.len();
+            let read = (&mut stream).take(CHUNK_BYTES as u64).read_to_end(&mut text);
+            if read.map_err(|source| Error::io("read", &input.name, source))? < CHUNK_BYTES {
+                self.position += 1;
+                return Ok(Some((self.position - 1, text)));
+            }
+            if let Some(end) =
+                memchr::memrchr2(b'\n', b'\r', &text[start..]).filter(|_| self.unit == Unit::Line)
+            {
+                self.open = Some((stream, text.split_off(start + end)));
+                return Ok(Some((self.position, text)));
+            }
+        }
+        Err(Error::input(
+            &input.name,
+            "one row passes 1 GiB, the limit; read it with FORMAT='JSON'",
+        ))
+    }
+}
+
+/// Whether a folder holds any file, hidden ones included.
+///
+/// # Errors
+/// If it cannot be listed.
+pub fn has_files(job: &Job, folder: &Path) -> Result<bool> {
+    Ok(!crate::folder::place::Place::new(job, folder)?.files("")?.is_empty())
+}

@@ -1,0 +1,81 @@
+//! flatrow's functions on a `SessionContext` of your own.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::catalog::{Session, TableFunctionArgs, TableFunctionImpl, TableProvider};
+use datafusion::common::plan_datafusion_err;
+use datafusion::error::Result;
+use datafusion::logical_expr::{Expr, TableType};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::prelude::SessionContext;
+use flatrow_io::Job;
+use flatrow_io::internal::Flattening;
+
+use crate::error::outward;
+use crate::json::functions::Function;
+use crate::rowset::stream;
+
+/// Adds flatrow's functions to a session that keeps DataFusion's own dialect:
+///
+/// | function | gives |
+/// |---|---|
+/// | `flatten('path', ...)` | the flat table of these inputs, shaped by the job's options |
+/// | `openrowset('path', ...)` | their records, with one schema and still nested |
+/// | `json_value`, `json_query`, `isjson` | what they give in T-SQL |
+///
+/// `examples/embed.rs` is a whole program. Planning a call reads the inputs for their schema.
+pub fn register(context: &SessionContext, job: &Job) {
+    let mut nested = job.clone();
+    nested.options = flatrow::Options::default();
+    nested.options.max_depth = Some(0);
+    context.register_udtf("flatten", Arc::new(Inputs(job.clone())));
+    context.register_udtf("openrowset", Arc::new(Inputs(nested)));
+    Function::json().into_iter().for_each(|function| context.register_udf(function));
+}
+
+#[derive(Debug)]
+struct Inputs(Job);
+
+impl TableFunctionImpl for Inputs {
+    fn call_with_args(
+        &self,
+        arguments: TableFunctionArgs<'_, '_>,
+    ) -> Result<Arc<dyn TableProvider>> {
+        let path = |argument: &Expr| argument.as_literal()?.try_as_str()?.map(PathBuf::from);
+        let paths: Option<Vec<_>> = arguments.exprs().iter().map(path).collect();
+        let paths = paths.ok_or_else(|| {
+            plan_datafusion_err!("flatten and openrowset take paths, each a string")
+        })?;
+        Ok(Arc::new(Table(Arc::new(Flattening::open(&self.0, &paths).map_err(outward)?))))
+    }
+}
+
+#[derive(Debug)]
+struct Table(Arc<Flattening>);
+
+#[async_trait]
+impl TableProvider for Table {
+    fn schema(&self) -> SchemaRef {
+        self.0.schema()
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    async fn scan(
+        &self,
+        _: &dyn Session,
+        projection: Option<&[usize]>,
+        _: &[Expr],
+        limit: Option<usize>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let flattening = self.0.clone();
+        stream::plan(self.schema(), projection, limit, move |send| {
+            flattening.for_each(send).map(drop)
+        })
+    }
+}

@@ -1,0 +1,130 @@
+//! The files of an `OPENROWSET`, by Synapse's rules for paths.
+
+use std::path::Path;
+
+use flatrow_io::Job;
+use flatrow_io::internal::RawFile;
+
+use crate::catalog::Catalog;
+use crate::error::{Error, Result};
+use crate::syntax::rowset::{OpenRowset, Target};
+
+/// A file, and what each `*` in its path matched.
+#[derive(Debug, Clone)]
+pub(crate) struct File {
+    pub raw: RawFile,
+    wildcards: Vec<String>,
+}
+
+/// `filename()`, `filepath()` or `filepath(n)`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum FilePart {
+    Name,
+    Path,
+    Wildcard(usize),
+}
+
+impl File {
+    pub(crate) fn part(&self, part: FilePart) -> Option<&str> {
+        match part {
+            FilePart::Name => self.raw.relative().last().map(String::as_str),
+            FilePart::Path => Some(self.raw.name()),
+            FilePart::Wildcard(number) => {
+                self.wildcards.get(number.checked_sub(1)?).map(String::as_str)
+            }
+        }
+    }
+}
+
+/// The number of wildcards that every path of a call has.
+pub(crate) fn wildcards(call: &OpenRowset) -> usize {
+    let Target::Files { paths, .. } = &call.target else { return 0 };
+    paths.iter().map(|path| path.replace("**", "*").matches('*').count()).min().unwrap_or(0)
+}
+
+pub(crate) fn list(job: &Job, catalog: &Catalog, call: &OpenRowset) -> Result<Vec<File>> {
+    let mut files = Vec::new();
+    match &call.target {
+        Target::Cosmos(cosmos) => {
+            let stored = cosmos
+                .credential
+                .as_ref()
+                .map(|name| catalog.secret(name, call.place))
+                .transpose()?;
+            let (names, key) = (
+                cosmos.names.each_ref().map(String::as_str),
+                cosmos.key.clone().or(stored.flatten()),
+            );
+            // A key from the environment goes only where the environment says.
+            let endpoint = cosmos.endpoint.clone().filter(|_| key.is_some());
+            files.push(File {
+                raw: RawFile::cosmos(job, names, endpoint, key)?,
+                wildcards: Vec::new(),
+            });
+        }
+        Target::Files { paths, data_source } => {
+            for path in paths {
+                files.extend(matches(
+                    job,
+                    &catalog.locate(path, data_source.as_deref(), call.place)?,
+                )?);
+            }
+        }
+    }
+    Ok(files)
+}
+
+/// A folder gives its own files, and with a final `/**` those of its subfolders too.
+fn matches(job: &Job, path: &Path) -> Result<Vec<File>> {
+    let text = path.to_string_lossy();
+    let (bare, query) =
+        text.split_at(text.find('?').filter(|_| text.contains("://")).unwrap_or(text.len()));
+    let (folder, pattern) = bare.split_at(
+        bare.find('*')
+            .map_or(bare.len(), |star| bare[..star].rfind('/').map_or(0, |slash| slash + 1)),
+    );
+    // Only `*` is special here.
+    let escape = |letter: char| {
+        if "[]{}?\\".contains(letter) { format!("\\{letter}") } else { letter.to_string() }
+    };
+    let glob = format!("{folder}{}{query}", pattern.chars().map(escape).collect::<String>());
+    let segments: Vec<_> = pattern.split('/').filter(|segment| !segment.is_empty()).collect();
+    let mut files = Vec::new();
+    for raw in RawFile::list(job, Path::new(&glob))? {
+        let mut wildcards = Vec::new();
+        if capture(&segments, raw.relative(), &mut wildcards) {
+            files.push(File { raw, wildcards });
+        }
+    }
+    if files.is_empty() {
+        return Err(Error::input(bare, "no file matches; end the path in /** to read subfolders"));
+    }
+    Ok(files)
+}
+
+fn capture(segments: &[&str], names: &[String], found: &mut Vec<String>) -> bool {
+    match (segments, names) {
+        ([], _) => names.len() <= 1,
+        (["**"], _) => {
+            found.push(names.join("/"));
+            true
+        }
+        ([segment, later @ ..], [name, below @ ..]) => {
+            capture_name(segment, name, found) && capture(later, below, found)
+        }
+        _ => false,
+    }
+}
+
+/// Each `*` takes as little as it can, but the last one takes all that it must.
+fn capture_name(pattern: &str, name: &str, found: &mut Vec<String>) -> bool {
+    let mut literals = pattern.split('*');
+    let Some(mut rest) = name.strip_prefix(literals.next().unwrap_or("")) else { return false };
+    let Some(last) = literals.next_back() else { return rest.is_empty() };
+    for literal in literals {
+        let Some((matched, after)) = rest.split_once(literal) else { return false };
+        found.push(matched.to_owned());
+        rest = after;
+    }
+    rest.strip_suffix(last).map(|matched| found.push(matched.to_owned())).is_some()
+}

@@ -1,0 +1,219 @@
+//! JSON paths and `OPENJSON`, over Arrow arrays and over JSON text alike.
+
+mod arrays;
+pub(crate) mod functions;
+pub(crate) mod path;
+mod texts;
+
+use std::ops::Range;
+
+use datafusion::arrow::array::{ArrayRef, new_null_array};
+use datafusion::arrow::buffer::NullBuffer;
+use datafusion::arrow::datatypes::{DataType, Field};
+
+pub(crate) use self::arrays::Arrays;
+use self::path::JsonPath;
+pub(crate) use self::texts::Texts;
+use crate::convert::{Rules, convert, text};
+use crate::error::{Error, Result};
+use crate::types::{SqlType, TEXT};
+
+/// One column of a `WITH` clause.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Column {
+    pub name: String,
+    pub to: SqlType,
+    pub path: JsonPath,
+    pub takes: Takes,
+}
+
+/// Which values a column shows; the others are null, or in strict mode an error.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Takes {
+    Scalars,
+    Containers,
+    Both,
+}
+
+/// One call of `OPENJSON`.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) struct OpenJson {
+    pub path: JsonPath,
+    /// Without them, the columns are `key`, `value` and `type`.
+    pub columns: Option<Vec<Column>>,
+}
+
+/// What a column of `OPENJSON` holds.
+#[derive(Debug, Clone)]
+pub(crate) enum Output {
+    Key,
+    Kind,
+    Value(Column),
+}
+
+impl OpenJson {
+    pub(crate) fn outputs(&self) -> Vec<Output> {
+        let value = Column {
+            name: "value".to_owned(),
+            to: SqlType::text(),
+            path: JsonPath::default(),
+            takes: Takes::Both,
+        };
+        let default = || vec![Output::Key, Output::Value(value), Output::Kind];
+        self.columns
+            .as_ref()
+            .map_or_else(default, |columns| columns.iter().cloned().map(Output::Value).collect())
+    }
+}
+
+impl Output {
+    pub(crate) fn field(&self) -> Field {
+        match self {
+            Self::Key => Field::new("key", TEXT, true),
+            Self::Kind => Field::new("type", DataType::Int32, true),
+            Self::Value(column) => Field::new(&column.name, column.to.arrow.clone(), true),
+        }
+    }
+}
+
+/// One JSON value, or none, for each row.
+#[derive(Debug, Clone)]
+pub(crate) enum Values {
+    Arrays(Arrays),
+    Texts(Texts),
+}
+
+/// The rows that `OPENJSON` makes of some values.
+pub(crate) struct Opened {
+    /// For each value, its rows.
+    pub extents: Vec<Range<usize>>,
+    pub elements: Values,
+    /// Made only without a `WITH` clause.
+    pub keys: Option<ArrayRef>,
+}
+
+fn strict_miss(path: &JsonPath, expected: &str) -> Error {
+    Error::data(format!("the path '{path}' finds no {expected}; drop `strict` to get NULL"))
+}
+
+impl Column {
+    fn blame(&self, error: &Error) -> Error {
+        error.reworded(format!("column {}: {error}", self.name))
+    }
+}
+
+impl Values {
+    pub(crate) fn len(&self) -> usize {
+        match self {
+            Self::Arrays(arrays) => arrays.array.len(),
+            Self::Texts(texts) => texts.spans.len(),
+        }
+    }
+
+    /// The documents in a column of text.
+    pub(crate) fn parse(array: &ArrayRef) -> Result<Self> {
+        Texts::parse(&text(&Field::new("", array.data_type().clone(), true), array)?)
+            .map(Self::Texts)
+    }
+
+    /// The same, with no value in the rows that are not `kept`.
+    pub(crate) fn masked(&self, kept: Option<&NullBuffer>) -> Result<Self> {
+        let mut values = self.clone();
+        match &mut values {
+            Self::Arrays(arrays) => arrays.array = flatrow::internal::masked(&arrays.array, kept)?,
+            Self::Texts(texts) => {
+                texts
+                    .spans
+                    .iter_mut()
+                    .zip(kept.into_iter().flatten())
+                    .filter(|(_, kept)| !kept)
+                    .for_each(|(span, _)| *span = 0..0);
+            }
+        }
+        Ok(values)
+    }
+
+    fn at(&self, path: &JsonPath) -> Result<Self> {
+        match self {
+            Self::Arrays(arrays) => arrays.at(path).map(Self::Arrays),
+            Self::Texts(texts) => texts.at(path).map(Self::Texts),
+        }
+    }
+
+    pub(crate) fn column(&self, column: &Column, rules: Rules) -> Result<ArrayRef> {
+        let converted = self.at(&column.path).and_then(|found| found.convert(column, rules));
+        converted.map_err(|error| if column.name.is_empty() { error } else { column.blame(&error) })
+    }
+
+    fn convert(&self, column: &Column, rules: Rules) -> Result<ArrayRef> {
+        let wrong_kind = || {
+            strict_miss(
+                &column.path,
+                if column.takes == Takes::Scalars { "scalar" } else { "object or array" },
+            )
+        };
+        let shows = |is_container: bool| {
+            column.takes == Takes::Both || is_container == (column.takes == Takes::Containers)
+        };
+        match self {
+            Self::Arrays(Arrays { field, array }) if shows(array.data_type().is_nested()) => {
+                convert(field, array, &column.to, rules)
+            }
+            Self::Arrays(Arrays { array, .. })
+                if column.path.strict && array.logical_null_count() < array.len() =>
+            {
+                Err(wrong_kind())
+            }
+            Self::Arrays(_) => Ok(new_null_array(&column.to.arrow, self.len())),
+            Self::Texts(texts) => match texts.shown(shows) {
+                (_, true) if column.path.strict => Err(wrong_kind()),
+                (shown, _) => convert(&Field::new("", TEXT, true), &shown, &column.to, rules),
+            },
+        }
+    }
+
+    /// A column as the argument of `OPENJSON`. What is nested in the source stays as it is; only
+    /// the rest is made into text and parsed.
+    pub(crate) fn documents(&self, column: &Column, rules: Rules) -> Result<Self> {
+        match self.at(&column.path).map_err(|error| column.blame(&error))? {
+            Self::Arrays(found)
+                if found.array.data_type().is_nested()
+                    && column.takes != Takes::Scalars
+                    && column.to.arrow == TEXT =>
+            {
+                Ok(Self::Arrays(found))
+            }
+            found => found
+                .convert(column, rules)
+                .and_then(|texts| Self::parse(&texts))
+                .map_err(|error| column.blame(&error)),
+        }
+    }
+
+    pub(crate) fn open(&self, call: &OpenJson) -> Result<Opened> {
+        let (path, by_member) = (&call.path, call.columns.is_none());
+        match self.at(path)? {
+            // The members of a struct have different types, so only text holds them in one column.
+            Self::Arrays(Arrays { field, array })
+                if by_member && matches!(array.data_type(), DataType::Struct(_)) =>
+            {
+                Texts::parse(&text(&field, &array)?)?.open(path, by_member)
+            }
+            Self::Arrays(arrays) => arrays.open(path, by_member),
+            Self::Texts(texts) => texts.open(path, by_member),
+        }
+    }
+}
+
+impl Opened {
+    pub(crate) fn column(&self, output: &Output, rules: Rules) -> Result<ArrayRef> {
+        match (output, &self.elements) {
+            (Output::Key, _) => {
+                Ok(self.keys.clone().unwrap_or_else(|| new_null_array(&TEXT, self.elements.len())))
+            }
+            (Output::Kind, Values::Arrays(arrays)) => arrays.kinds(),
+            (Output::Kind, Values::Texts(texts)) => Ok(texts.kinds()),
+            (Output::Value(column), elements) => elements.column(column, rules),
+        }
+    }
+}

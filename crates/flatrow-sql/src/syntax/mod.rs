@@ -1,0 +1,133 @@
+//! Reads a script, on tokens, into statements.
+
+pub(crate) mod cursor;
+pub(crate) mod query;
+pub(crate) mod rowset;
+mod settings;
+pub(crate) mod statement;
+
+use std::fmt;
+use std::path::Path;
+
+use datafusion::sql::sqlparser::dialect::MsSqlDialect;
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
+use flatrow_io::Job;
+use flatrow_io::internal::{Raw, RawFile, Unit, read_raw, with_stack};
+
+use self::cursor::is_word;
+use self::statement::Statement;
+use crate::error::{Error, Result, Secrets, at};
+
+/// One or more T-SQL statements whose syntax has been checked.
+pub struct Script {
+    pub(crate) statements: Vec<Statement>,
+    pub(crate) secrets: Secrets,
+}
+
+impl fmt::Debug for Script {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "a script of {} statements", self.statements.len())
+    }
+}
+
+/// Words that start a statement wherever they stand.
+const STARTS: [&str; 11] = [
+    "create", "drop", "declare", "use", "insert", "update", "delete", "exec", "execute", "print",
+    "grant",
+];
+
+impl Script {
+    /// Parses statements, which end with `;`, with `GO`, or where the next one starts.
+    ///
+    /// # Errors
+    /// With line and column, for what is malformed or not supported.
+    pub fn parse(text: &str) -> Result<Self> {
+        let tokens = tokenize(text)?;
+        let mut secrets = Secrets::default();
+        for (position, token) in tokens.iter().enumerate() {
+            let before = &tokens[position.saturating_sub(2)..position];
+            let labelled = before
+                .iter()
+                .any(|token| is_word(&token.token, "secret") || is_word(&token.token, "password"));
+            match &token.token {
+                Token::SingleQuotedString(text) => secrets.note(text, labelled),
+                Token::Word(word) if word.quote_style.is_some() => secrets.note(
+                    &word.value,
+                    before.last().is_some_and(|last| labelled && last.token == Token::Eq),
+                ),
+                _ => {}
+            }
+        }
+        let statements = with_stack(|| {
+            let parts = tokens.split(|token| token.token == Token::SemiColon);
+            let parts = parts.flat_map(|part| {
+                part.chunk_by(|before, next| {
+                    before.token == Token::Period
+                        || !STARTS.iter().any(|word| is_word(&next.token, word))
+                })
+            });
+            Ok(parts
+                .map(Statement::parse)
+                .collect::<Result<Vec<_>>>()?
+                .into_iter()
+                .flatten()
+                .collect())
+        });
+        match statements.map_err(|error| secrets.mask(&error))? {
+            _ if tokens.iter().all(|token| token.token == Token::SemiColon) => {
+                Err(Error::usage("the script is empty; write a query"))
+            }
+            statements => Ok(Self { statements, secrets }),
+        }
+    }
+
+    /// Parses a file, in any encoding that the job reads.
+    ///
+    /// # Errors
+    /// If it cannot be read, and as [`parse`](Self::parse).
+    #[doc(hidden)]
+    pub fn read(job: &Job, path: &Path) -> Result<Self> {
+        let text = std::sync::OnceLock::new();
+        let keep = |_, raw, _: &mut dyn FnMut(_) -> Result<()>| {
+            if let Raw::Texts(bytes, _) = raw {
+                text.get_or_init(|| String::from_utf8_lossy(&bytes).into_owned());
+            }
+            Ok(())
+        };
+        match &RawFile::list(job, path)?[..] {
+            files @ [_] => read_raw(job, files, Unit::File, &Clone::clone, &keep, |_| Ok(()))?,
+            _ => return Err(Error::usage("-f takes one file")),
+        }
+        Self::parse(text.get().map_or("", String::as_str))
+    }
+}
+
+/// The tokens that matter. `N'..'` is a string like any other, `GO` on its own line is a
+/// semicolon, and `COLLATE name` is dropped.
+pub(crate) fn tokenize(text: &str) -> Result<Vec<TokenWithSpan>> {
+    let mut all = Tokenizer::new(&MsSqlDialect {}, text)
+        .tokenize_with_location()
+        .map_err(|error| at(error.location, error.message))?;
+    all.retain(|token| !matches!(token.token, Token::Whitespace(_)));
+    let line = |position: Option<usize>| Some(all.get(position?)?.span.start.line);
+    let (mut tokens, mut position) = (Vec::new(), 0);
+    while let Some(TokenWithSpan { token, span }) = all.get(position) {
+        let is_alone = [position.checked_sub(1), Some(position + 1)]
+            .into_iter()
+            .all(|other| line(other) != Some(span.start.line));
+        position += 1;
+        let token = match token {
+            Token::NationalStringLiteral(text) => Token::SingleQuotedString(text.clone()),
+            _ if is_word(token, "go") && is_alone => Token::SemiColon,
+            _ if is_word(token, "collate")
+                && matches!(all.get(position).map(|next| &next.token), Some(Token::Word(_))) =>
+            {
+                position += 1;
+                continue;
+            }
+            other => other.clone(),
+        };
+        tokens.push(TokenWithSpan::new(token, *span));
+    }
+    Ok(tokens)
+}

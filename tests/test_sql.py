@@ -1,0 +1,84 @@
+"""One Synapse query, over Parquet, Azurite and Cosmos DB."""
+
+import datetime
+import json
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from conftest import DUMMY_KEY, TELEMETRY
+
+QUERY = """
+SELECT *
+FROM OPENROWSET({})
+WITH (id varchar(50),
+      seen varchar(50) '$.context.data.eventTime',
+      dims varchar(max) '$.context.custom.dimensions') AS q
+CROSS APPLY OPENJSON(dims)
+WITH (profile varchar(50) '$.customerInfo.ProfileType',
+      room varchar(50) '$.customerInfo.RoomName')
+"""
+DOCUMENT = json.loads(TELEMETRY.read_text())
+DIMENSIONS = json.dumps(DOCUMENT["context"]["custom"]["dimensions"], separators=(",", ":"))
+PARENT = {"id": "visit-1", "seen": "2021-03-04T05:06:07.890Z", "dims": DIMENSIONS}
+EXPECTED = [PARENT | {"profile": profile, "room": ""} for profile in ("Admin", "Guest")]
+
+
+@pytest.fixture
+def rows(flatrow, tmp_path):
+    (tmp_path / "visits").mkdir()
+    pq.write_table(pa.Table.from_pylist([DOCUMENT]), tmp_path / "visits/a.parquet")
+
+    def run(script, env=None):
+        # As SQL Server Management Studio saves it.
+        (tmp_path / "query.sql").write_text(script, encoding="utf-16")
+        done = flatrow("sql", "-f", "query.sql", "--format", "ndjson", env=env)
+        return [json.loads(line) for line in done.stdout.splitlines()]
+
+    return run
+
+
+def test_from_parquet(rows):
+    assert rows(QUERY.format("BULK 'visits/*.parquet', FORMAT='Parquet'")) == EXPECTED
+
+
+def test_from_azurite_and_back_to_it(rows, azure, tmp_path):
+    from azure.storage.blob import generate_container_sas
+
+    client, env = azure
+    client.upload_blob("visits/a.parquet", (tmp_path / "visits/a.parquet").read_bytes())
+    lake = "https://acct.dfs.core.windows.net/lake"
+    assert rows(QUERY.format(f"BULK '{lake}/visits/*.parquet', FORMAT='Parquet'"), env) == EXPECTED
+
+    expiry = datetime.datetime.now(datetime.UTC) + datetime.timedelta(hours=1)
+    token = generate_container_sas("acct", "lake", DUMMY_KEY, permission="rwl", expiry=expiry)
+    source = "BULK 'visits/*.parquet', DATA_SOURCE='lake', FORMAT='Parquet'"
+    script = f"""
+        CREATE MASTER KEY ENCRYPTION BY PASSWORD = 'unused'
+        CREATE DATABASE SCOPED CREDENTIAL sas
+          WITH IDENTITY = 'SHARED ACCESS SIGNATURE', SECRET = '{token}'
+        CREATE EXTERNAL DATA SOURCE lake WITH (LOCATION = '{lake}', CREDENTIAL = sas)
+        CREATE EXTERNAL FILE FORMAT pq WITH (FORMAT_TYPE = PARQUET)
+        CREATE EXTERNAL TABLE flat WITH (LOCATION = 'flat/', DATA_SOURCE = lake, FILE_FORMAT = pq)
+          AS {QUERY.format(source)}
+        SELECT * FROM flat"""
+    assert rows(script, {"AZURE_STORAGE_ENDPOINT": client.url.removesuffix("/lake")}) == EXPECTED
+
+
+def test_from_cosmos_in_every_spelling(rows, flatrow, cosmos):
+    url = cosmos["COSMOS_ENDPOINT"]
+    endpoint, account = {"COSMOS_ENDPOINT": url}, "Account=acct;Database=db"
+    credential = f"CREATE CREDENTIAL k WITH IDENTITY='SHARED ACCESS SIGNATURE', SECRET='{DUMMY_KEY}'"
+    sources = [
+        f"BULK N'endpoint={url}/;{account};collection=visits', SECRET='{DUMMY_KEY}', FORMAT='CosmosDB'",
+        f"'CosmosDB', '{account};Region=west;Key={DUMMY_KEY}', visits",
+        f"PROVIDER='CosmosDB', CONNECTION='{account}', OBJECT='visits', SERVER_CREDENTIAL='k'",
+    ]
+    for source in sources:
+        assert rows(f"{credential};{QUERY.format(source)}", endpoint) == EXPECTED
+    [row] = rows(f"SELECT * FROM OPENROWSET({sources[1]}) r", endpoint)
+    assert set(row) == {"id", "context", "_rid", "_ts", "_etag"}
+
+    missing = QUERY.format(sources[1].replace("visits", "nothing"))
+    assert DUMMY_KEY not in flatrow("sql", missing, env=endpoint, status=1).stderr
+    assert DUMMY_KEY not in flatrow("sql", "SELECT", missing, status=2).stderr
