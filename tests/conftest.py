@@ -99,7 +99,9 @@ def azure():
 
     flags = ["--inMemoryPersistence", "--disableTelemetry", "--skipApiVersionCheck", "--silent"]
     accounts = {"AZURITE_ACCOUNTS": f"acct:{DUMMY_KEY}"}
-    with server("azurite-blob", *flags, "--blobHost", "127.0.0.1", "--blobPort", env=accounts) as url:
+    with server(
+        "azurite-blob", *flags, "--blobHost", "127.0.0.1", "--blobPort", env=accounts
+    ) as url:
         connection = f"AccountName=acct;AccountKey={DUMMY_KEY};BlobEndpoint={url}/acct"
         client = ContainerClient.from_connection_string(connection, "lake")
         client.create_container()
@@ -121,6 +123,8 @@ def cosmos():
         }
         for path, document in documents.items():
             headers = {"content-type": "application/json"}
-            request = urllib.request.Request(f"{url}/{path}", json.dumps(document).encode(), headers)
+            request = urllib.request.Request(
+                f"{url}/{path}", json.dumps(document).encode(), headers
+            )
             urllib.request.urlopen(request).close()
         yield {"COSMOS_ENDPOINT": url, "COSMOS_KEY": DUMMY_KEY}

@@ -42,4 +42,8 @@ def ranged(request, data, tag="1"):
         return 200, headers, data
     start, end = map(int, request.headers["range"].removeprefix("bytes=").split("-"))
     end = min(end, len(data) - 1)
-    return 206, headers | {"content-range": f"bytes {start}-{end}/{len(data)}"}, data[start : end + 1]
+    return (
+        206,
+        headers | {"content-range": f"bytes {start}-{end}/{len(data)}"},
+        data[start : end + 1],
+    )

@@ -32,7 +32,9 @@ def read(flatrow, script, status=0, key=DUMMY_KEY):
     def answer(request):
         _, _, kind = request.path.partition("/dbs/My%20Db/colls/Items/")
         signed = f"get\n{kind}\ndbs/My Db/colls/Items\n{request.headers['x-ms-date'].lower()}\n\n"
-        digest = base64.b64encode(hmac.digest(base64.b64decode(DUMMY_KEY), signed.encode(), "sha256"))
+        digest = base64.b64encode(
+            hmac.digest(base64.b64decode(DUMMY_KEY), signed.encode(), "sha256")
+        )
         sent = urllib.parse.unquote(request.headers["authorization"])
         if sent != f"type=master&ver=1.0&sig={digest.decode()}":
             return 401, {}, sent.encode()

@@ -35,7 +35,10 @@ def nested():
     """A nested table, and the flat one that it should give."""
     chance, records, rows = random.Random(1), [], []
     for row in range(30_000):
-        parent = {name: None if chance.random() < 0.05 else make(row, chance) for name, (_, make) in COLUMNS.items()}
+        parent = {
+            name: None if chance.random() < 0.05 else make(row, chance)
+            for name, (_, make) in COLUMNS.items()
+        }
         items = [chance.randint(0, 50) + row for _ in range(chance.choice([0, 1, 1, 3, 12]))]
         records.append(parent | {"items": items})
         rows += [parent | {"items": item} for item in items or [None]]
@@ -61,22 +64,35 @@ def test_every_reader_gets_equal_values(flatrow, tmp_path, nested, codec):
 
 def test_every_reader_gets_equal_results_under_filters(flatrow, tmp_path, nested):
     # An input this large becomes several row groups.
-    pq.write_table(nested[0].append_column("pad", [[f"{n:0400}" for n in range(30_000)]]), tmp_path / "in.parquet")
+    pq.write_table(
+        nested[0].append_column("pad", [[f"{n:0400}" for n in range(30_000)]]),
+        tmp_path / "in.parquet",
+    )
     flatrow("flatten", "in.parquet", "-o", "out.parquet", "--threads", 4)
     path, flat = tmp_path / "out.parquet", nested[1]
     assert pq.read_metadata(path).num_row_groups > 2
     for name in flat.column_names:
         column, present = flat[name], flat[name].drop_null()
-        assert duckdb.sql(f"SELECT count(*) FROM '{path}' WHERE \"{name}\" IS NULL").fetchall() == [(column.null_count,)]
-        for value in [pc.min(present), present[len(present) // 2], pc.max(present)] if present else []:
+        assert duckdb.sql(f"SELECT count(*) FROM '{path}' WHERE \"{name}\" IS NULL").fetchall() == [
+            (column.null_count,)
+        ]
+        for value in (
+            [pc.min(present), present[len(present) // 2], pc.max(present)] if present else []
+        ):
             for sign, compare in [("<=", operator.le), ("=", operator.eq), (">", operator.gt)]:
                 expected = len(flat.filter(compare(pc.field(name), value)))
                 query = f"SELECT count(*) FROM '{path}' WHERE \"{name}\" {sign} ?"
                 literal = pl.lit(pl.Series(pa.array([value]))).first()
                 assert (
-                    len(pq.read_table(path, columns=[name], filters=compare(pc.field(name), value))),
+                    len(
+                        pq.read_table(path, columns=[name], filters=compare(pc.field(name), value))
+                    ),
                     duckdb.execute(query, [value.as_py()]).fetchall()[0][0],
-                    pl.scan_parquet(path).filter(compare(pl.col(name), literal)).select(pl.len()).collect().item(),
+                    pl.scan_parquet(path)
+                    .filter(compare(pl.col(name), literal))
+                    .select(pl.len())
+                    .collect()
+                    .item(),
                 ) == (expected,) * 3, (name, sign, value)
 
 
@@ -111,12 +127,17 @@ def test_types_of_other_writers_pass_unchanged(flatrow, tmp_path):
     flatrow("flatten", "in.parquet", "-o", "out.parquet")
     before = duckdb.sql(f"SELECT s.* FROM '{tmp_path}/in.parquet'")
     after = duckdb.sql(f"FROM '{tmp_path}/out.parquet'")
-    assert (after.types, after.to_arrow_table().columns) == (before.types, before.to_arrow_table().columns)
+    assert (after.types, after.to_arrow_table().columns) == (
+        before.types,
+        before.to_arrow_table().columns,
+    )
 
 
 def test_int96_timestamps_reach_the_year_9999(flatrow, tmp_path):
     table = pa.table({"t": pa.array([datetime.datetime(9999, 12, 31, 1)], pa.timestamp("us"))})
-    pq.write_table(table, tmp_path / "in.parquet", use_deprecated_int96_timestamps=True, store_schema=False)
+    pq.write_table(
+        table, tmp_path / "in.parquet", use_deprecated_int96_timestamps=True, store_schema=False
+    )
     assert flatrow("flatten", "in.parquet").stdout == "t\n9999-12-31T01:00:00\n"
 
 
@@ -135,5 +156,8 @@ def test_a_folder_of_outputs_reads_as_one_table(flatrow, tmp_path):
         (tmp_path / "in" / name).parent.mkdir(parents=True)
         (tmp_path / "in" / name).write_text(text)
     flatrow("flatten", "in", "-o", "out/")
-    assert duckdb.sql(f"FROM '{tmp_path}/out/**/*.parquet' ORDER BY y").fetchall() == [(1.0, None, 1), (2.5, "x", 2)]
+    assert duckdb.sql(f"FROM '{tmp_path}/out/**/*.parquet' ORDER BY y").fetchall() == [
+        (1.0, None, 1),
+        (2.5, "x", 2),
+    ]
     assert len(pq.read_table(tmp_path / "out")) == 2

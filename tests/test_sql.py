@@ -6,6 +6,7 @@ import json
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+
 from conftest import DUMMY_KEY, TELEMETRY
 
 QUERY = """
@@ -68,7 +69,9 @@ def test_from_azurite_and_back_to_it(rows, azure, tmp_path):
 def test_from_cosmos_in_every_spelling(rows, flatrow, cosmos):
     url = cosmos["COSMOS_ENDPOINT"]
     endpoint, account = {"COSMOS_ENDPOINT": url}, "Account=acct;Database=db"
-    credential = f"CREATE CREDENTIAL k WITH IDENTITY='SHARED ACCESS SIGNATURE', SECRET='{DUMMY_KEY}'"
+    credential = (
+        f"CREATE CREDENTIAL k WITH IDENTITY='SHARED ACCESS SIGNATURE', SECRET='{DUMMY_KEY}'"
+    )
     sources = [
         f"BULK N'endpoint={url}/;{account};collection=visits', SECRET='{DUMMY_KEY}', FORMAT='CosmosDB'",
         f"'CosmosDB', '{account};Region=west;Key={DUMMY_KEY}', visits",

@@ -9,6 +9,7 @@ import random
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+
 from conftest import DUMMY_KEY, TELEMETRY
 from scripted import CUT, ranged, scripted
 
@@ -63,7 +64,9 @@ def test_a_folder_job_resumes_in_a_store(flatrow, azure, s3, tmp_path, scheme):
     assert "from 1 file" in summary and "1 file up to date" in summary
     assert flatrow("flatten", f"{root}/out", env=env).stdout == "n,y\n1,1\n2,1\n3,2\n"
     flatrow("tables", f"{root}/in", "-o", f"{root}/tables", env=env)
-    assert flatrow("flatten", f"{root}/tables/n.parquet", "--select", "value", env=env).stdout.split() == ["value", "1", "2", "3"]
+    assert flatrow(
+        "flatten", f"{root}/tables/n.parquet", "--select", "value", env=env
+    ).stdout.split() == ["value", "1", "2", "3"]
     same = f"{root}/out/y=1/a.parquet"
     assert "also an input" in flatrow("flatten", same, "-o", same, env=env, status=2).stderr
 
@@ -83,7 +86,9 @@ def test_a_large_file_goes_up_in_parts_and_comes_back(flatrow, azure, s3, tmp_pa
 def test_a_failed_upload_is_aborted(flatrow, s3, tmp_path):
     s3[0].put_object(Bucket="lake", Key="kept.csv", Body=b"old")
     (tmp_path / "in.json").write_text(f'{{"n":"1","t":"{"x" * 1000}"}}\n' * 20_000 + '{"n":"x"}')
-    flatrow("flatten", "in.json", "--cast", "n=int32", "-o", "s3://lake/kept.csv", env=s3[1], status=1)
+    flatrow(
+        "flatten", "in.json", "--cast", "n=int32", "-o", "s3://lake/kept.csv", env=s3[1], status=1
+    )
     assert s3[0].list_multipart_uploads(Bucket="lake").get("Uploads", []) == []
     assert s3[0].get_object(Bucket="lake", Key="kept.csv")["Body"].read() == b"old"
 
@@ -106,7 +111,10 @@ def test_a_sas_token_works_and_is_written_nowhere(flatrow, azure):
     said += flatrow("flatten", "--siblings", f"{root}?{token}", env=env, status=2).stderr
     said += flatrow(*job, "-o", f"{root}/a.xlsx?{token}", "--keep-going", env=env, status=2).stderr
 
-    stored = {name: client.download_blob(name).readall().decode() for name in client.list_blob_names(name_starts_with="sas/out")}
+    stored = {
+        name: client.download_blob(name).readall().decode()
+        for name in client.list_blob_names(name_starts_with="sas/out")
+    }
     assert stored["sas/out/a.csv"] == f"n,from\n1,{root}/in/a.json\n"
     assert "sas/out/_flatrow/manifest.json" in stored and "403" in said
     assert all(secret not in said + json.dumps(stored) for secret in (signature, "sig="))
@@ -142,7 +150,9 @@ def test_missing_credentials_are_an_error_before_any_request(flatrow):
 
 
 def test_google_storage_is_read(flatrow):
-    with scripted(lambda request: ranged(request, b'{"n":1}') if request.path == "/lake/a" else (404, {}, b"")) as url:
+    with scripted(
+        lambda request: ranged(request, b'{"n":1}') if request.path == "/lake/a" else (404, {}, b"")
+    ) as url:
         key = {"gcs_base_url": url, "disable_oauth": True}
         key |= dict.fromkeys(["client_email", "private_key", "private_key_id"], "")
         env = {"GOOGLE_SERVICE_ACCOUNT_KEY": json.dumps(key)}

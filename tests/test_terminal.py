@@ -8,6 +8,7 @@ import subprocess
 import termios
 
 import pytest
+
 from conftest import BINARY, TELEMETRY
 
 HOSTILE = "\x1b[2J\x07\x9b\u202e\r"
@@ -18,7 +19,9 @@ def on_terminal(*arguments, width=80, status=0):
     termios.tcsetwinsize(theirs, (50, width))
     shown = b""
     command = [BINARY, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
+    with subprocess.Popen(
+        command, stdout=theirs, stderr=theirs, env=os.environ | {"TERM": "xterm"}
+    ) as process:
         os.close(theirs)
         with contextlib.suppress(OSError):
             while data := os.read(ours, 1 << 16):
@@ -65,4 +68,6 @@ def test_binary_formats_are_refused():
 
 def test_a_long_job_shows_progress(tmp_path):
     (tmp_path / "in").write_text(json.dumps({name: list(range(170)) for name in "abc"}))
-    assert "converting" in on_terminal("flatten", tmp_path / "in", "--siblings", "cross", "-o", "/dev/null")
+    assert "converting" in on_terminal(
+        "flatten", tmp_path / "in", "--siblings", "cross", "-o", "/dev/null"
+    )

@@ -1,11 +1,14 @@
 """Runs flatrow beside DuckDB, Polars, DataFusion and pyarrow, and prints Markdown tables."""
 
 import argparse
+import json
 import os
+import platform
 from collections.abc import Callable
+from importlib.metadata import version
 from pathlib import Path
 
-from . import headline
+from . import features, headline, scaling
 from .harness import Bench
 
 SUITES: dict[str, Callable[[Bench], headline.Ratios | None]] = {
@@ -14,7 +17,20 @@ SUITES: dict[str, Callable[[Bench], headline.Ratios | None]] = {
     "csv": headline.csv,
     "arrow": headline.arrow,
     "shapes": headline.shapes,
+    "threads": scaling.threads,
+    "growth": scaling.growth,
+    "sizes": scaling.sizes,
+    "jobs": features.jobs,
+    "sql": features.sql,
+    "python": features.python,
 }
+
+
+def describe(bench: Bench) -> str:
+    names = ["duckdb", "polars", "datafusion", "pyarrow", "pandas", "pyspark", "flatterer"]
+    versions = ", ".join(f"{name} {version(name)}" for name in names)
+    system = f"{platform.system()} {platform.machine()}"
+    return f"{bench.threads} threads, best of {bench.runs}, {system}; {versions}"
 
 
 def main() -> None:
@@ -24,11 +40,20 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=os.cpu_count())
     parser.add_argument("--runs", type=int, default=3, help="the best of this many counts")
     parser.add_argument("--target", type=Path, default=Path("target"))
+    parser.add_argument("--chart", type=Path, help="draw the headline ratios into this SVG file")
     arguments = parser.parse_args()
     target = arguments.target.resolve()
-    bench = Bench(target / "bench", target / "release/flatrow", arguments.threads, arguments.runs, tuple(arguments.workload))
-    for suite in arguments.suites or SUITES:
-        SUITES[suite](bench)
+    bench = Bench(
+        target / "bench",
+        target / "release/flatrow",
+        arguments.threads,
+        arguments.runs,
+        tuple(arguments.workload),
+    )
+    print(describe(bench))
+    ratios = {suite: SUITES[suite](bench) for suite in arguments.suites or SUITES}
+    if arguments.chart:
+        bench.python("chart", arguments.chart, json.dumps(ratios))
 
 
 main()

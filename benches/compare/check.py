@@ -46,7 +46,9 @@ def rows(ours: Path, others: list[Path]) -> None:
 
 def scan(path: Path, threads: int) -> None:
     connection = duckdb.connect(config={"threads": threads})
-    print(best(lambda: connection.sql(f"SELECT max(hash(COLUMNS(*))) FROM '{path}'").fetchall(), 5)[0])
+    print(
+        best(lambda: connection.sql(f"SELECT max(hash(COLUMNS(*))) FROM '{path}'").fetchall(), 5)[0]
+    )
 
 
 if __name__ == "__main__":

@@ -37,6 +37,14 @@ class Bench:
             os.sync()
         return folder
 
+    def form(self, name: str, form: str) -> Path:
+        """A workload saved in another way, or one of the extreme inputs; see `forms`."""
+        path = self.folder / "forms" / f"{name}-{form}"
+        if not path.exists():
+            self.python("forms", form, self.data(name), path)
+            os.sync()
+        return path
+
     def output(self, name: str) -> Path:
         path = self.folder / "out" / name
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -72,7 +80,7 @@ class Bench:
         return Measure(seconds, max(measure.peak_mib for measure in measures), size(output))
 
 
-def run(command: list[object], **variables: object) -> tuple[str, Measure]:
+def run(command: list[object], expected: int = 0, **variables: object) -> tuple[str, Measure]:
     environment = os.environ | {name: str(value) for name, value in variables.items()}
     words = [str(word) for word in command]
     start = time.perf_counter()
@@ -80,7 +88,7 @@ def run(command: list[object], **variables: object) -> tuple[str, Measure]:
         text = process.stdout.read() if process.stdout else ""
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
+    if process.returncode != expected:
         raise subprocess.CalledProcessError(process.returncode, words)
     peak = usage.ru_maxrss / (MIB if sys.platform == "darwin" else 1024)
     return text, Measure(time.perf_counter() - start, peak)

@@ -53,13 +53,16 @@ pub use settings::{Compression, Format, OnError, ReadOptions, WriteOptions};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::address::{display, join, redact};
+    pub use crate::job::lazy::{FlatStream, Flattening, Inputs, Loaded};
     pub use crate::job::raw::{Raw, RawFile, Unit, has_files, read_raw};
     pub use crate::job::read::read_only;
-    pub use crate::job::stream::{
-        FlatStream, Flattening, Loaded, flatten_batches, preview_batches, write_batches,
-    };
+    pub use crate::job::stream::{flatten_batches, preview_batches, write_batches};
     pub use crate::json::value::{JsonKind, JsonValue};
     pub use crate::output::remove_temporary_files;
-    pub use crate::parallel::with_stack;
+    pub use crate::parallel::{with_stack, with_stack_while};
     pub use crate::terminal::printable;
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/rust.md")]
+struct Manual;

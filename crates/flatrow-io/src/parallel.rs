@@ -192,10 +192,22 @@ pub fn ordered<T, P: Send>(
 /// # Errors
 /// That of `work`, or its panic.
 pub fn with_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    with_stack_while(work, || {})
+}
+
+/// As [`with_stack`], while this thread runs `meanwhile`.
+///
+/// # Errors
+/// That of `work`, or its panic.
+pub fn with_stack_while<T: Send>(
+    work: impl FnOnce() -> Result<T> + Send,
+    meanwhile: impl FnOnce(),
+) -> Result<T> {
     thread::scope(|scope| {
         let thread =
             thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || guarded(work));
         let thread = thread.map_err(|source| Error::io("start", "a thread", source))?;
+        meanwhile();
         thread.join().unwrap_or_else(|_| Err(Cause::Internal("a thread died".to_owned()).into()))
     })
 }

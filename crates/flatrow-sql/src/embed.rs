@@ -12,7 +12,7 @@ use datafusion::logical_expr::{Expr, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionContext;
 use flatrow_io::Job;
-use flatrow_io::internal::Flattening;
+use flatrow_io::internal::{Flattening, Inputs};
 
 use crate::error::outward;
 use crate::json::functions::Function;
@@ -31,15 +31,15 @@ pub fn register(context: &SessionContext, job: &Job) {
     let mut nested = job.clone();
     nested.options = flatrow::Options::default();
     nested.options.max_depth = Some(0);
-    context.register_udtf("flatten", Arc::new(Inputs(job.clone())));
-    context.register_udtf("openrowset", Arc::new(Inputs(nested)));
+    context.register_udtf("flatten", Arc::new(TableFunction(job.clone())));
+    context.register_udtf("openrowset", Arc::new(TableFunction(nested)));
     Function::json().into_iter().for_each(|function| context.register_udf(function));
 }
 
 #[derive(Debug)]
-struct Inputs(Job);
+struct TableFunction(Job);
 
-impl TableFunctionImpl for Inputs {
+impl TableFunctionImpl for TableFunction {
     fn call_with_args(
         &self,
         arguments: TableFunctionArgs<'_, '_>,
@@ -49,7 +49,9 @@ impl TableFunctionImpl for Inputs {
         let paths = paths.ok_or_else(|| {
             plan_datafusion_err!("flatten and openrowset take paths, each a string")
         })?;
-        Ok(Arc::new(Table(Arc::new(Flattening::open(&self.0, &paths).map_err(outward)?))))
+        Ok(Arc::new(Table(Arc::new(
+            Flattening::open(&self.0, Inputs::Named(paths)).map_err(outward)?,
+        ))))
     }
 }
 

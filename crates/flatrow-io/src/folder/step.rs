@@ -204,6 +204,12 @@ impl Step {
         if matches!(self.work, Work::Convert(_)) { Phase::Converting } else { Phase::Inferring }
     }
 
+    /// The size of its inputs.
+    #[must_use]
+    pub fn bytes(&self) -> u64 {
+        self.tasks.iter().map(Task::size).sum()
+    }
+
     /// Divides the tasks among at most `parts` steps of about equal size.
     #[must_use]
     pub fn split(mut self, parts: usize) -> Vec<Self> {
@@ -247,7 +253,7 @@ impl Step {
 
     /// Large files take all threads in turn; the others take one thread each.
     fn schedule(&self, job: &Job, runner: &Runner<'_>) -> Result<Outcome> {
-        let (threads, total) = (job.thread_count(), self.tasks.iter().map(Task::size).sum::<u64>());
+        let (threads, total) = (job.thread_count(), self.bytes());
         job.monitor.begin(self.phase(), total);
         let finder = list::Finder::new(job);
         let run = |task: &Task, threads| {

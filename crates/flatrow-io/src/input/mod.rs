@@ -4,6 +4,7 @@ pub(crate) mod content;
 mod encoding;
 pub(crate) mod list;
 pub(crate) mod local;
+pub(crate) mod memory;
 
 use std::fmt::Debug;
 use std::io::{self, Read};

@@ -4,19 +4,22 @@ use std::collections::{HashMap, VecDeque};
 use std::fmt::{self, Display};
 use std::path::Path as FilePath;
 
-use arrow_schema::{DataType, Field, FieldRef, SchemaRef};
-use flatrow::internal::{Column, Role, children, element, layout_of, listing, path_of};
-use flatrow::{Notice, Path, Plan};
+use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
+use flatrow::internal::{
+    Column, Role, children, element, layout_of, listing, normalize, notice, path_of,
+};
+use flatrow::{Notice, Options, Path, Plan};
 use unicode_width::UnicodeWidthStr;
 
-use super::convert::Shaper;
+use super::lazy::{Flattening, Inputs};
 use super::{Job, owned};
 use crate::error::{Cause, Result};
+use crate::input::Input;
 use crate::parallel::with_stack;
 use crate::source::report::Tally;
 use crate::source::saved::SavedSchema;
 use crate::source::types::spell;
-use crate::source::{Layout, Source};
+use crate::source::{Source, Types};
 use crate::terminal::printable;
 
 /// What some inputs hold, and what [`Job::flatten`] would make of it. It displays as a tree.
@@ -33,41 +36,42 @@ impl Job {
     /// # Errors
     /// If a setting is wrong, or an input is bad or cannot be read.
     pub fn schema(&self, inputs: &[impl AsRef<FilePath>]) -> Result<Description> {
-        let inputs = owned(inputs);
-        with_stack(|| {
-            if self.read.rejects.is_some() {
-                return Err(crate::Error::usage(
-                    "--rejects applies where records are converted; drop it",
-                ));
-            }
-            let inputs = self.inputs(&inputs)?;
-            let source = Source::infer(self, &inputs, Layout::OneTable)?;
-            let plan = Shaper::flat(self, &source)?;
-            let mut notices =
-                source.notices(self, layout_of(&plan).selected.fields(), &Tally::default());
-            let units = super::Summary::new(&inputs, &Tally::default(), Vec::new()).request_units;
-            notices.extend(
-                units.map(|units| {
-                    flatrow::internal::notice(format!("{units:.1} request units spent"))
-                }),
-            );
-            let json = serde_json::to_string_pretty(&SavedSchema::new(&source.types));
-            let json = json.map_err(|error| Cause::Internal(error.to_string()))?;
-            Ok(Description {
-                json: printable(&json, &['\n']).into_owned(),
-                ..Description::new(plan, notices)
-            })
-        })
+        if self.read.rejects.is_some() {
+            return Err(crate::Error::usage(
+                "--rejects applies where records are converted; drop it",
+            ));
+        }
+        let opened = Flattening::open(self, Inputs::Named(owned(inputs)))?;
+        with_stack(|| opened.describe())
     }
 }
 
 impl Description {
-    /// Of data in memory, which has no saved form.
+    pub(super) fn of_source(
+        job: &Job,
+        inputs: &[Input],
+        source: &Source,
+        plan: Plan,
+    ) -> Result<Self> {
+        let mut notices =
+            source.notices(job, layout_of(&plan).selected.fields(), &Tally::default());
+        let units = super::Summary::new(inputs, &Tally::default(), Vec::new()).request_units;
+        notices.extend(units.map(|units| notice(format!("{units:.1} request units spent"))));
+        Self::new(plan, notices, &source.types)
+    }
+
+    /// Of data in memory.
     #[doc(hidden)]
-    #[must_use]
-    pub fn new(plan: Plan, mut notices: Vec<Notice>) -> Self {
+    pub fn of_arrow(schema: &Schema, options: &Options) -> Result<Self> {
+        let types = Types { fields: normalize(schema.fields())?, ..Types::default() };
+        Self::new(Plan::new(schema, options)?, Vec::new(), &types)
+    }
+
+    fn new(plan: Plan, mut notices: Vec<Notice>, types: &Types) -> Result<Self> {
         notices.extend_from_slice(plan.notices());
-        Self { plan, notices, json: String::new() }
+        let json = serde_json::to_string_pretty(&SavedSchema::new(types));
+        let json = json.map_err(|error| Cause::Internal(error.to_string()))?;
+        Ok(Self { plan, notices, json: printable(&json, &['\n']).into_owned() })
     }
 
     /// The schema of the flat table.

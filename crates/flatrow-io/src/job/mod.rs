@@ -3,6 +3,7 @@
 pub(crate) mod convert;
 mod describe;
 mod flatten;
+pub(crate) mod lazy;
 pub(crate) mod raw;
 pub(crate) mod read;
 pub(crate) mod stream;
@@ -115,11 +116,14 @@ impl Job {
             .min(Self::MOST_THREADS)
     }
 
+    fn check(&self) -> Result<()> {
+        self.options.check()?;
+        self.read.check()
+    }
+
     /// Checks the settings, then finds the inputs.
     pub(crate) fn inputs(&self, named: &[PathBuf]) -> Result<Vec<Input>> {
-        self.options.check()?;
-        self.read.check()?;
-        list(self, named)
+        self.check().and_then(|()| list(self, named))
     }
 
     /// The format of a single output.

@@ -1,24 +1,19 @@
-//! Jobs whose input or output is record batches in memory.
+//! Jobs whose input is record batches in memory.
 
-use std::path::{Path, PathBuf};
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
-use std::sync::{Arc, Mutex};
+use std::path::Path;
+use std::sync::Mutex;
 
-use arrow_array::{RecordBatch, RecordBatchReader};
-use arrow_schema::{ArrowError, SchemaRef};
-use flatrow::internal::{Rows, TablePlan, layout_of, windows};
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+use flatrow::internal::{Rows, layout_of, windows};
 use flatrow::{Notice, Plan};
 
-use super::convert::{Conversion, Shaper};
 use super::{Job, Summary};
-use crate::Compression;
-use crate::error::{Cause, Error, Result};
-use crate::input::Input;
+use crate::error::Result;
 use crate::output::Output;
-use crate::parallel::{Outbox, STACK_BYTES, guarded, lock, ordered, with_stack};
+use crate::parallel::{Outbox, lock, ordered, with_stack};
 use crate::sink::{Part, Sink, preview};
 use crate::source::report::Tally;
-use crate::source::{Layout, Source};
 
 /// A table in memory is worked on in slices of this many records.
 const SLICE: usize = 4096;
@@ -137,142 +132,4 @@ pub fn flatten_batches(
     };
     with_stack(|| ordered(job.thread_count(), &job.monitor, next, work, keep))?;
     Ok((flat, [plan.notices(), &lock(&nulled).notices(layout)].concat()))
-}
-
-/// Inputs with their schema settled, to be read as flat batches any number of times.
-#[derive(Debug)]
-pub struct Flattening {
-    job: Job,
-    inputs: Vec<Input>,
-    source: Source,
-    plan: Plan,
-}
-
-/// A table's name, schema and batches.
-pub type Loaded = (String, SchemaRef, Vec<RecordBatch>);
-
-impl Flattening {
-    /// Lists the inputs and infers their schema.
-    ///
-    /// # Errors
-    /// As [`Job::schema`].
-    pub fn open(job: &Job, inputs: &[PathBuf]) -> Result<Self> {
-        with_stack(|| {
-            let inputs = job.inputs(inputs)?;
-            let source = Source::infer(job, &inputs, Layout::OneTable)?;
-            Ok(Self { job: job.clone(), plan: Shaper::flat(job, &source)?, inputs, source })
-        })
-    }
-
-    /// The flat schema.
-    #[must_use]
-    pub fn schema(&self) -> SchemaRef {
-        self.plan.schema()
-    }
-
-    fn run(
-        &self,
-        shaper: Shaper,
-        schemas: Vec<SchemaRef>,
-        mut take: impl FnMut(usize, RecordBatch) -> Result<()> + Send,
-    ) -> Result<Summary> {
-        let Self { job, inputs, source, .. } = self;
-        let sinks =
-            schemas.into_iter().map(|schema| Sink::Batches(schema, Compression::None)).collect();
-        let (conversion, rejects) =
-            (Conversion { job, source, shaper, sinks }, job.open_rejects(&[], inputs)?);
-        let commit =
-            |table, part| if let Part::Batch(batch) = part { take(table, batch) } else { Ok(()) };
-        let tally =
-            conversion.run(inputs, source.weight, job.thread_count(), rejects.clone(), commit)?;
-        Output::commit_all(Vec::from_iter(rejects), &job.monitor)?;
-        conversion.summary(inputs, &tally)
-    }
-
-    /// Calls `take` with each flat batch, in order.
-    ///
-    /// # Errors
-    /// As [`Job::flatten`], and those of `take`.
-    pub fn for_each(
-        &self,
-        mut take: impl FnMut(RecordBatch) -> Result<()> + Send,
-    ) -> Result<Summary> {
-        with_stack(|| {
-            self.run(Shaper::Flat(self.plan.clone()), vec![self.schema()], |_, batch| take(batch))
-        })
-    }
-
-    /// The linked tables, in memory.
-    ///
-    /// # Errors
-    /// As [`Job::tables`].
-    pub fn tables(&self) -> Result<(Vec<Loaded>, Summary)> {
-        with_stack(|| {
-            let plan = TablePlan::new(&self.source.schema(), &self.source.options(&self.job))?;
-            let mut tables: Vec<Loaded> = plan
-                .tables
-                .iter()
-                .map(|table| (table.name().to_owned(), table.schema(), Vec::new()))
-                .collect();
-            let schemas = plan.tables.iter().map(flatrow::Table::schema).collect();
-            let summary = self.run(Shaper::Linked(Box::new(plan)), schemas, |table, batch| {
-                tables[table].2.push(batch);
-                Ok(())
-            })?;
-            Ok((tables, summary))
-        })
-    }
-
-    /// The flat batches, made by other threads once the first is asked for.
-    #[must_use]
-    pub fn reader(self: Arc<Self>) -> FlatStream {
-        let (sender, receiver) = sync_channel(2);
-        FlatStream { flattening: self, sender: Some(sender), receiver, summary: None }
-    }
-}
-
-enum Message {
-    Batch(RecordBatch),
-    End(Result<Summary>),
-}
-
-/// See [`Flattening::reader`]. Dropping it stops the job.
-#[derive(Debug)]
-pub struct FlatStream {
-    flattening: Arc<Flattening>,
-    /// Until the job starts.
-    sender: Option<SyncSender<Message>>,
-    receiver: Receiver<Message>,
-    /// Set at the end.
-    pub summary: Option<Summary>,
-}
-
-impl Iterator for FlatStream {
-    type Item = Result<RecordBatch, ArrowError>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        if let Some(sender) = self.sender.take() {
-            let flattening = self.flattening.clone();
-            let job = move || {
-                let send =
-                    |batch| sender.send(Message::Batch(batch)).map_err(|_| Cause::Cancelled.into());
-                drop(sender.send(Message::End(guarded(|| flattening.for_each(send)))));
-            };
-            if let Err(source) = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(job) {
-                return Some(Err(Error::io("start", "a thread", source).into()));
-            }
-        }
-        match self.receiver.recv().ok()? {
-            Message::Batch(batch) => Some(Ok(batch)),
-            Message::End(end) => {
-                end.map(|summary| self.summary = Some(summary)).err().map(|error| Err(error.into()))
-            }
-        }
-    }
-}
-
-impl RecordBatchReader for FlatStream {
-    fn schema(&self) -> SchemaRef {
-        self.flattening.schema()
-    }
 }

@@ -105,7 +105,14 @@ impl Sieve<'_> {
             };
             let value = match value {
                 Ok(value) => value,
-                Err(fault) => return Some((fault, self.pass_lines())),
+                Err(mut fault) => {
+                    // In Shift JIS and its kin, a character's second byte can look like a backslash.
+                    let start = self.records.top.unwrap_or(0).max(self.taken).min(fault.at);
+                    if let Err(error) = str::from_utf8(&record.text[start..fault.at]) {
+                        fault = FaultKind::Syntax.at(start + error.valid_up_to(), NOT_UTF8);
+                    }
+                    return Some((fault, self.pass_lines()));
+                }
             };
             let span = self.records.parser.at - value.len()..self.records.parser.at;
             let checked = match str::from_utf8(value) {

@@ -53,7 +53,8 @@ fn what_cannot_be_read_is_named() {
     let mut corrupt = packed.clone();
     corrupt[packed.len() - 6] ^= 1;
     let half_pair = [utf16("\u{FEFF}{}\n\"", u16::to_le_bytes), vec![0x00, 0xD8, b'"', 0]].concat();
-    let cases: [(&[u8], &[&str]); 7] = [
+    let cases: [(&[u8], &[&str]); 8] = [
+        (b"{\"a\":\"\x83\\x\"}", &["column 7", "--encoding"]),
         (&packed[..packed.len() - 3], &["gzip", "truncated"]),
         (&corrupt, &["gzip", "corrupt"]),
         (&zstd[..zstd.len() - 3], &["zstd", "truncated"]),

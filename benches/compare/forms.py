@@ -1,0 +1,73 @@
+"""A workload saved in other ways, and inputs of extreme sizes.
+
+usage: python -m compare.forms FORM WORKLOAD_FOLDER PATH
+"""
+
+import itertools
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import pyarrow.parquet as pq
+
+FILES = 200
+
+
+def array(data: Path, size: int) -> Iterator[str]:
+    """The workload's records, over and over, as one array of this many bytes."""
+    records = (data / "data.ndjson").read_text().strip().replace("\n", ",")
+    yield "["
+    for _ in range(size // len(records)):
+        yield records + ","
+    yield records[: records.index('},{"id":"visit-', size % len(records))] + "}]"
+
+
+def indented(data: Path) -> Iterator[str]:
+    with (data / "data.ndjson").open() as lines:
+        for start, line in zip(
+            itertools.chain("[", itertools.repeat(",")), itertools.islice(lines, 200_000)
+        ):
+            yield f"{start}\n{json.dumps(json.loads(line), indent=2)}"
+    yield "\n]"
+
+
+TEXTS: dict[str, Callable[[Path], Iterable[str]]] = {
+    "indented": indented,
+    "long-string": lambda _: [json.dumps({"text": "x" * (1 << 20), "n": list(range(2100))})],
+    "long-list": lambda _: [json.dumps({"id": 1, "n": list(range(20_000_000))})],
+    "many-keys": lambda _: (f'{{"key{n}":{n}}}\n' for n in range(200_000)),
+    "late-key": lambda _: ['{"quantity":4}\n' * 300_000, '{"quantity":2.75,"late":true}'],
+    "array": lambda data: array(data, 2 * 10**9),
+    "wrapped": lambda data: itertools.chain(['{"hits":'], array(data, 2 * 10**9), ["}"]),
+    "brackets": lambda _: ["[" * 1_000_000],
+    "product": lambda _: [json.dumps({name: list(range(1000)) for name in "abc"})],
+}
+
+
+def write(form: str, data: Path, path: Path) -> None:
+    if form == "one-group":
+        table = pq.read_table(data / "data.parquet")
+        pq.write_table(table, path, row_group_size=len(table))
+    elif form == "parquet-files":
+        path.mkdir()
+        table = pq.read_table(data / "data.parquet")
+        size = len(table) // FILES
+        for file in range(FILES):
+            pq.write_table(table.slice(file * size, size), path / f"{file:03}.parquet")
+    elif form == "ndjson-files":
+        path.mkdir()
+        lines = (data / "data.ndjson").read_bytes().splitlines(keepends=True)
+        size = len(lines) // FILES
+        for file in range(FILES):
+            (path / f"{file:03}.ndjson").write_bytes(b"".join(lines[file * size :][:size]))
+    else:
+        with path.open("w") as text:
+            text.writelines(TEXTS[form](data))
+
+
+if __name__ == "__main__":
+    target = Path(sys.argv[3])
+    target.parent.mkdir(exist_ok=True)
+    write(sys.argv[1], Path(sys.argv[2]), target.with_suffix(".part"))
+    target.with_suffix(".part").rename(target)

@@ -1,0 +1,200 @@
+//! Jobs whose output is record batches for the caller.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+
+use arrow_array::{RecordBatch, RecordBatchReader};
+use arrow_ipc::writer::StreamWriter;
+use arrow_schema::{ArrowError, SchemaRef};
+use flatrow::Plan;
+use flatrow::internal::TablePlan;
+
+use super::convert::{Conversion, Shaper};
+use super::{Description, Job, Summary};
+use crate::error::{Cause, Error, Result};
+use crate::input::{Input, memory};
+use crate::output::Output;
+use crate::parallel::{STACK_BYTES, guarded, with_stack};
+use crate::sink::{Part, Sink};
+use crate::source::{Layout, Source};
+use crate::{Compression, Monitor};
+
+/// What a job reads.
+#[derive(Debug)]
+pub enum Inputs {
+    /// Paths, globs or URLs.
+    Named(Vec<PathBuf>),
+    /// The bytes of a file.
+    Bytes(Vec<u8>),
+}
+
+impl Inputs {
+    /// A copy of some batches, which can be read more than once.
+    ///
+    /// # Errors
+    /// Those of the reader.
+    pub fn arrow(reader: impl RecordBatchReader) -> Result<Self> {
+        let mut writer = StreamWriter::try_new(Vec::new(), &reader.schema())?;
+        for batch in reader {
+            writer.write(&batch?)?;
+        }
+        Ok(Self::Bytes(writer.into_inner()?))
+    }
+}
+
+/// Inputs with their schema settled, to be read as flat batches any number of times.
+#[derive(Debug, Clone)]
+pub struct Flattening {
+    job: Job,
+    inputs: Vec<Input>,
+    source: Source,
+    plan: Plan,
+}
+
+/// A table's name, schema and batches.
+pub type Loaded = (String, SchemaRef, Vec<RecordBatch>);
+
+impl Flattening {
+    /// Lists the inputs and infers their schema.
+    ///
+    /// # Errors
+    /// As [`Job::schema`].
+    pub fn open(job: &Job, inputs: Inputs) -> Result<Self> {
+        with_stack(|| {
+            let inputs = match inputs {
+                Inputs::Named(paths) => job.inputs(&paths)?,
+                Inputs::Bytes(bytes) => job.check().map(|()| vec![memory::input(bytes)])?,
+            };
+            let source = Source::infer(job, &inputs, Layout::OneTable)?;
+            Ok(Self { job: job.clone(), plan: Shaper::flat(job, &source)?, inputs, source })
+        })
+    }
+
+    /// The flat schema.
+    #[must_use]
+    pub fn schema(&self) -> SchemaRef {
+        self.plan.schema()
+    }
+
+    /// What the inputs hold.
+    ///
+    /// # Errors
+    /// Only for a bug.
+    pub fn describe(&self) -> Result<Description> {
+        Description::of_source(&self.job, &self.inputs, &self.source, self.plan.clone())
+    }
+
+    fn run(
+        &self,
+        shaper: Shaper,
+        schemas: Vec<SchemaRef>,
+        mut take: impl FnMut(usize, RecordBatch) -> Result<()> + Send,
+    ) -> Result<Summary> {
+        let Self { job, inputs, source, .. } = self;
+        let sinks =
+            schemas.into_iter().map(|schema| Sink::Batches(schema, Compression::None)).collect();
+        let (conversion, rejects) =
+            (Conversion { job, source, shaper, sinks }, job.open_rejects(&[], inputs)?);
+        let commit =
+            |table, part| if let Part::Batch(batch) = part { take(table, batch) } else { Ok(()) };
+        let tally =
+            conversion.run(inputs, source.weight, job.thread_count(), rejects.clone(), commit)?;
+        Output::commit_all(Vec::from_iter(rejects), &job.monitor)?;
+        conversion.summary(inputs, &tally)
+    }
+
+    /// Calls `take` with each flat batch, in order.
+    ///
+    /// # Errors
+    /// As [`Job::flatten`], and those of `take`.
+    pub fn for_each(
+        &self,
+        mut take: impl FnMut(RecordBatch) -> Result<()> + Send,
+    ) -> Result<Summary> {
+        with_stack(|| {
+            self.run(Shaper::Flat(self.plan.clone()), vec![self.schema()], |_, batch| take(batch))
+        })
+    }
+
+    /// The linked tables, in memory.
+    ///
+    /// # Errors
+    /// As [`Job::tables`].
+    pub fn tables(&self) -> Result<(Vec<Loaded>, Summary)> {
+        with_stack(|| {
+            let plan = TablePlan::new(&self.source.schema(), &self.source.options(&self.job))?;
+            let mut tables: Vec<Loaded> = plan
+                .tables
+                .iter()
+                .map(|table| (table.name().to_owned(), table.schema(), Vec::new()))
+                .collect();
+            let schemas = plan.tables.iter().map(flatrow::Table::schema).collect();
+            let summary = self.run(Shaper::Linked(Box::new(plan)), schemas, |table, batch| {
+                tables[table].2.push(batch);
+                Ok(())
+            })?;
+            Ok((tables, summary))
+        })
+    }
+
+    /// The flat batches, made by other threads once the first is asked for.
+    #[must_use]
+    pub fn reader(&self, monitor: &Monitor) -> FlatStream {
+        let mut flattening = self.clone();
+        flattening.job.monitor = monitor.clone();
+        let (sender, receiver) = sync_channel(2);
+        FlatStream {
+            flattening: Arc::new(flattening),
+            sender: Some(sender),
+            receiver,
+            summary: None,
+        }
+    }
+}
+
+enum Message {
+    Batch(RecordBatch),
+    End(Result<Summary>),
+}
+
+/// See [`Flattening::reader`]. Dropping it stops the job.
+#[derive(Debug)]
+pub struct FlatStream {
+    flattening: Arc<Flattening>,
+    /// Until the job starts.
+    sender: Option<SyncSender<Message>>,
+    receiver: Receiver<Message>,
+    /// Set at the end.
+    pub summary: Option<Summary>,
+}
+
+impl Iterator for FlatStream {
+    type Item = Result<RecordBatch, ArrowError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if let Some(sender) = self.sender.take() {
+            let flattening = self.flattening.clone();
+            let job = move || {
+                let send =
+                    |batch| sender.send(Message::Batch(batch)).map_err(|_| Cause::Cancelled.into());
+                drop(sender.send(Message::End(guarded(|| flattening.for_each(send)))));
+            };
+            if let Err(source) = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(job) {
+                return Some(Err(Error::io("start", "a thread", source).into()));
+            }
+        }
+        match self.receiver.recv().ok()? {
+            Message::Batch(batch) => Some(Ok(batch)),
+            Message::End(end) => {
+                end.map(|summary| self.summary = Some(summary)).err().map(|error| Err(error.into()))
+            }
+        }
+    }
+}
+
+impl RecordBatchReader for FlatStream {
+    fn schema(&self) -> SchemaRef {
+        self.flattening.schema()
+    }
+}

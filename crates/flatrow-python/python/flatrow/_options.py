@@ -1,0 +1,51 @@
+"""The options: the command's flags, with `_` for `-`."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import Literal, TypedDict
+
+Location = str | PathLike[str]
+Paths = str | Iterable[str]
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments of every function. A path is keys joined by dots."""
+
+    select: Paths
+    exclude: Paths
+    explode: Paths
+    no_explode: bool
+    spread: Mapping[str, int]
+    max_depth: int | None
+    json: Paths
+    rename: Mapping[str, str]
+    cast: Mapping[str, str]
+    try_cast: Mapping[str, str]
+    separator: str
+    names: Literal["full", "short"]
+    siblings: Literal["stack", "zip", "cross"]
+    drop_empty: bool
+    index: bool
+    max_rows_per_record: int
+    repeats: Literal["plain", "dictionary"]
+    batch_rows: int
+    batch_bytes: int
+
+    records: str | None
+    parse_json: Paths
+    map: Paths
+    struct: Paths
+    source_column: str | None
+    schema: Location | None
+    encoding: str | None
+    on_error: Literal["fail", "skip"]
+    rejects: Location | None
+
+    format: Literal["parquet", "csv", "tsv", "ndjson", "arrow"] | None
+    compression: Literal["snappy", "zstd", "gzip", "none"] | None
+    spreadsheet: bool
+    overwrite: bool
+    keep_going: bool
+
+    threads: int | None
+    instance_identity: bool

@@ -1,0 +1,78 @@
+"""flatrow inside Spark. Install the extra `spark`, on the executors too."""
+
+from collections.abc import Iterable, Iterator
+from inspect import signature
+from typing import Unpack
+
+import pyarrow
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+
+from . import _verbs
+from ._native import Job
+from ._options import Location, Options
+from ._results import Summary, summarize, warn
+from .errors import DataError, OptionError
+
+__all__ = ["convert", "flatten"]
+
+NEED_A_PASS = ("records", "parse_json", "map", "struct", "source_column", "schema", "rejects")
+
+
+def flatten(df: DataFrame, **options: Unpack[Options]) -> DataFrame:
+    """The flat DataFrame. Its schema is settled here, without running a job."""
+    for name in (*NEED_A_PASS, "encoding", "on_error", "repeats"):
+        if options.get(name):
+            raise OptionError(f"{name} does not apply to a DataFrame; use flatrow.spark.convert")
+    # Later Sparks want to be told a zone. Their timestamps are instants, so any will do.
+    zone = {"timezone": "UTC"} if "timezone" in signature(to_arrow_schema).parameters else {}
+    planned = _verbs.schema(to_arrow_schema(df.schema, **zone).empty_table(), **options)
+    warn(planned.notices)
+
+    def partition(batches: Iterable[pyarrow.RecordBatch]) -> Iterator[pyarrow.RecordBatch]:
+        job = Job(dict(options))
+        for batch in batches:
+            flat = job.flatten(_verbs.open_data(batch)[0], eager=False)
+            yield from pyarrow.RecordBatchReader.from_stream(flat)
+
+    return df.mapInArrow(partition, from_arrow_schema(pyarrow.schema(planned)))
+
+
+def convert(
+    spark: SparkSession,
+    inputs: Location | Iterable[Location],
+    output: Location,
+    *,
+    split_bytes: int = 256 << 20,
+    **options: Unpack[Options],
+) -> Summary:
+    """`flatrow.convert` to a folder, with executors reading and writing the files.
+
+    Parquet inputs above `split_bytes` are converted in parts. Tasks that are retried or run twice
+    neither repeat nor lose rows, and the same call resumes a job that was stopped.
+    """
+    context = spark.sparkContext
+    # Spark gives each task its cores.
+    settings = {"threads": int(context.getConf().get("spark.task.cpus", "1") or 1), **options}
+
+    def run(part: bytes) -> bytes | Exception:
+        try:
+            return Job(settings).run_step(part)
+        except (DataError, OptionError) as error:
+            # A retry would fail in the same way, and Spark would hide the class.
+            return error
+
+    folder = Job(settings).folder(_verbs.locations(inputs), output, split_bytes)
+    try:
+        outcomes: list[bytes] = []
+        while (parts := folder.advance(outcomes, context.defaultParallelism)) is not None:
+            outcomes = []
+            for result in (
+                context.parallelize(parts, len(parts)).map(run).collect() if parts else []
+            ):
+                if isinstance(result, Exception):
+                    raise result
+                outcomes.append(result)
+        return summarize(folder.commit())
+    finally:
+        folder.close()

@@ -1,0 +1,163 @@
+"""flatrow.spark, against Spark's own functions and against the single-machine job."""
+
+import json
+import os
+import random
+import signal
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+from pyspark.sql import SparkSession
+from pyspark.sql import functions as F
+
+import flatrow
+import flatrow.spark
+from conftest import TELEMETRY, require
+
+SCHEMA = """k long, s struct<t string, at timestamp>, m map<string, decimal(9,2)>,
+    a array<struct<x int, y array<string>>>, b array<double>"""
+
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
+
+
+@pytest.fixture(scope="module")
+def spark(tmp_path_factory):
+    """Two executors, each a process of its own."""
+    require("java")
+    scratch = str(tmp_path_factory.mktemp("spark"))
+    os.environ.update(
+        SPARK_LOCAL_IP="127.0.0.1",
+        SPARK_LOCAL_HOSTNAME="127.0.0.1",
+        PYSPARK_PYTHON=sys.executable,
+        SPARK_LOCAL_DIRS=scratch,
+    )
+    settings = {
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.sql.warehouse.dir": scratch,
+        "spark.default.parallelism": "6",
+    }
+    session = (
+        SparkSession.builder.master("local-cluster[2,1,1024]").config(map=settings).getOrCreate()
+    )
+    yield session
+    session.stop()
+
+
+@pytest.fixture(scope="module")
+def nested(spark, tmp_path_factory):
+    chance = random.Random(7)
+
+    def maybe(value):
+        return None if chance.random() < 0.15 else value
+
+    def some(make):
+        return maybe([maybe(make()) for _ in range(chance.randrange(4))])
+
+    def record(number):
+        return {
+            "k": number,
+            "s": maybe({"t": maybe(f"t{number}"), "at": "2024-01-31T10:00:00Z"}),
+            "m": maybe({f"k{key}": key / 4 for key in range(chance.randrange(3))}),
+            "a": some(lambda: {"x": chance.randrange(9), "y": some(lambda: chance.choice("pqr"))}),
+            "b": some(chance.random),
+        }
+
+    path = tmp_path_factory.mktemp("nested") / "in.json"
+    path.write_text("\n".join(json.dumps(record(number)) for number in range(300)))
+    return spark.read.schema(SCHEMA).json(str(path)).cache()
+
+
+def same_rows(ours, theirs):
+    rows = [sorted(map(tuple, frame.collect()), key=repr) for frame in (ours, theirs)]
+    assert rows[0] == rows[1] and rows[0]
+    assert [kind for _, kind in ours.dtypes] == [kind for _, kind in theirs.dtypes]
+
+
+@pytest.mark.parametrize("explode, drop_empty", [(F.explode_outer, False), (F.explode, True)])
+def test_cross_is_chained_explode(nested, explode, drop_empty):
+    theirs = nested.select("k", "s.*", explode("m"), "a", "b").withColumn("a", explode("a"))
+    theirs = theirs.select("k", "t", "at", "key", "value", "a.x", explode("a.y").alias("y"), "b")
+    ours = flatrow.spark.flatten(nested, siblings="cross", drop_empty=drop_empty)
+    same_rows(ours, theirs.withColumn("b", explode("b")))
+
+
+def test_index_is_posexplode(nested):
+    theirs = nested.select("k", F.posexplode("b")).withColumn("pos", F.col("pos").cast("long"))
+    same_rows(flatrow.spark.flatten(nested, select=["k", "b"], index=True, drop_empty=True), theirs)
+
+
+def test_zip_is_arrays_zip(nested):
+    # arrays_zip gives null if any list is, which would lose the others.
+    lists = (F.coalesce(name, F.array()).alias(name) for name in "ab")
+    pairs = nested.select("k", *lists).select(
+        "k", F.explode_outer(F.arrays_zip("a", "b")).alias("z")
+    )
+    theirs = pairs.select("k", "z.a.x", F.explode_outer("z.a.y"), "z.b")
+    same_rows(flatrow.spark.flatten(nested, exclude=["s", "m"], siblings="zip"), theirs)
+
+
+def test_the_telemetry_document_and_its_schema_without_a_job(spark):
+    document = spark.read.json(str(TELEMETRY), multiLine=True)
+    spark.sparkContext.setJobGroup("planning", "")
+    structs, rows = (
+        flatrow.spark.flatten(document, no_explode=True),
+        flatrow.spark.flatten(document),
+    )
+    assert (len(structs.columns), len(rows.columns)) == (10, 13)
+    assert not spark.sparkContext.statusTracker().getJobIdsForGroup("planning")
+    assert (len(structs.collect()), len(rows.collect())) == (1, 2)
+
+
+def test_spark_reads_a_folder_of_outputs_as_one_table(spark, tmp_path):
+    for name, text in [("y=1/a.json", '{"n":1}'), ("y=2/b.json", '{"n":2.5,"t":["x"]}')]:
+        (tmp_path / "in" / name).parent.mkdir(parents=True)
+        (tmp_path / "in" / name).write_text(text)
+    flatrow.spark.convert(spark, tmp_path / "in", tmp_path / "out")
+    table = spark.read.parquet(str(tmp_path / "out"))
+    assert sorted(table.where("n > 0.5").collect()) == [(1.0, None, 1), (2.5, "x", 2)]
+
+
+def test_a_bad_file_raises_its_own_class_and_frees_the_folder(spark, tmp_path):
+    (tmp_path / "bad.json").write_text("{")
+    for _ in range(2):
+        with pytest.raises(flatrow.DataError, match="line 1"):
+            flatrow.spark.convert(spark, tmp_path / "bad.json", tmp_path / "out")
+
+
+def test_convert_survives_a_killed_executor(spark, tmp_path):
+    (inputs := tmp_path / "in").mkdir()
+    for file in range(36):
+        records = ({"file": file, "n": n, f"l{file % 2}": list(range(n % 9))} for n in range(8000))
+        (inputs / f"{file:02}.json").write_text("\n".join(map(json.dumps, records)))
+    large = flatrow.flatten(inputs / "00.json", no_explode=True).to_arrow()
+    pq.write_table(large, inputs / "large.parquet", row_group_size=1000)
+    options = {"siblings": "zip"}
+
+    def executor(_):
+        """This worker's parent is Spark's Python daemon, whose parent is the executor."""
+        return int(Path(f"/proc/{os.getppid()}/stat").read_text().rsplit(")")[-1].split()[1])
+
+    [victim], seen = spark.sparkContext.parallelize([0], 1).map(executor).collect(), []
+    assert b"CoarseGrainedExecutorBackend" in Path(f"/proc/{victim}/cmdline").read_bytes()
+
+    def kill():
+        while len(done := list((tmp_path / "out").glob("*.parquet"))) < 3:
+            time.sleep(0.005)
+        os.kill(victim, signal.SIGKILL)
+        seen.append(len(done))
+
+    threading.Thread(target=kill, daemon=True).start()
+    summary = flatrow.spark.convert(spark, inputs, tmp_path / "out", split_bytes=20_000, **options)
+
+    alone = flatrow.convert(inputs, f"{tmp_path}/alone/", **options)
+    assert seen[0] < 36 and summary.rows == alone.rows
+    assert len(list((tmp_path / "out").glob("large-part*"))) > 1
+    assert pq.read_table(tmp_path / "out") == pq.read_table(tmp_path / "alone")
+    assert flatrow.spark.convert(spark, inputs, tmp_path / "out", **options).up_to_date == 37
