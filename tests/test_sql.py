@@ -73,7 +73,8 @@ def test_from_cosmos_in_every_spelling(rows, flatrow, cosmos):
         f"CREATE CREDENTIAL k WITH IDENTITY='SHARED ACCESS SIGNATURE', SECRET='{DUMMY_KEY}'"
     )
     sources = [
-        f"BULK N'endpoint={url}/;{account};collection=visits', SECRET='{DUMMY_KEY}', FORMAT='CosmosDB'",
+        f"BULK N'endpoint={url}/;{account};collection=visits',"
+        f" SECRET='{DUMMY_KEY}', FORMAT='CosmosDB'",
         f"'CosmosDB', '{account};Region=west;Key={DUMMY_KEY}', visits",
         f"PROVIDER='CosmosDB', CONNECTION='{account}', OBJECT='visits', SERVER_CREDENTIAL='k'",
     ]

@@ -17,13 +17,13 @@ def reader(path: Path) -> str:
 
 
 def types(path: Path) -> dict[str, str]:
-    return {row[0]: row[1] for row in duckdb.sql(f"DESCRIBE FROM {reader(path)}").fetchall()}
+    return {row[0]: row[1] for row in duckdb.execute(f"DESCRIBE FROM {reader(path)}").fetchall()}
 
 
 def fingerprint(path: Path, columns: dict[str, str], where: str = "true") -> object:
     """The number of rows and a sum of their hashes, which ignores their order."""
     values = ", ".join(f'"{name}"::{kind}' for name, kind in sorted(columns.items()))
-    return duckdb.sql(
+    return duckdb.execute(
         f"SELECT count(*), sum(hash({values})) FROM {reader(path)} WHERE {where}"
     ).fetchall()
 

@@ -25,10 +25,8 @@ def array(data: Path, size: int) -> Iterator[str]:
 
 def indented(data: Path) -> Iterator[str]:
     with (data / "data.ndjson").open() as lines:
-        for start, line in zip(
-            itertools.chain("[", itertools.repeat(",")), itertools.islice(lines, 200_000)
-        ):
-            yield f"{start}\n{json.dumps(json.loads(line), indent=2)}"
+        for number, line in enumerate(itertools.islice(lines, 200_000)):
+            yield f"{',' if number else '['}\n{json.dumps(json.loads(line), indent=2)}"
     yield "\n]"
 
 

@@ -1,4 +1,4 @@
-"""Starts and measures processes. It imports no engine, as a child's peak memory would include it."""
+"""Starts and measures processes. It imports no engine, which would count in a child's peak."""
 
 import os
 import shutil

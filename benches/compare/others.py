@@ -38,8 +38,10 @@ def duckdb_query(select: str, source: Path, output: Path, threads: int, runs: in
     import duckdb
 
     connection = duckdb.connect(config={"threads": threads})
-    rows = f"""SELECT id, seen, d.customerInfo.ProfileType AS profile, d.customerInfo.RoomName AS room
-        FROM (SELECT id, context.data.eventTime AS seen, unnest(context.custom.dimensions) AS d FROM '{source}')"""
+    rows = f"""
+        SELECT id, seen, d.customerInfo.ProfileType AS profile, d.customerInfo.RoomName AS room
+        FROM (SELECT id, context.data.eventTime AS seen, unnest(context.custom.dimensions) AS d
+              FROM '{source}')"""
     return [
         best(lambda: connection.execute(f"COPY ({select.format(rows)}) TO '{output}'"), runs)[0]
     ]

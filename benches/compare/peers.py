@@ -9,13 +9,13 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 Keys = tuple[str, ...]
-Source = Path | pa.Table
+Source: TypeAlias = Path | pa.Table
 
 
 def leaves(kind: pa.DataType, keys: Keys) -> Iterator[tuple[Keys, pa.DataType]]:

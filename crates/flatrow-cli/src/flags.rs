@@ -1,5 +1,4 @@
 //! The flags that verbs share, and their translation into a [`Job`].
-#![expect(clippy::doc_markdown, reason = "these comments are the text of --help")]
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;

@@ -146,9 +146,11 @@ impl Reporter {
                 (HumanCount(summary.records - summary.rejected), HumanCount(summary.rejected));
             parts.push(format!("{converted} converted + {rejected} rejected"));
         }
-        let tables = (summary.tables > 1)
-            .then(|| format!(" in {} tables", summary.tables))
-            .unwrap_or_default();
+        let tables = if summary.tables > 1 {
+            format!(" in {} tables", summary.tables)
+        } else {
+            String::new()
+        };
         parts.push(format!(
             "{} and {}{tables} written",
             count(summary.rows, "row"),

@@ -15,6 +15,8 @@ use crate::folder::Folder;
 use crate::run::{exception, run, summary, texts};
 use crate::stream::{Batches, Content, Reader};
 
+type Named = (String, Batches);
+
 enum Data {
     Inputs(Inputs),
     Arrow(Reader),
@@ -93,11 +95,7 @@ impl Job {
         })
     }
 
-    fn tables(
-        &self,
-        py: Python<'_>,
-        source: &Source,
-    ) -> PyResult<(Vec<(String, Batches)>, Vec<String>)> {
+    fn tables(&self, py: Python<'_>, source: &Source) -> PyResult<(Vec<Named>, Vec<String>)> {
         let job = &self.0;
         let (tables, notices) = run(py, &job.monitor, || match self.data(source)? {
             Data::Inputs(inputs) => Flattening::open(job, inputs)?

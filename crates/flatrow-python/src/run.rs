@@ -27,6 +27,10 @@ pub(crate) fn exception(error: impl Into<Error>) -> PyErr {
 }
 
 /// Python notices a signal only on its main thread, so that one waits and looks while another works.
+#[expect(
+    clippy::redundant_closure_for_method_calls,
+    reason = "the method is not general over lifetimes"
+)]
 pub(crate) fn run<T: Send>(
     py: Python<'_>,
     monitor: &Monitor,

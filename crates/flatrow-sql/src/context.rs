@@ -133,7 +133,7 @@ impl Context {
             runtime: &self.workers.handle,
             files: Vec::new(),
         };
-        let planned = planner.plan(query, 0)?;
+        let plan = planner.plan(query, 0)?;
         let files = || planner.files.iter().flat_map(|files| files.iter().map(|file| &file.raw));
         let about = About {
             job: self.job.clone(),
@@ -145,7 +145,7 @@ impl Context {
                 .reduce(|sum, units| sum + units),
             inputs: files().map(|file| file.name().to_owned()).collect(),
         };
-        Rows::new(planned, about)
+        Rows::new(plan, about)
     }
 
     /// Writes a query's rows into an empty folder, which then reads as a table.

@@ -33,7 +33,9 @@ pub fn register(context: &SessionContext, job: &Job) {
     nested.options.max_depth = Some(0);
     context.register_udtf("flatten", Arc::new(TableFunction(job.clone())));
     context.register_udtf("openrowset", Arc::new(TableFunction(nested)));
-    Function::json().into_iter().for_each(|function| context.register_udf(function));
+    for function in Function::json() {
+        context.register_udf(function);
+    }
 }
 
 #[derive(Debug)]

@@ -27,118 +27,125 @@ pub(super) fn retries() -> RetryConfig {
 const TIMEOUT: (ClientConfigKey, &str) = (ClientConfigKey::Timeout, "5m");
 
 pub(super) fn connect(url: &Url, instance_identity: bool) -> Result<Arc<dyn ObjectStore>> {
-    let missing = |remedy: &str| {
-        Error::usage(format!(
-            "no credentials for {}; {remedy}, or use this machine's with --instance-identity",
-            url.name()
-        ))
-    };
-    // A builder's message may quote the value that it could not read.
-    let malformed = |_| {
-        Error::usage(format!(
-            "the credentials or settings for {} are malformed; check the environment",
-            url.name()
-        ))
-    };
-    let is_on = |value: Option<String>| {
-        value.is_some_and(|value| {
-            matches!(value.to_ascii_lowercase().as_str(), "true" | "1" | "on" | "yes" | "y")
-        })
-    };
-    Ok(match &url.service {
-        Service::S3 { bucket } => {
-            use AmazonS3ConfigKey as Key;
-            let builder =
-                AmazonS3Builder::from_env().with_bucket_name(bucket).with_retry(retries());
-            let has = |key| builder.get_config_value(&key).is_some();
-            let given = (has(Key::AccessKeyId) && has(Key::SecretAccessKey))
-                || (has(Key::WebIdentityTokenFile) && has(Key::RoleArn));
-            if !(given || instance_identity || is_on(builder.get_config_value(&Key::SkipSignature)))
-            {
-                return Err(missing(
-                    "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_SKIP_SIGNATURE=true for public data",
-                ));
-            }
-            // Plain HTTP is used only if the user names such an endpoint.
-            Arc::new(
-                builder
-                    .with_allow_http(true)
-                    .with_config(Key::Client(TIMEOUT.0), TIMEOUT.1)
-                    .build()
-                    .map_err(malformed)?,
-            )
-        }
-        Service::Google { bucket } => {
-            use GoogleConfigKey as Key;
-            let builder = GoogleCloudStorageBuilder::from_env()
-                .with_bucket_name(bucket)
-                .with_retry(retries());
-            let has = |key| builder.get_config_value(&key).is_some();
-            let login = variable("HOME").is_some_and(|home| {
-                std::path::Path::new(&home)
-                    .join(".config/gcloud/application_default_credentials.json")
-                    .exists()
-            });
-            let given = has(Key::ServiceAccount)
-                || has(Key::ServiceAccountKey)
-                || has(Key::ApplicationCredentials)
-                || login;
-            if !(given || instance_identity || is_on(builder.get_config_value(&Key::SkipSignature)))
-            {
-                return Err(missing(
-                    "set GOOGLE_APPLICATION_CREDENTIALS, or GOOGLE_SKIP_SIGNATURE=true for public data",
-                ));
-            }
-            let builder = builder.with_config(Key::Client(ClientConfigKey::AllowHttp), "true");
-            Arc::new(
-                builder
-                    .with_config(Key::Client(TIMEOUT.0), TIMEOUT.1)
-                    .build()
-                    .map_err(malformed)?,
-            )
-        }
-        Service::Azure { account, host, container } => {
-            use AzureConfigKey as Key;
-            let settings = azure_settings(url, account.as_deref(), host.as_deref())?;
-            let has = |keys: &[Key]| keys.iter().all(|key| settings.contains_key(key));
-            let kind = match () {
-                () if url.query.is_some() => "sas_token",
-                () if has(&[Key::AccessKey]) => "access_key",
-                () if has(&[Key::SasKey]) => "sas_token",
-                () if has(&[Key::Token]) => "bearer_token",
-                () if has(&[Key::ClientId, Key::AuthorityId, Key::ClientSecret]) => "client_secret",
-                () if has(&[Key::ClientId, Key::AuthorityId, Key::FederatedTokenFile]) => {
-                    "workload_identity"
-                }
-                () if is_on(settings.get(&Key::UseAzureCli).cloned()) => "azure_cli",
-                // Without a signature the identity is never asked for.
-                () if instance_identity || is_on(settings.get(&Key::SkipSignature).cloned()) => {
-                    "managed_identity"
-                }
-                () => {
-                    return Err(missing(
-                        "add a SAS token to the URL, set AZURE_STORAGE_KEY or AZURE_STORAGE_CONNECTION_STRING, \
-                         set AZURE_SKIP_SIGNATURE=true for public data",
-                    ));
-                }
-            };
-            let builder = MicrosoftAzureBuilder::new()
-                .with_container_name(container)
-                .with_retry(retries())
-                .with_allow_http(true);
-            let builder = builder.with_config(Key::Client(TIMEOUT.0), TIMEOUT.1);
-            let builder = settings
-                .into_iter()
-                .fold(builder, |builder, (key, value)| builder.with_config(key, value));
-            Arc::new(builder.with_config(Key::CredentialType, kind).build().map_err(malformed)?)
-        }
+    let name = url.name();
+    let (built, remedy) = match &url.service {
+        Service::S3 { bucket } => (
+            s3(bucket, instance_identity),
+            "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_SKIP_SIGNATURE=true for public data",
+        ),
+        Service::Google { bucket } => (
+            google(bucket, instance_identity),
+            "set GOOGLE_APPLICATION_CREDENTIALS, or GOOGLE_SKIP_SIGNATURE=true for public data",
+        ),
+        Service::Azure { account, host, container } => (
+            azure(
+                container,
+                azure_settings(url, account.as_deref(), host.as_deref())?,
+                instance_identity,
+            ),
+            "add a SAS token to the URL, set AZURE_STORAGE_KEY or AZURE_STORAGE_CONNECTION_STRING, \
+             set AZURE_SKIP_SIGNATURE=true for public data",
+        ),
         Service::Http | Service::Cosmos { .. } => {
             return Err(Error::usage(format!(
-                "{} can be read but not written; write to a file or a store",
-                url.name()
+                "{name} can be read but not written; write to a file or a store"
             )));
         }
+    };
+    let missing = || {
+        format!(
+            "no credentials for {name}; {remedy}, or use this machine's with --instance-identity"
+        )
+    };
+    // A builder's message may quote the value that it could not read.
+    let malformed =
+        |_| format!("the credentials or settings for {name} are malformed; check the environment");
+    built.ok_or_else(missing).and_then(|built| built.map_err(malformed)).map_err(Error::usage)
+}
+
+/// `None` without credentials. Plain HTTP is allowed, but used only if the user names such an endpoint.
+type Built = Option<object_store::Result<Arc<dyn ObjectStore>>>;
+
+fn shared(store: impl ObjectStore) -> Arc<dyn ObjectStore> {
+    Arc::new(store)
+}
+
+fn is_on(value: Option<String>) -> bool {
+    value.is_some_and(|value| {
+        matches!(value.to_ascii_lowercase().as_str(), "true" | "1" | "on" | "yes" | "y")
     })
+}
+
+fn s3(bucket: &str, instance_identity: bool) -> Built {
+    use AmazonS3ConfigKey as Key;
+    let builder = AmazonS3Builder::from_env().with_bucket_name(bucket).with_retry(retries());
+    let has = |key| builder.get_config_value(&key).is_some();
+    let given = (has(Key::AccessKeyId) && has(Key::SecretAccessKey))
+        || (has(Key::WebIdentityTokenFile) && has(Key::RoleArn));
+    (given || instance_identity || is_on(builder.get_config_value(&Key::SkipSignature))).then(
+        || {
+            builder
+                .with_allow_http(true)
+                .with_config(Key::Client(TIMEOUT.0), TIMEOUT.1)
+                .build()
+                .map(shared)
+        },
+    )
+}
+
+fn google(bucket: &str, instance_identity: bool) -> Built {
+    use GoogleConfigKey as Key;
+    let builder =
+        GoogleCloudStorageBuilder::from_env().with_bucket_name(bucket).with_retry(retries());
+    let has = |key| builder.get_config_value(&key).is_some();
+    let login = variable("HOME").is_some_and(|home| {
+        std::path::Path::new(&home)
+            .join(".config/gcloud/application_default_credentials.json")
+            .exists()
+    });
+    let given = has(Key::ServiceAccount)
+        || has(Key::ServiceAccountKey)
+        || has(Key::ApplicationCredentials)
+        || login;
+    (given || instance_identity || is_on(builder.get_config_value(&Key::SkipSignature))).then(
+        || {
+            let builder = builder.with_config(Key::Client(ClientConfigKey::AllowHttp), "true");
+            builder.with_config(Key::Client(TIMEOUT.0), TIMEOUT.1).build().map(shared)
+        },
+    )
+}
+
+fn azure(
+    container: &str,
+    settings: HashMap<AzureConfigKey, String>,
+    instance_identity: bool,
+) -> Built {
+    use AzureConfigKey as Key;
+    let kinds: [(&[Key], _); 5] = [
+        (&[Key::SasKey], "sas_token"),
+        (&[Key::AccessKey], "access_key"),
+        (&[Key::Token], "bearer_token"),
+        (&[Key::ClientId, Key::AuthorityId, Key::ClientSecret], "client_secret"),
+        (&[Key::ClientId, Key::AuthorityId, Key::FederatedTokenFile], "workload_identity"),
+    ];
+    let given = kinds.iter().find(|(keys, _)| keys.iter().all(|key| settings.contains_key(key)));
+    let kind = match given {
+        Some((_, kind)) => kind,
+        None if is_on(settings.get(&Key::UseAzureCli).cloned()) => "azure_cli",
+        // Without a signature the identity is never asked for.
+        None if instance_identity || is_on(settings.get(&Key::SkipSignature).cloned()) => {
+            "managed_identity"
+        }
+        None => return None,
+    };
+    let builder = MicrosoftAzureBuilder::new()
+        .with_container_name(container)
+        .with_retry(retries())
+        .with_allow_http(true);
+    let builder = builder.with_config(Key::Client(TIMEOUT.0), TIMEOUT.1);
+    let builder =
+        settings.into_iter().fold(builder, |builder, (key, value)| builder.with_config(key, value));
+    Some(builder.with_config(Key::CredentialType, kind).build().map(shared))
 }
 
 /// What `object_store` reads from the environment, and what Azure's own tools do.

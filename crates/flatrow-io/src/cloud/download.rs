@@ -207,7 +207,9 @@ impl Blob for Download {
         let lanes: Vec<_> =
             ranges.into_iter().map(|range| Lane::new(range, block, ahead)).collect();
         // A failure to start shows again at the first read.
-        lanes.iter().for_each(|lane| drop(lane.prepare(&self.source, 0)));
+        for lane in &lanes {
+            drop(lane.prepare(&self.source, 0));
+        }
         Arc::new(Self { source: self.source.clone(), lanes })
     }
 }

@@ -20,7 +20,8 @@ const VERSION: u64 = 1;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Manifest {
-    flatrow_manifest: u64,
+    #[serde(rename = "flatrow_manifest")]
+    version: u64,
     /// The options that affect the outputs, where they differ from the defaults.
     pub options: BTreeMap<String, Value>,
     /// Counts the changes of options or schema. An output of an earlier one no longer matches.
@@ -126,7 +127,7 @@ impl Manifest {
 
     /// Writes the manifest, which makes the receipts so far needless.
     pub(super) fn save(&mut self, place: &Place) -> Result<()> {
-        self.flatrow_manifest = VERSION;
+        self.version = VERSION;
         self.outputs.sort_by(|a, b| a.output.cmp(&b.output));
         let receipts = place.files(&format!("{OWN}/receipts"))?;
         let mut output = place.create(&format!("{OWN}/manifest.json"))?;

@@ -194,7 +194,7 @@ fn receive<T: serde::de::DeserializeOwned>(bytes: &[u8]) -> Result<T> {
 enum Runner<'a> {
     Survey,
     Parse(&'a Source),
-    Convert(Conversion<'a>, Place, u64),
+    Convert(Conversion<'a>, Box<Place>, u64),
 }
 
 impl Step {
@@ -243,7 +243,11 @@ impl Step {
                     let plan = plan(job, source, &target.columns)?;
                     let sinks = vec![Sink::new(plan.schema(), job.folder_format()?, &job.write)?];
                     let conversion = Conversion { job, source, shaper: Shaper::Flat(plan), sinks };
-                    Runner::Convert(conversion, Place::new(job, &target.folder)?, target.generation)
+                    Runner::Convert(
+                        conversion,
+                        Box::new(Place::new(job, &target.folder)?),
+                        target.generation,
+                    )
                 }
                 (_, source) => source.as_ref().map_or(Runner::Survey, Runner::Parse),
             };

@@ -198,7 +198,7 @@ impl Walk<'_> {
             };
             match path.metadata() {
                 Ok(metadata) if metadata.is_dir() && admits(true) => {
-                    self.folder(&path, &relative)?
+                    self.folder(&path, &relative)?;
                 }
                 Ok(metadata) if metadata.is_file() && admits(false) => {
                     self.found.push(local::file(path, relative, &metadata));

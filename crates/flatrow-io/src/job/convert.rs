@@ -170,14 +170,18 @@ impl Worker<'_, '_, '_> {
         })?;
         let mut numbers = numbers.map_or_else(|| numbering.wait(self.outbox), Ok)?;
         let mut after = numbers.clone();
-        held.iter().for_each(|split| split.count_into(&mut after));
+        for split in &held {
+            split.count_into(&mut after);
+        }
         numbering.pass(after);
         self.encode(plan, held, &mut numbers).map(|()| tally)
     }
 
     fn encode(&mut self, plan: &TablePlan, splits: Vec<Split>, numbers: &mut [u64]) -> Result<()> {
         let mut expected = vec![0; numbers.len()];
-        splits.iter().for_each(|split| split.count_into(&mut expected));
+        for split in &splits {
+            split.count_into(&mut expected);
+        }
         for split in splits {
             for (table, &expected) in expected.iter().enumerate() {
                 split

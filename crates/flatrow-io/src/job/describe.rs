@@ -177,9 +177,12 @@ impl Tree<'_> {
 }
 
 fn column_names<'a>(columns: impl Iterator<Item = &'a Column>) -> String {
-    let names = listing(columns.map(|column| match column.converted {
-        true => format!("{} ({})", column.field.name(), spell(column.field.data_type())),
-        false => column.field.name().clone(),
+    let names = listing(columns.map(|column| {
+        if column.converted {
+            format!("{} ({})", column.field.name(), spell(column.field.data_type()))
+        } else {
+            column.field.name().clone()
+        }
     }));
     if names.is_empty() { names } else { format!("-> {}", printable(&names, &[])) }
 }

@@ -46,7 +46,9 @@ impl Job {
             let result =
                 self.with_source(&inputs, &[], |source| self.link(source, &inputs, folder, format));
             if result.is_err() {
-                missing.iter().for_each(|folder| drop(fs::remove_dir(folder)));
+                for folder in &missing {
+                    drop(fs::remove_dir(folder));
+                }
             }
             result
         })

@@ -252,7 +252,7 @@ impl Column {
             Values::Decimal(values) => values.resize(len, 0),
             Values::Text(text, _) => text.resize(len),
             Values::Struct(object) => {
-                object.columns.iter_mut().for_each(|column| column.truncate(len))
+                object.columns.iter_mut().for_each(|column| column.truncate(len));
             }
             Values::List(list) => list.resize(len),
             Values::Map(map) => {
@@ -321,7 +321,7 @@ impl Column {
         }
         match &self.values {
             Values::Struct(object) => {
-                object.columns.iter().for_each(|column| column.repeated_keys(paths))
+                object.columns.iter().for_each(|column| column.repeated_keys(paths));
             }
             Values::List(list) => list.elements.repeated_keys(paths),
             Values::Map(map) => map.list.elements.repeated_keys(paths),

@@ -177,7 +177,9 @@ impl Decoder {
         let repeated = end - first > 1 && last.len() < end - first;
         let end = if repeated {
             let mut winners = vec![false; end - first];
-            last.into_values().for_each(|entry| winners[entry] = true);
+            for entry in last.into_values() {
+                winners[entry] = true;
+            }
             map.keys.resize(first);
             map.list.elements.truncate(first);
             self.entries(map, parser, depth, |entry| winners[entry])?.1

@@ -10,7 +10,7 @@ use super::parser::Parser;
 /// the key that followed last time is tried first, by comparing raw bytes.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Keys {
-    keys: Vec<Key>,
+    entries: Vec<Key>,
     numbers: HashMap<Box<[u8]>, usize>,
     /// The key that last opened an object.
     first: usize,
@@ -39,8 +39,8 @@ impl Keys {
         head[..len].copy_from_slice(&spelled[..len]);
         mask[..len].fill(0xFF);
         let (head, mask) = (u128::from_le_bytes(head), u128::from_le_bytes(mask));
-        let number = self.keys.len();
-        self.keys.push(Key { head, mask, spelled: spelled.into(), next: number + 1 });
+        let number = self.entries.len();
+        self.entries.push(Key { head, mask, spelled: spelled.into(), next: number + 1 });
         self.numbers.insert(name.as_bytes().into(), number);
         number
     }
@@ -59,8 +59,8 @@ impl Keys {
         name: &mut Vec<u8>,
     ) -> Parsed<Option<usize>> {
         parser.peek();
-        let guess = self.keys.get(previous).map_or(self.first, |key| key.next);
-        if let Some(key) = self.keys.get(guess)
+        let guess = self.entries.get(previous).map_or(self.first, |key| key.next);
+        if let Some(key) = self.entries.get(guess)
             && key.starts(parser.rest())
         {
             parser.at += key.spelled.len();
@@ -81,8 +81,8 @@ impl Keys {
         name.clear();
         parser.key(name)?;
         let number = self.get(name);
-        let next = number.unwrap_or(self.keys.len());
-        *self.keys.get_mut(previous).map_or(&mut self.first, |key| &mut key.next) = next;
+        let next = number.unwrap_or(self.entries.len());
+        *self.entries.get_mut(previous).map_or(&mut self.first, |key| &mut key.next) = next;
         Ok((parser.at, number))
     }
 }

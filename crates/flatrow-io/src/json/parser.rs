@@ -342,7 +342,9 @@ fn string_tail(mut parser: Parser<'_>, mut out: Option<&mut Vec<u8>>) -> Parsed<
             b'"' => return Ok(parser.at + 1),
             b'\\' | ..0x20 => parser.at = escape(parser, out.as_deref_mut())?,
             byte => {
-                out.iter_mut().for_each(|out| out.push(byte));
+                if let Some(out) = &mut out {
+                    out.push(byte);
+                }
                 parser.at += 1;
             }
         }

@@ -87,7 +87,7 @@ impl<'a> JsonValue<'a> {
         let mut parser = Parser::new(self.0);
         match self.kind() {
             JsonKind::String if !self.0.contains(&b'\\') => {
-                out.extend_from_slice(self.0.get(1..self.0.len() - 1).unwrap_or_default())
+                out.extend_from_slice(self.0.get(1..self.0.len() - 1).unwrap_or_default());
             }
             JsonKind::String => drop(parser.string(out)),
             JsonKind::Array | JsonKind::Object => drop(parser.compact(0, out)),

@@ -223,7 +223,9 @@ impl Encoder for TextEncoder<'_> {
             if self.out.len() >= PART_BYTES {
                 self.flush(emit)?;
                 self.out.reserve(PART_BYTES + PART_BYTES / 8);
-                segments.iter_mut().for_each(|segment| segment.spelled = None);
+                for segment in &mut segments {
+                    segment.spelled = None;
+                }
             }
             for segment in &mut segments {
                 if segment.left == 0 {
@@ -241,7 +243,7 @@ impl Encoder for TextEncoder<'_> {
             match sink.dialect {
                 Some(_) => self.out.push(b'\n'),
                 None => {
-                    self.out.extend_from_slice(if segments.is_empty() { b"{}\n" } else { b"}\n" })
+                    self.out.extend_from_slice(if segments.is_empty() { b"{}\n" } else { b"}\n" });
                 }
             }
         }

@@ -18,7 +18,7 @@ use crate::input::{Blob, read_range};
 
 const FORMAT: &str = "Arrow";
 
-fn malformed(what: impl ToString) -> ArrowError {
+fn malformed(what: impl std::fmt::Display) -> ArrowError {
     ArrowError::IpcError(what.to_string())
 }
 

@@ -151,23 +151,17 @@ impl Survey {
         let mut schemas: Vec<_> = self.columnar.iter().collect();
         schemas.splice(if self.json_first { 0..0 } else { schemas.len()..schemas.len() }, &json);
         // What is left out need not agree.
-        let fields =
-            merge_all(schemas.iter().map(|(name, fields)| (name, fields.clone())).collect())
-                .or_else(|_| {
-                    merge_all(
-                        schemas
-                            .iter()
-                            .map(|(name, fields)| {
-                                (name, prune::blank(fields, &Path::default(), job))
-                            })
-                            .collect(),
-                    )
-                })?;
+        let as_read: Vec<_> = schemas.iter().map(|(name, fields)| (name, fields.clone())).collect();
+        let fields = merge_all(&as_read).or_else(|_| {
+            let blank =
+                |(name, fields): &(_, Fields)| (*name, prune::blank(fields, &Path::default(), job));
+            merge_all(&as_read.iter().map(blank).collect::<Vec<_>>())
+        })?;
         Ok((Types { fields, json: json.map(|(_, fields)| fields), parsed: Vec::new() }, findings))
     }
 }
 
-fn merge_all(schemas: Vec<(&String, Fields)>) -> Result<Fields> {
+fn merge_all(schemas: &[(&String, Fields)]) -> Result<Fields> {
     let root = Path::default();
     let mut merged = schemas.first().map(|(_, fields)| fields.clone()).unwrap_or_default();
     for (position, (name, fields)) in schemas.iter().enumerate().skip(1) {

@@ -284,9 +284,9 @@ fn a_damaged_file_is_bad_data_and_never_a_crash() {
         let mut bytes = std::fs::read(&path).unwrap();
         let (at, truncated) = (random.random_range(8..bytes.len()), random.random_bool(0.2));
         if truncated {
-            bytes.truncate(at)
+            bytes.truncate(at);
         } else {
-            bytes[at] = random.random()
+            bytes[at] = random.random();
         }
 
         match any_job(random).flatten(&[scratch.write("in", bytes)], scratch.path("out.ndjson")) {

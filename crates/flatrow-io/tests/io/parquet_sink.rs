@@ -114,7 +114,7 @@ fn check_statistics(path: &Path) {
                 continue;
             }
             let (index, only) = (metadata.page_index().unwrap().as_ref(), [position]);
-            let (mins, maxes) = (
+            let (lows, highs) = (
                 keys(&read.data_page_mins(index, &only).unwrap()),
                 keys(&read.data_page_maxes(index, &only).unwrap()),
             );
@@ -124,7 +124,7 @@ fn check_statistics(path: &Path) {
             let mut rest = &values[..];
             for (page, (count, nulls)) in counts.values().iter().zip(&nulls).enumerate() {
                 let own = rest.split_off(..usize::try_from(*count).unwrap()).unwrap();
-                check_bounds(own, mins[page].as_ref(), maxes[page].as_ref(), nulls);
+                check_bounds(own, lows[page].as_ref(), highs[page].as_ref(), nulls);
             }
             assert!(rest.is_empty());
         }

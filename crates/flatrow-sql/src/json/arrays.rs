@@ -114,7 +114,9 @@ impl Arrays {
         // A value that a null list hides must not fail a conversion.
         if extents.iter().map(Range::len).sum::<usize>() < values.array.len() {
             let mut shown = vec![false; values.array.len()];
-            extents.iter().for_each(|extent| shown[extent.clone()].fill(true));
+            for extent in &extents {
+                shown[extent.clone()].fill(true);
+            }
             values.array = masked(&values.array, Some(&shown.into()))?;
         }
         let positions = || {

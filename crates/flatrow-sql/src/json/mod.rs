@@ -167,7 +167,7 @@ impl Values {
             Self::Arrays(_) => Ok(new_null_array(&column.to.arrow, self.len())),
             Self::Texts(texts) => match texts.shown(shows) {
                 (_, true) if column.path.strict => Err(wrong_kind()),
-                (shown, _) => convert(&Field::new("", TEXT, true), &shown, &column.to, rules),
+                (text, _) => convert(&Field::new("", TEXT, true), &text, &column.to, rules),
             },
         }
     }

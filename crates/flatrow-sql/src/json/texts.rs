@@ -90,9 +90,9 @@ impl Texts {
         let (mut texts, mut scratch, mut others) =
             (StringViewBuilder::with_capacity(self.spans.len()), Vec::new(), false);
         for value in self.values() {
-            let (is_null, shown) = (value.kind() == JsonKind::Null, shows(is_container(value)));
-            others |= !is_null && !shown;
-            if is_null || !shown {
+            let (is_null, fits) = (value.kind() == JsonKind::Null, shows(is_container(value)));
+            others |= !is_null && !fits;
+            if is_null || !fits {
                 texts.append_null();
             } else {
                 scratch.clear();
@@ -119,7 +119,7 @@ impl Texts {
                     value.find(&mut key, |key, inner| {
                         match (by_member, kind) {
                             (true, JsonKind::Object) => {
-                                keys.append_option(str::from_utf8(key).ok())
+                                keys.append_option(str::from_utf8(key).ok());
                             }
                             (true, _) => keys.append_value((spans.len() - start).to_string()),
                             (false, _) => {}

@@ -126,7 +126,9 @@ fn string(text: impl Into<String>) -> Expr {
 impl Functions {
     fn cast(&mut self, value: Expr, to: &str, rules: Rules, place: Location) -> Result<Expr> {
         let mut tokens = tokenize(to)?;
-        tokens.iter_mut().for_each(|token| token.span.start = place);
+        for token in &mut tokens {
+            token.span.start = place;
+        }
         let mut cursor = Cursor::new(&tokens);
         let to = SqlType::parse(&mut cursor, 30)?;
         cursor.expect_end()?;
@@ -287,7 +289,7 @@ fn like_to_regex(pattern: &str, escape: Option<char>) -> String {
     let literal = |letter: char| format!("\\x{{{:x}}}", u32::from(letter));
     let (mut regex, mut letters) = ("(?s)^".to_owned(), pattern.chars());
     while let Some(letter) = letters.next() {
-        regex += &match (letter, letters.as_str().split_once(']')) {
+        let piece = match (letter, letters.as_str().split_once(']')) {
             _ if Some(letter) == escape => letters.next().map(literal).unwrap_or_default(),
             ('%', _) => ".*".to_owned(),
             ('_', _) => ".".to_owned(),
@@ -302,6 +304,7 @@ fn like_to_regex(pattern: &str, escape: Option<char>) -> String {
             }
             (other, _) => literal(other),
         };
+        regex += &piece;
     }
     regex + "$"
 }

@@ -43,7 +43,9 @@ pub(super) fn rowset(
     let mut columns =
         call.columns.clone().map_or_else(|| default_columns(job, call, &files), Ok)?;
     if call.unit != Unit::Record {
-        columns.iter_mut().for_each(|column| column.path = JsonPath::default());
+        for column in &mut columns {
+            column.path = JsonPath::default();
+        }
     }
     let contents = columns
         .into_iter()

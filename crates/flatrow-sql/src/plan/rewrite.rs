@@ -289,13 +289,15 @@ fn limit(query: &mut ast::Query, rows: Expr) {
 fn wrap_tops(body: &mut SetExpr, like: &ast::Query) {
     match body {
         SetExpr::SetOperation { left, right, .. } => {
-            [left, right].into_iter().for_each(|side| wrap_tops(side, like))
+            for side in [left, right] {
+                wrap_tops(side, like);
+            }
         }
         SetExpr::Select(select) if select.top.is_some() => {
             *body = SetExpr::Query(Box::new(ast::Query {
                 body: Box::new(body.clone()),
                 ..like.clone()
-            }))
+            }));
         }
         _ => {}
     }
@@ -324,7 +326,7 @@ impl VisitorMut for Structure<'_> {
             }
             Some((_, Some(TopQuantity::Expr(rows)))) => limit(query, rows),
             Some((_, Some(TopQuantity::Constant(rows)))) => {
-                limit(query, Expr::value(ast::Value::Number(rows.to_string(), false)))
+                limit(query, Expr::value(ast::Value::Number(rows.to_string(), false)));
             }
             None => {}
         }

@@ -67,7 +67,7 @@ pub(super) fn fixed<T: ArrowNativeType>(values: &[T], runs: &Runs) -> Vec<T> {
         match span {
             Span::Gap(rows) => out.resize(out.len() + rows, T::default()),
             Span::Elements(all) if repeats.is_empty() => {
-                out.extend_from_slice(&values[all.clone()])
+                out.extend_from_slice(&values[all.clone()]);
             }
             Span::Elements(all) => {
                 let (counts, later) = repeats.split_at(all.len());
@@ -131,13 +131,13 @@ fn copied<T: ByteArrayType>(
         let value: Range<usize> = element
             .map_or(0..0, |element| offsets[element].as_usize()..offsets[element + 1].as_usize());
         let (start, len) = (out.len(), value.len());
-        ends.extend((1..rows + 1).map(|copies| T::Offset::usize_as(start + copies * len)));
+        ends.extend((0..rows).map(|copy| T::Offset::usize_as(start + (copy + 1) * len)));
         match data[value.start..].first_chunk::<BLOCK>() {
             _ if len == 0 => {}
             Some(block) if len <= BLOCK => {
-                for copies in 1..rows + 1 {
+                for copy in 0..rows {
                     out.extend_from_slice(block);
-                    out.truncate(start + copies * len);
+                    out.truncate(start + (copy + 1) * len);
                 }
             }
             _ => (0..rows).for_each(|_| out.extend_from_slice(&data[value.clone()])),

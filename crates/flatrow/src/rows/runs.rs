@@ -112,10 +112,10 @@ impl Runs {
             match span {
                 Span::Gap(rows) => append_bits(&mut present, *rows, false),
                 Span::Elements(all) if self.repeats.is_empty() => {
-                    append_bits(&mut present, all.len(), true)
+                    append_bits(&mut present, all.len(), true);
                 }
                 Span::Elements(all) => {
-                    append_bits(&mut present, repeats.by_ref().take(all.len()).sum(), true)
+                    append_bits(&mut present, repeats.by_ref().take(all.len()).sum(), true);
                 }
             }
         }

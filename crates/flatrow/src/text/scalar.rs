@@ -80,7 +80,7 @@ fn temporal(array: &dyn Array) -> Option<Write<'_>> {
             each::<t::Time32SecondType>(array, |ticks, out| clock(ticks.into(), Second, out))
         }
         DataType::Time32(_) => each::<t::Time32MillisecondType>(array, |ticks, out| {
-            clock(ticks.into(), Millisecond, out)
+            clock(ticks.into(), Millisecond, out);
         }),
         DataType::Time64(Microsecond) => each::<t::Time64MicrosecondType>(array, time(Microsecond)),
         DataType::Time64(_) => each::<t::Time64NanosecondType>(array, time(Nanosecond)),

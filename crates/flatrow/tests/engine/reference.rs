@@ -82,10 +82,12 @@ fn open<'a>(node: &'a Node, value: &'a Value, row: &mut Row, lists: &mut Vec<Lis
             nodes.iter().zip(values).for_each(|(node, value)| open(node, value, row, lists));
         }
         (Node::Struct(nodes), _) => {
-            nodes.iter().for_each(|node| open(node, &Value::Null, row, lists))
+            for node in nodes {
+                open(node, &Value::Null, row, lists);
+            }
         }
         (Node::List(index, node), Value::List(elements)) => {
-            lists.push(List { index: *index, node, elements })
+            lists.push(List { index: *index, node, elements });
         }
         (Node::List(index, node), _) => lists.push(List { index: *index, node, elements: &[] }),
     }

@@ -14,12 +14,12 @@ pub(super) struct Pages {
     spool: Spool,
     size: u64,
     /// Each page's range, its bytes in the file, and their checksum.
-    pages: Vec<(usize, Range<u64>, crc32fast::Hasher)>,
+    added: Vec<(usize, Range<u64>, crc32fast::Hasher)>,
 }
 
 impl Pages {
     pub(super) fn new() -> Result<Self> {
-        Ok(Self { spool: Spool::new()?, size: 0, pages: Vec::new() })
+        Ok(Self { spool: Spool::new()?, size: 0, added: Vec::new() })
     }
 
     /// Adds documents, one a line and spelled as they came.
@@ -32,15 +32,15 @@ impl Pages {
         let (start, mut checksum) = (self.size, crc32fast::Hasher::new());
         checksum.update(&lines);
         self.size += lines.len() as u64;
-        self.pages.push((range, start..self.size, checksum));
+        self.added.push((range, start..self.size, checksum));
         self.spool.append(&lines)
     }
 
     /// The version is a checksum, so that a folder job knows an unchanged container.
     pub(super) fn finish(mut self, name: &str, file_name: &str) -> Input {
-        self.pages.sort_by_key(|(range, ..)| *range);
+        self.added.sort_by_key(|(range, ..)| *range);
         let (mut end, mut checksum, mut extents) = (0, crc32fast::Hasher::new(), Vec::new());
-        for (_, bytes, part) in self.pages {
+        for (_, bytes, part) in self.added {
             end += bytes.end - bytes.start;
             checksum.combine(&part);
             extents.push((end, bytes));

@@ -85,7 +85,7 @@ fn bounds<'a>(values: impl Iterator<Item = &'a [u8]>) -> Bounds {
             .copied()
             .unwrap_or_else(|| std::array::from_fn(|at| value.get(at).copied().unwrap_or(0)));
         let beyond =
-            u128::MAX.checked_shr(8 * value.len().min(16).to_le_bytes()[0] as u32).unwrap_or(0);
+            u128::MAX.checked_shr(8 * u32::from(value.len().min(16).to_le_bytes()[0])).unwrap_or(0);
         (u128::from_be_bytes(head) & !beyond, value)
     };
     let mut values = values.map(keyed);

@@ -93,7 +93,7 @@ pub(super) struct PageFacts {
 /// The finished pages of a column chunk.
 #[derive(Default)]
 pub(super) struct Pages {
-    pages: Vec<CompressedPage>,
+    compressed: Vec<CompressedPage>,
     facts: Vec<PageFacts>,
     pub bytes: usize,
 }
@@ -104,7 +104,7 @@ fn narrow<T: TryFrom<usize>>(count: usize) -> Result<T> {
 
 impl Pages {
     pub(super) fn is_empty(&self) -> bool {
-        self.pages.is_empty()
+        self.compressed.is_empty()
     }
 
     /// Adds the codec's page as a data page.
@@ -120,7 +120,7 @@ impl Pages {
             statistics: None,
         };
         self.bytes += page.buffer().len();
-        self.pages.push(CompressedPage::new(page, size));
+        self.compressed.push(CompressedPage::new(page, size));
         self.facts.push(facts);
         Ok(())
     }
@@ -154,14 +154,14 @@ impl Pages {
 
         let room = self.bytes
             + dictionary.as_ref().map_or(0, CompressedPage::compressed_size)
-            + 32 * (self.pages.len() + 1);
+            + 32 * (self.compressed.len() + 1);
         let mut data = TrackedWrite::new(Vec::with_capacity(room));
         let mut writer = SerializedPageWriter::new(&mut data);
         let dictionary = dictionary.map(|page| writer.write_page(page)).transpose()?;
         let mut uncompressed = dictionary.as_ref().map_or(0, |page| page.uncompressed_size);
         let (mut offsets, mut bounds, mut rows, mut nulls) =
             (OffsetIndexBuilder::new(), Bounds::default(), 0, 0);
-        for (page, facts) in self.pages.into_iter().zip(&self.facts) {
+        for (page, facts) in self.compressed.into_iter().zip(&self.facts) {
             let written = writer.write_page(page)?;
             uncompressed += written.uncompressed_size;
             offsets.append_offset_and_size(

@@ -62,10 +62,10 @@ pub(super) fn store(data_type: &DataType, physical: Type) -> Option<Box<dyn Stor
         (T::Float32, _) => with(same::<f32>),
         (T::Float64, _) => with(same::<f64>),
         (T::Decimal128(..), Type::INT32) => with(|array, picks, out| {
-            convert::<t::Decimal128Type, _>(array, picks, out, |value| value as i32)
+            convert::<t::Decimal128Type, _>(array, picks, out, |value| value as i32);
         }),
         (T::Decimal128(..), Type::INT64) => with(|array, picks, out| {
-            convert::<t::Decimal128Type, _>(array, picks, out, |value| value as i64)
+            convert::<t::Decimal128Type, _>(array, picks, out, |value| value as i64);
         }),
         _ => return None,
     })

@@ -26,7 +26,9 @@ fn pack(values: &[u32], width: usize, out: &mut Vec<u8>) {
     for values in values.chunks(8 * MOST_GROUPS) {
         varint(values.len().div_ceil(8) << 1 | 1, out);
         let (groups, rest) = values.as_chunks::<8>();
-        groups.iter().for_each(|group| pack_group(group, width, out));
+        for group in groups {
+            pack_group(group, width, out);
+        }
         if !rest.is_empty() {
             pack_group(
                 &std::array::from_fn(|position| rest.get(position).copied().unwrap_or(0)),

@@ -165,11 +165,11 @@ pub(super) struct ParquetEncoder<'a> {
     rows: usize,
 }
 
-impl ParquetEncoder<'_> {
+impl<'a> ParquetEncoder<'a> {
     fn open(&mut self) -> Result<()> {
         let mut stock = self.sink.stock.create_column_writers(0).map_err(failed)?.into_iter();
-        let column = |route| match route {
-            &Route::Own(ref data_type, ref leaf) => {
+        let column = |route: &'a Route| match route {
+            Route::Own(data_type, leaf) => {
                 ColumnEncoder::new(data_type, leaf).map(Box::new).map(Column::Own)
             }
             Route::Stock(field, leaves) => {
