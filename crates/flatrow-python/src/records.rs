@@ -1,6 +1,6 @@
 //! Writes Python objects as NDJSON, so that they get the same types as a file of them would.
 
-use flatrow::internal::{MAX_DEPTH, write_json_string};
+use flatrow::internal::{MAX_DEPTH, write_f64, write_i64, write_json_string};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
 
@@ -30,15 +30,11 @@ fn write(value: &Bound<'_, PyAny>, depth: usize, out: &mut Vec<u8>) -> PyResult<
         out.extend_from_slice(if truth.is_true() { b"true" } else { b"false" });
     } else if value.is_instance_of::<PyInt>() {
         match value.extract::<i64>() {
-            Ok(number) => out.extend_from_slice(lexical_core::write(number, &mut [0; 32])),
+            Ok(number) => write_i64(number, out),
             Err(_) => out.extend(value.call_method0("__int__")?.str()?.to_str()?.bytes()),
         }
     } else if let Ok(number) = value.cast::<PyFloat>() {
-        let mut digits = ryu::Buffer::new();
-        out.extend_from_slice(digits.format(number.value()).as_bytes());
-        if number.value().is_infinite() {
-            out.splice(out.len() - 3.., *b"Infinity");
-        }
+        write_f64(number.value(), out);
     } else if depth >= MAX_DEPTH {
         return Err(DataError::new_err(format!(
             "it nests deeper than {MAX_DEPTH} levels, or contains itself"

@@ -77,5 +77,6 @@ pub mod internal {
         MAX_COLUMNS, MAX_DEPTH, Role, children, element, map_leaves, same_name, with_element,
     };
     pub use crate::tables::{Split, TablePlan};
+    pub use crate::text::number::{write_f64, write_i64};
     pub use crate::text::{Cell, Speller, write_json_string};
 }

@@ -184,6 +184,10 @@ impl Blob for Download {
         Ok(blocks.get_mut(&number).map_or(Ok(0), |block| block.copy(within, buffer, monitor))?)
     }
 
+    fn is_near(&self) -> bool {
+        false
+    }
+
     fn expecting(self: Arc<Self>, ranges: &[Range<u64>]) -> Arc<dyn Blob> {
         let size = self.source.size;
         if size <= SMALL {

@@ -13,6 +13,8 @@ pub(crate) type Stream = Box<dyn Read + Send>;
 pub(crate) enum Content {
     /// As UTF-8, without a byte-order mark.
     Json(Stream),
+    /// The same, when those are just the blob's bytes.
+    PlainJson(BlobReader),
     Parquet(Arc<dyn Blob>),
     ArrowFile(Arc<dyn Blob>),
     ArrowStream(Stream),
@@ -44,9 +46,14 @@ pub(crate) fn open(job: &Job, input: &Input) -> Result<Content> {
     if let Some(seekable) = seekable(&head) {
         return Ok(seekable(blob));
     }
+    let starts_plainly =
+        matches!(head[..], [b'{' | b'[', 1..=255, ..]) && job.read.encoding.is_none();
+    if starts_plainly && blob.is_near() {
+        return Ok(Content::PlainJson(BlobReader { blob, offset: 0 }));
+    }
     let whole = 0..blob.size();
     let reader = BlobReader { blob: blob.expecting(&[whole]), offset: 0 };
-    let mut stream: Stream = Box::new(Counted { reader, monitor: job.monitor.clone() });
+    let mut stream = counted(reader, job);
     for _ in 0..=MOST_LAYERS {
         head.clear();
         (&mut stream).take(8).read_to_end(&mut head).map_err(failed)?;
@@ -84,6 +91,21 @@ pub(crate) fn open(job: &Job, input: &Input) -> Result<Content> {
         &input.name,
         "it is compressed more than three times over; decompress it first",
     ))
+}
+
+impl Content {
+    /// The text, if it is text.
+    pub(crate) fn into_text(self, job: &Job) -> Option<Stream> {
+        match self {
+            Self::Json(stream) => Some(stream),
+            Self::PlainJson(reader) => Some(counted(reader, job)),
+            _ => None,
+        }
+    }
+}
+
+pub(crate) fn counted(reader: BlobReader, job: &Job) -> Stream {
+    Box::new(Counted { reader, monitor: job.monitor.clone() })
 }
 
 fn seekable(head: &[u8]) -> Option<fn(Arc<dyn Blob>) -> Content> {

@@ -61,6 +61,11 @@ pub(crate) trait Blob: Send + Sync {
     /// Reads some bytes; none only at the end.
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize>;
 
+    /// Whether a small read at any offset is quick.
+    fn is_near(&self) -> bool {
+        true
+    }
+
     /// Says that these ranges will each be read from start to end. A blob for which a read is a
     /// request gives a view that fetches ahead.
     fn expecting(self: Arc<Self>, ranges: &[Range<u64>]) -> Arc<dyn Blob>;

@@ -12,7 +12,7 @@ use arrow_schema::SchemaRef;
 use super::Job;
 use crate::Phase;
 use crate::error::{Error, Result};
-use crate::input::content::{self, Content, Stream};
+use crate::input::content::{self, Stream};
 use crate::input::{Input, list, total_size};
 use crate::json::fault::NOT_UTF8;
 use crate::json::split::MAX_RECORD;
@@ -180,7 +180,8 @@ fn records(
                 records(job, input, piece, wanted, emit)?;
             }
         }
-        Piece::Json(mut chunk) => {
+        Piece::Json(text) => {
+            let mut chunk = text.load(job, input)?;
             let spans = json::spans(job, input, &mut chunk)?;
             emit(Raw::Texts(Buffer::from_vec(chunk.text), spans))?;
         }
@@ -210,15 +211,15 @@ impl Blocks<'_> {
         let Some(input) = self.inputs.get(self.position) else { return Ok(None) };
         let (mut stream, mut text) = match self.open.take() {
             Some(open) => open,
-            None => match content::open(self.job, input)? {
-                Content::Json(stream) => (stream, Vec::new()),
-                _ => {
-                    return Err(Error::input(
-                        &input.name,
-                        "this is no text file; use FORMAT='Parquet'",
-                    ));
-                }
-            },
+            None => {
+                let stream = content::open(self.job, input)?.into_text(self.job);
+                (
+                    stream.ok_or_else(|| {
+                        Error::input(&input.name, "this is no text file; use FORMAT='Parquet'")
+                    })?,
+                    Vec::new(),
+                )
+            }
         };
         while text.len() <= MAX_RECORD {
             let start = text.len();

@@ -24,11 +24,19 @@ pub(crate) struct Position {
     pub offset: u64,
     pub line: u64,
     pub column: u64,
+    /// How many bytes at the start of the text `line` does not cover.
+    pub uncounted: u64,
     after_return: bool,
 }
 
 impl Position {
-    pub(crate) const START: Self = Self { offset: 0, line: 1, column: 1, after_return: false };
+    pub(crate) const START: Self =
+        Self { offset: 0, line: 1, column: 1, uncounted: 0, after_return: false };
+
+    /// The start of a line whose number is not known.
+    pub(crate) fn uncounted(offset: u64) -> Self {
+        Self { offset, uncounted: offset, ..Self::START }
+    }
 
     /// The position after `text`. A line ends with LF, CR LF or CR.
     pub(crate) fn after(self, text: &[u8]) -> Self {
@@ -50,6 +58,7 @@ impl Position {
             line: self.line + lines as u64,
             column: column + tail.chunks(224).map(|part| u64::from(starts(part))).sum::<u64>(),
             after_return: last == b'\r',
+            ..self
         }
     }
 }
@@ -72,9 +81,10 @@ impl<'a> Splitter<'a> {
         path: &'a [String],
         size: usize,
         expected: u64,
+        position: Position,
     ) -> Self {
         let room = usize::try_from(expected).map_or(size, |expected| size.min(expected + 1));
-        let (carry, position) = (Vec::with_capacity(room), Position::START);
+        let carry = Vec::with_capacity(room);
         Self { reader: Some(reader), path, size, carry, position, context: Context::Top }
     }
 

@@ -2,6 +2,7 @@
 //! parts into the output, in order.
 
 mod batches;
+mod cells;
 mod parquet;
 pub(crate) mod preview;
 mod text;

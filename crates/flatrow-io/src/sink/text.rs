@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use arrow_schema::SchemaRef;
 use flatrow::internal::{Cell, Rows, Runs, Span, Speller, write_json_string};
-use wide::u8x16;
 
+use super::cells::{Cells, Plain};
 use super::{Emit, Encoder, Part, Writer, foreign_part};
 use crate::Format;
 use crate::error::Result;
@@ -83,26 +83,15 @@ impl Dialect {
         out.extend((formula && self.spreadsheet).then_some(b'\''));
         out.extend_from_slice(text);
         // Where `;` separates cells, a spreadsheet would start a new one there.
-        let splits =
-            self.spreadsheet && text.iter().any(|byte| matches!(byte, b';' | b'\t' | b','));
-        if splits || self.needs_quotes(out, start) {
+        let splits = self.spreadsheet && memchr::memchr3(b';', b'\t', b',', text).is_some();
+        if splits
+            || memchr::memchr3(b'"', b'\n', b'\r', text)
+                .or_else(|| memchr::memchr(self.delimiter, text))
+                .is_some()
+        {
             quote(out, start);
         }
         formula && !self.spreadsheet
-    }
-
-    /// Looks at `out[start..]`, padded so that whole blocks can be read.
-    #[inline]
-    fn needs_quotes(self, out: &mut Vec<u8>, start: usize) -> bool {
-        let end = out.len();
-        out.extend_from_slice(&[0; 15]);
-        let special = |block: &[u8; 16]| {
-            let is = |byte| u8x16::from_array(*block).simd_eq(u8x16::splat(byte));
-            (is(self.delimiter) | is(b'"') | is(b'\n') | is(b'\r')).to_bitmask() != 0
-        };
-        let found = out[start..].as_chunks().0.iter().any(special);
-        out.truncate(end);
-        found
     }
 }
 
@@ -132,7 +121,7 @@ pub(super) struct TextEncoder<'a> {
 /// Neighbouring columns of one level, and how far its runs are written.
 struct Segment<'a> {
     runs: &'a Runs,
-    columns: Vec<(&'a [u8], Speller<'a>)>,
+    columns: Vec<(&'a [u8], Cells<'a>, Speller<'a>)>,
     spans: std::slice::Iter<'a, Span>,
     repeats: std::slice::Iter<'a, u32>,
     /// The rest of the current span.
@@ -176,26 +165,46 @@ impl<'a> Segment<'a> {
 impl TextEncoder<'_> {
     #[inline]
     fn spell(&mut self, segment: &Segment<'_>) {
-        let out = &mut self.out;
-        for (prefix, speller) in &segment.columns {
-            let Some(dialect) = self.sink.dialect else {
+        // As a local, its length stays in a register.
+        let mut out = std::mem::take(&mut self.out);
+        let present =
+            |cells: &Cells<'_>| segment.element.filter(|&element| !cells.is_null(element));
+        if let Some(dialect) = self.sink.dialect {
+            let plain = Plain { special: [b',', b';'], quoted: false };
+            for (prefix, cells, speller) in &segment.columns {
+                if let [delimiter] = prefix {
+                    out.push(*delimiter);
+                }
+                if let Some(element) =
+                    present(cells).filter(|&element| !cells.write(element, plain, &mut out))
+                {
+                    self.spell_any(dialect, &speller.cell(element), &mut out);
+                }
+            }
+        } else {
+            let plain = Plain { special: [b'\\'; 2], quoted: true };
+            for (prefix, cells, speller) in &segment.columns {
                 out.extend_from_slice(prefix);
-                match segment.element {
-                    Some(element) => speller.json(element, out),
+                match present(cells) {
+                    Some(element) if cells.write(element, plain, &mut out) => {}
+                    Some(element) => speller.json(element, &mut out),
                     None => out.extend_from_slice(b"null"),
                 }
-                continue;
-            };
-            out.extend(prefix.first());
-            match segment.element.map_or(Cell::Null, |element| speller.cell(element)) {
-                Cell::Null => {}
-                Cell::Text(text) => self.formulas |= dialect.text(text.as_bytes(), out),
-                Cell::Bare(write, row) => write(row, out),
-                Cell::Word(write, row) | Cell::Nested(write, row) => {
-                    self.scratch.clear();
-                    write(row, &mut self.scratch);
-                    dialect.text(&self.scratch, out);
-                }
+            }
+        }
+        self.out = out;
+    }
+
+    #[inline(never)]
+    fn spell_any(&mut self, dialect: Dialect, cell: &Cell<'_>, out: &mut Vec<u8>) {
+        match *cell {
+            Cell::Null => {}
+            Cell::Text(text) => self.formulas |= dialect.text(text.as_bytes(), out),
+            Cell::Bare(write, row) => write(row, out),
+            Cell::Word(write, row) | Cell::Nested(write, row) => {
+                self.scratch.clear();
+                write(row, &mut self.scratch);
+                dialect.text(&self.scratch, out);
             }
         }
     }
@@ -216,7 +225,7 @@ impl Encoder for TextEncoder<'_> {
             let mut segment = segments
                 .pop_if(|last| std::ptr::eq(last.runs, runs))
                 .unwrap_or_else(|| Segment::new(runs));
-            segment.columns.push((prefix, Speller::new(field, values)?));
+            segment.columns.push((prefix, Cells::new(values), Speller::new(field, values)?));
             segments.push(segment);
         }
         for _ in 0..rows.count() {

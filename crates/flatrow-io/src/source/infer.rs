@@ -13,7 +13,7 @@ use super::scan::{Event, Scan, bad_text};
 use super::survey::Survey;
 use super::{Extras, Layout, Source, Trust, saved};
 use crate::error::{Error, Result};
-use crate::input::content::{self, Content};
+use crate::input::content;
 use crate::input::list::list;
 use crate::input::{Input, total_size};
 use crate::json::hint::Hint;
@@ -76,7 +76,7 @@ impl Source {
         let [input] = &list(&plain, std::slice::from_ref(path))?[..] else {
             return Err(wrong("it is not one file"));
         };
-        let Content::Json(mut stream) = content::open(&plain, input)? else {
+        let Some(mut stream) = content::open(&plain, input)?.into_text(&plain) else {
             return Err(wrong("it is not JSON"));
         };
         let mut text = Vec::new();

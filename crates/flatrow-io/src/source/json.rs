@@ -29,7 +29,11 @@ use crate::json::split::{Chunk, Position};
 const BATCH_CELLS: usize = 2 << 20;
 
 pub(crate) fn place(input: &Input, position: Position) -> Place {
-    Place::Text { name: input.name.clone(), line: position.line, column: position.column }
+    Place::Text {
+        name: input.name.clone(),
+        line: super::text::line_of(input, position),
+        column: position.column,
+    }
 }
 
 fn located(input: &Input, chunk: &Chunk, fault: Fault) -> Error {

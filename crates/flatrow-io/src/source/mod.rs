@@ -15,6 +15,7 @@ pub(crate) mod report;
 pub(crate) mod saved;
 pub(crate) mod scan;
 pub(crate) mod survey;
+mod text;
 pub(crate) mod types;
 
 use std::sync::Arc;

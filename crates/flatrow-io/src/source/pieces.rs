@@ -6,12 +6,13 @@ use arrow_array::{Array, RecordBatch};
 use arrow_schema::Fields;
 
 use super::parquet::ParquetFile;
+use super::text::{Text, Texts};
 use super::{Batches, ipc, scale};
 use crate::Job;
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::input::content::{self, Content};
-use crate::json::split::{Chunk, Splitter};
+use crate::json::split::Position;
 
 /// JSON is parsed in chunks of this size.
 pub(crate) const CHUNK_BYTES: usize = 1 << 20;
@@ -29,7 +30,7 @@ pub type Wanted<'a> = &'a (dyn Fn(&Fields) -> Fields + Sync);
 pub(crate) enum Piece {
     /// An input that is not open yet.
     Whole,
-    Json(Chunk),
+    Json(Text),
     /// A row group that is not decoded yet, and the number of its first record.
     RowGroup(Arc<ParquetFile>, usize, u64),
     Batch(RecordBatch, u64),
@@ -57,7 +58,7 @@ pub(crate) struct Pieces<'a> {
 }
 
 enum Reader<'a> {
-    Json(Splitter<'a>),
+    Json(Texts<'a>),
     /// With the row groups that are left.
     Parquet(Arc<ParquetFile>, std::ops::Range<usize>),
     Arrow,
@@ -71,14 +72,14 @@ impl<'a> Pieces<'a> {
             (Some(fields), Some(input.size * COLUMNAR), Reader::Arrow, Some((batches, None)))
         };
         let (fields, weight, reader, stream) = match content::open(job, input)? {
-            Content::Json(text) => {
-                let size = job.chunk_bytes.unwrap_or(CHUNK_BYTES);
-                (
-                    None,
-                    None,
-                    Reader::Json(Splitter::new(text, job.read.records_keys(), size, input.size)),
-                    None,
-                )
+            Content::Json(stream) => (
+                None,
+                None,
+                Reader::Json(Texts::of_stream(job, stream, input.size, Position::START)),
+                None,
+            ),
+            Content::PlainJson(reader) => {
+                (None, None, Reader::Json(Texts::of_file(job, reader)), None)
             }
             Content::Parquet(blob) => {
                 let file = Arc::new(ParquetFile::open(name, blob, wanted)?);
@@ -126,12 +127,13 @@ impl<'a> Pieces<'a> {
             }
             self.stream = None;
             match &mut self.reader {
-                Reader::Json(splitter) => {
-                    let chunk =
-                        splitter.next().map_err(|source| Error::io("read", self.name, source))?;
-                    return Ok(chunk
-                        .map(|chunk| (chunk.text.len() as u64, chunk))
-                        .map(|(weight, chunk)| (Piece::Json(chunk), weight)));
+                Reader::Json(texts) => {
+                    let text = texts
+                        .next(self.job)
+                        .map_err(|source| Error::io("read", self.name, source))?;
+                    return Ok(text
+                        .map(|text| (text.len(), text))
+                        .map(|(weight, text)| (Piece::Json(text), weight)));
                 }
                 Reader::Parquet(file, groups) => {
                     let Some(group) = groups.next() else { return Ok(None) };

@@ -196,7 +196,8 @@ impl Reading<'_, '_> {
                     self.piece(input, piece, weight)?;
                 }
             }
-            Piece::Json(chunk) => {
+            Piece::Json(text) => {
+                let chunk = text.load(scan.job, input)?;
                 let fields = scan.source.types.json.clone().unwrap_or_default();
                 let reader = match &mut self.json {
                     Some(reader) => reader,

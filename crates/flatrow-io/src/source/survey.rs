@@ -85,8 +85,8 @@ impl Survey {
         (input, number): (&Input, u64),
         piece: Piece,
     ) -> Result<()> {
-        if let Piece::Json(chunk) = piece {
-            return self.merge(json::observe(job, hint, (input, number), chunk)?);
+        if let Piece::Json(text) = piece {
+            return self.merge(json::observe(job, hint, (input, number), text.load(job, input)?)?);
         }
         let mut pieces = Pieces::open(job, input, None)?;
         if let Some(fields) = &pieces.fields {

@@ -295,3 +295,38 @@ fn a_damaged_file_is_bad_data_and_never_a_crash() {
         }
     });
 }
+
+/// Large strings take none of the text sinks' shortcuts, and the other layouts do.
+#[test]
+fn text_is_written_alike_from_every_layout() {
+    for_seeds(60, |random| {
+        let parts = [
+            "a", "a", "abcdefgh", "abcdefgh", "é", ",", ";", "\t", "\"", "\\", "\n", "\r", " ",
+            "=", "-", "+", "@", "\u{1}",
+        ];
+        let mut text = |_| {
+            (0..random.random_range(0..7))
+                .map(|_| flatrow_testkit::pick(random, &parts))
+                .collect::<String>()
+        };
+        let texts = StringArray::from_iter_values((0..80).map(&mut text));
+        let (scratch, mut job) = (Scratch::new(), Job::default());
+        let name = flatrow_testkit::pick(random, &["out.csv", "out.tsv", "out.ndjson"]);
+        job.write.spreadsheet = name != "out.ndjson" && random.random_bool(0.5);
+        let write = |layout: DataType| {
+            let batch =
+                RecordBatch::try_from_iter([("t", arrow_cast::cast(&texts, &layout).unwrap())])
+                    .unwrap();
+            let (text, summary) = scratch.text(&job, &[scratch.arrow("in", &batch)], name).unwrap();
+            (text, summary.notices)
+        };
+        let expected = write(DataType::LargeUtf8);
+        for layout in [
+            DataType::Utf8,
+            DataType::Utf8View,
+            DataType::Dictionary(DataType::Int32.into(), DataType::Utf8.into()),
+        ] {
+            assert_eq!(write(layout), expected);
+        }
+    });
+}

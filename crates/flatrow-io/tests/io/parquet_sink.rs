@@ -154,12 +154,12 @@ fn round_trip(scratch: &Scratch, job: &Job, nested: &RecordBatch, input: &Path) 
     assert_eq!(columns(open(&output).schema()), columns(&plan.schema()));
     let whole = |batches: &[RecordBatch], column| {
         // A dictionary can hold a null among its keys or among its values.
-        let plain = |array: &ArrayRef| {
+        let decoded = |array: &ArrayRef| {
             array
                 .as_any_dictionary_opt()
                 .map_or(array.clone(), |_| arrow_cast::cast(array, &DataType::Utf8).unwrap())
         };
-        let arrays: Vec<_> = batches.iter().map(|batch| plain(batch.column(column))).collect();
+        let arrays: Vec<_> = batches.iter().map(|batch| decoded(batch.column(column))).collect();
         arrow_select::concat::concat(&arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>()).unwrap()
     };
     if expected.iter().map(RecordBatch::num_rows).sum::<usize>() < 2000 {

@@ -20,6 +20,14 @@ pub(super) fn expanded(values: &dyn Array, runs: &Runs) -> usize {
     let data = match values.data_type() {
         DataType::Utf8 => spanned(values.as_string::<i32>().value_offsets(), runs),
         DataType::LargeUtf8 => spanned(values.as_string::<i64>().value_offsets(), runs),
+        DataType::Utf8View if !runs.repeats().is_empty() => {
+            let views = values.as_string_view().views();
+            let sources = runs.sources().iter().flat_map(|sources| &views[sources.clone()]);
+            sources
+                .zip(runs.repeats())
+                .map(|(view, &rows)| view_bytes(&[*view]) * rows as usize)
+                .sum()
+        }
         _ if runs.repeats().is_empty() => {
             runs.sources().iter().map(|sources| bytes(values, sources.clone())).sum()
         }
@@ -50,6 +58,11 @@ fn between<O: OffsetSizeTrait>(offsets: &[O], rows: &Range<usize>) -> Range<usiz
     offsets[rows.start].as_usize()..offsets[rows.end].as_usize()
 }
 
+#[inline]
+fn view_bytes(views: &[u128]) -> usize {
+    views.iter().map(|view| 16 + (view & u128::from(u32::MAX)) as usize).sum()
+}
+
 fn width(data_type: &DataType) -> Option<usize> {
     match data_type {
         DataType::Null | DataType::Boolean => Some(1),
@@ -76,9 +89,6 @@ fn bytes(array: &dyn Array, rows: Range<usize>) -> usize {
         };
         rows.map(|row| 8 + bytes(list.values(), extent(row))).sum()
     }
-    let view_bytes = |views: &[u128]| -> usize {
-        views.iter().map(|view| 16 + (view & u128::from(u32::MAX)) as usize).sum()
-    };
     if let Some(width) = width(array.data_type()) {
         return width * rows.len();
     }

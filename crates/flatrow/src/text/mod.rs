@@ -1,6 +1,7 @@
 //! How each value is spelled as text and as JSON. CSV, NDJSON, `json` and `cast` all use it.
 
 mod nested;
+pub(crate) mod number;
 mod scalar;
 
 use std::sync::Arc;

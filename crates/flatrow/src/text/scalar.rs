@@ -8,6 +8,7 @@ use arrow_array::{Array, ArrowPrimitiveType};
 use arrow_schema::{ArrowError, DataType, Field, IntervalUnit, TimeUnit};
 use lexical_core::ToLexical;
 
+use super::number::{write_f64, write_i64};
 use super::{Kind, Write};
 
 const DAY: i64 = 86_400;
@@ -38,14 +39,14 @@ fn number(array: &dyn Array) -> Option<Write<'_>> {
         DataType::Int8 => each::<t::Int8Type>(array, integer),
         DataType::Int16 => each::<t::Int16Type>(array, integer),
         DataType::Int32 => each::<t::Int32Type>(array, integer),
-        DataType::Int64 => each::<t::Int64Type>(array, integer),
+        DataType::Int64 => each::<t::Int64Type>(array, write_i64),
         DataType::UInt8 => each::<t::UInt8Type>(array, integer),
         DataType::UInt16 => each::<t::UInt16Type>(array, integer),
         DataType::UInt32 => each::<t::UInt32Type>(array, integer),
         DataType::UInt64 => each::<t::UInt64Type>(array, integer),
         DataType::Float16 => each::<t::Float16Type>(array, |value, out| float(value.to_f32(), out)),
         DataType::Float32 => each::<t::Float32Type>(array, float),
-        DataType::Float64 => each::<t::Float64Type>(array, float),
+        DataType::Float64 => each::<t::Float64Type>(array, write_f64),
         DataType::Decimal32(_, scale) => decimals::<t::Decimal32Type>(array, scale, integer),
         DataType::Decimal64(_, scale) => decimals::<t::Decimal64Type>(array, scale, integer),
         DataType::Decimal128(_, scale) => decimals::<t::Decimal128Type>(array, scale, integer),
@@ -156,7 +157,7 @@ fn display(value: impl Display, out: &mut Vec<u8>) {
 
 /// The shortest digits that read back to the same float.
 #[inline]
-fn float<T: ryu::Float>(value: T, out: &mut Vec<u8>) {
+pub(super) fn float<T: ryu::Float>(value: T, out: &mut Vec<u8>) {
     out.extend_from_slice(match ryu::Buffer::new().format(value) {
         "inf" => b"Infinity",
         "-inf" => b"-Infinity",

@@ -144,3 +144,27 @@ fn a_large_float_converts_to_the_integer_that_it_holds() {
         convert(floats, |options, path| options.cast.push((path, flatrow::CastType::Int64)));
     assert_eq!(json(converted), [(1_i64 << 62).to_string()]);
 }
+
+#[test]
+#[expect(clippy::cast_precision_loss, reason = "any float will do")]
+fn the_quick_spelling_of_numbers_is_the_plain_one() {
+    for_seeds(30, |random| {
+        let mut integers: Vec<i64> =
+            (0..2000).map(|_| random.random::<i64>() >> random.random_range(0..64)).collect();
+        integers.extend(
+            (0..19)
+                .flat_map(|power| [10_i64.pow(power) - 1, 10_i64.pow(power)])
+                .chain([i64::MIN, i64::MAX]),
+        );
+        let floats: Vec<f64> = integers
+            .iter()
+            .map(|&digits| digits as f64 / 10_f64.powi(random.random_range(0..12)))
+            .collect();
+
+        let expected: Vec<_> = integers.iter().map(ToString::to_string).collect();
+        assert_eq!(json(Arc::new(arrow_array::Int64Array::from(integers))), expected);
+        let expected: Vec<_> =
+            floats.iter().map(|&float| ryu::Buffer::new().format(float).to_owned()).collect();
+        assert_eq!(json(Arc::new(Float64Array::from(floats))), expected);
+    });
+}

@@ -15,7 +15,7 @@ use super::bounds::Bounds;
 use super::bytes::ByteArrays;
 use super::chunk::{Codec, PageFacts, Pages};
 use super::picks::Picks;
-use super::{fixed, hybrid};
+use super::{DICTIONARY_BYTES, fixed, hybrid};
 
 /// A page ends once it has this many rows or plain bytes.
 const PAGE_ROWS: usize = 20_000;
@@ -42,6 +42,9 @@ pub(super) trait Store {
 pub(super) trait Dictionary {
     /// Appends each element's index, once, adding new values.
     fn intern(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>);
+
+    /// Makes room for about this many entries in all.
+    fn reserve(&mut self, entries: usize);
 
     fn bounds(&mut self, ids: &[u32]) -> Bounds;
 
@@ -154,11 +157,14 @@ impl ColumnEncoder {
             bytes: dictionary.encoded().len(),
         };
         let too_few = sample.count < SAMPLE / 4 && windows > 1;
-        if too_few || usage.pays(picks.count * windows.max(1)) {
-            Encoding::RLE_DICTIONARY
-        } else {
-            Encoding::PLAIN
+        let elements = picks.count * windows.max(1);
+        if !too_few && !usage.pays(elements) {
+            return Encoding::PLAIN;
         }
+        // Growing step by step would copy the entries, and rebuild their table, again and again.
+        let most = DICTIONARY_BYTES / (usage.bytes / usage.entries);
+        dictionary.reserve(if too_few { 0 } else { usage.expected_entries(elements).min(most) });
+        Encoding::RLE_DICTIONARY
     }
 
     fn store(&mut self, array: &dyn Array, picks: &Picks<'_>) {
@@ -232,20 +238,31 @@ impl ColumnEncoder {
     }
 }
 
+#[expect(
+    clippy::cast_precision_loss,
+    clippy::cast_possible_truncation,
+    clippy::cast_sign_loss,
+    reason = "estimates"
+)]
 impl Usage {
-    /// Whether a dictionary would be clearly smaller than plain values, over this many elements.
-    #[expect(clippy::cast_precision_loss, reason = "an estimate")]
-    fn pays(self, elements: usize) -> bool {
+    /// About how many distinct values there will be among this many elements.
+    fn expected_entries(self, elements: usize) -> usize {
         let (seen, entries, all) = (self.elements as f64, self.entries as f64, elements as f64);
         // Among n draws from D values, about n * n / 2D repeat an earlier one.
         let population = (seen * entries / (2.0 * (seen - entries).max(1e-3))).max(entries);
-        let distinct = if elements > self.elements {
-            -population * (-all / population).exp_m1()
+        if elements > self.elements {
+            (-population * (-all / population).exp_m1()) as usize + 1
         } else {
-            entries
-        };
-        let values = all * self.values as f64 / seen;
-        let (width, bits) = (self.bytes as f64 / entries, distinct.max(2.0).log2().ceil());
+            self.entries
+        }
+    }
+
+    /// Whether a dictionary would be clearly smaller than plain values, over this many elements.
+    fn pays(self, elements: usize) -> bool {
+        let (distinct, all) = (self.expected_entries(elements) as f64, elements as f64);
+        let values = all * self.values as f64 / self.elements as f64;
+        let (width, bits) =
+            (self.bytes as f64 / self.entries as f64, distinct.max(2.0).log2().ceil());
         let indices = (values * bits / 8.0).min(all * (1.0 + (bits / 8.0).ceil()));
         distinct * width + indices < 0.9 * values * width
     }

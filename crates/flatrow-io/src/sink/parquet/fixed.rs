@@ -8,12 +8,12 @@ use arrow_array::{Array, ArrowPrimitiveType};
 use arrow_buffer::{ArrowNativeType, ScalarBuffer, ToByteSlice};
 use arrow_schema::{DataType, TimeUnit};
 use foldhash::fast::RandomState;
-use hashbrown::HashTable;
 use parquet::basic::Type;
 
 use super::bounds::{Bounds, Value};
 use super::column::{Dictionary, Store};
 use super::picks::Picks;
+use super::slots::{BLOCK, Slots, short};
 
 /// Appends the picked elements, once each, as they are stored.
 type Read<T> = fn(&dyn Array, &Picks<'_>, &mut Vec<T>);
@@ -29,7 +29,7 @@ pub(super) fn store(data_type: &DataType, physical: Type) -> Option<Box<dyn Stor
             plain,
             picked,
             entries,
-            ids: HashTable::new(),
+            slots: Slots::default(),
             hasher: RandomState::default(),
         })
     }
@@ -156,7 +156,7 @@ struct Fixed<T> {
     /// Room for one window's elements.
     picked: Vec<T>,
     entries: Vec<T>,
-    ids: HashTable<(T, u32)>,
+    slots: Slots,
     hasher: RandomState,
 }
 
@@ -188,19 +188,38 @@ impl<T: Native> Store for Fixed<T> {
 impl<T: Native> Dictionary for Fixed<T> {
     fn intern(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>) {
         (self.read)(array, picks, &mut self.picked);
-        let hash = |value: T| self.hasher.hash_one(value.bits());
-        self.ids.reserve(picks.count.min(1024), |(value, _)| hash(*value));
-        ids.extend(self.picked.drain(..).map(|value| {
-            let hashed = hash(value);
-            if let Some((_, id)) = self.ids.find(hashed, |(known, _)| known.bits() == value.bits())
-            {
-                return *id;
+        let Self { picked, entries, slots, hasher, .. } = self;
+        let hash = |value: T| short(hasher.hash_one(value.bits()));
+        for block in picked.chunks(BLOCK) {
+            slots.reserve(entries.len() + block.len());
+            let start = ids.len();
+            ids.extend(block.iter().map(|&value| slots.first(hash(value))));
+            let (ids, mut unsettled, mut count) = (&mut ids[start..], [0; BLOCK + 1], 0);
+            // An empty slot reads some entry too, so that the loop has no branch.
+            let (last, any) = (entries.len().saturating_sub(1), &[T::default()]);
+            let known: &[T] = if entries.is_empty() { any } else { entries };
+            for (position, (&id, value)) in ids.iter().zip(block).enumerate() {
+                unsettled[count] = position;
+                count += usize::from(
+                    (id as usize >= entries.len())
+                        | (known[last.min(id as usize)].bits() != value.bits()),
+                );
             }
-            let id = u32::try_from(self.entries.len()).unwrap_or(u32::MAX);
-            self.entries.push(value);
-            self.ids.insert_unique(hashed, (value, id), |(value, _)| hash(*value));
-            id
-        }));
+            for &position in &unsettled[..count] {
+                let value = block[position];
+                ids[position] =
+                    slots.find_or_add(hash(value), |id| entries[id].bits() == value.bits());
+                if ids[position] as usize == entries.len() {
+                    entries.push(value);
+                }
+            }
+        }
+        picked.clear();
+    }
+
+    fn reserve(&mut self, entries: usize) {
+        self.slots.reserve(entries + BLOCK);
+        self.entries.reserve(entries);
     }
 
     fn bounds(&mut self, ids: &[u32]) -> Bounds {

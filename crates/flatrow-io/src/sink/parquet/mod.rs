@@ -12,6 +12,7 @@ mod column;
 mod fixed;
 mod hybrid;
 mod picks;
+mod slots;
 
 use std::sync::Arc;
 
