@@ -209,17 +209,13 @@ struct Blocks<'a> {
 impl Blocks<'_> {
     fn next(&mut self) -> Result<Option<(usize, Vec<u8>)>> {
         let Some(input) = self.inputs.get(self.position) else { return Ok(None) };
-        let (mut stream, mut text) = match self.open.take() {
-            Some(open) => open,
-            None => {
-                let stream = content::open(self.job, input)?.into_text(self.job);
-                (
-                    stream.ok_or_else(|| {
-                        Error::input(&input.name, "this is no text file; use FORMAT='Parquet'")
-                    })?,
-                    Vec::new(),
-                )
-            }
+        let (mut stream, mut text) = if let Some(open) = self.open.take() {
+            open
+        } else {
+            let stream = content::open(self.job, input)?.into_text(self.job);
+            let not_text =
+                || Error::input(&input.name, "this is no text file; use FORMAT='Parquet'");
+            (stream.ok_or_else(not_text)?, Vec::new())
         };
         while text.len() <= MAX_RECORD {
             let start = text.len();
