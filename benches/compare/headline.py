@@ -1,9 +1,11 @@
 """flatrow against the fastest peer, for each pair of formats."""
 
+import os
 import subprocess
+import time
 from pathlib import Path
 
-from .harness import PEERS, Bench, Measure, Table, remove, run
+from .harness import MIB, PEERS, Bench, Measure, Table, remove, run
 
 MAIN = ("telemetry", "orders", "sensors", "wide")
 
@@ -34,10 +36,25 @@ def reading_time(bench: Bench, source: Path) -> float:
     return min(run(command)[1].seconds for _ in range(bench.runs))
 
 
+def writing_time(bench: Bench, mebibytes: float) -> float:
+    """Writing that many bytes to the same disk, and syncing them."""
+    block, times = os.urandom(MIB), []
+    for _ in range(bench.runs):
+        path = bench.output("bytes")
+        os.sync()
+        start = time.perf_counter()
+        with path.open("wb", buffering=0) as file:
+            for _ in range(round(mebibytes)):
+                file.write(block)
+            os.fsync(file.fileno())
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
 def file_jobs(bench: Bench, title: str, jobs: list[tuple[str, str]], suffix: str) -> Ratios:
     parquet = suffix == ".parquet"
     header = ["workload", "flatrow s", "reading s", *PEERS, "speed", "peak MiB", "fastest peer's"]
-    table = Table(title, *header, *(["file MiB", "size", "scan"] if parquet else []))
+    table = Table(title, *header, "file MiB", *(["size", "scan"] if parquet else ["disk s"]))
     ratios = {}
     for name, kind in jobs:
         source, output = bench.data(name) / f"data.{kind}", bench.output("flatrow" + suffix)
@@ -49,15 +66,16 @@ def file_jobs(bench: Bench, title: str, jobs: list[tuple[str, str]], suffix: str
         ratios[label] = fastest.seconds / ours.seconds
         cells = [label, f"{ours.seconds:.2f}", f"{reading_time(bench, source):.2f}"]
         cells += [*peer_cells(results), f"**{ratios[label]:.1f}x**"]
-        cells += [f"{ours.peak_mib:.0f}", f"{fastest.peak_mib:.0f}"]
+        cells += [f"{ours.peak_mib:.0f}", f"{fastest.peak_mib:.0f}", f"{ours.file_mib:.0f}"]
         if parquet:
             smallest = min(measure.file_mib for measure, _ in results.values())
             own, theirs = (
                 bench.timed("check", "scan", file, bench.threads).seconds
                 for file in (output, fastest_file)
             )
-            cells += [f"{ours.file_mib:.1f}", f"{ours.file_mib / smallest:.2f}x"]
-            cells += [f"{own / theirs:.2f}x"]
+            cells += [f"{ours.file_mib / smallest:.2f}x", f"{own / theirs:.2f}x"]
+        else:
+            cells += [f"{writing_time(bench, ours.file_mib):.2f}"]
         table.row(*cells)
         remove(output.parent)
     return ratios

@@ -13,7 +13,7 @@ libfuzzer_sys::fuzz_target!(|text: &[u8]| {
     (job.threads, job.read.on_error) = (1.try_into().ok(), OnError::Skip);
     job.read.schema = Some(file.path().to_owned());
     job.read.parse_json =
-        Vec::from_iter((text.len() % 2 == 0).then(|| flatrow::Path::new(["payload"])));
+        Vec::from_iter(text.len().is_multiple_of(2).then(|| flatrow::Path::new(["payload"])));
     let read = Flattening::open(&job, Inputs::Bytes(RECORDS.to_vec())).and_then(|records| {
         records.describe()?.to_string().clear();
         records.for_each(|batch| {
