@@ -103,18 +103,20 @@ def shapes(bench: Bench) -> None:
 
 
 def arrow(bench: Bench) -> Ratios:
-    header = ["workload", "flatrow s", "as dictionaries s", *PEERS, "speed", "as dictionaries"]
+    """Polars starts from its own frame, so flatrow is timed on that too."""
+    forms = {"plain": "speed", "dictionary": "as dictionaries", "frame": "on Polars' frame"}
+    header = ["workload", "flatrow s", *PEERS, *forms.values()]
     table, ratios = Table("Arrow to Arrow, from Python", *header), {}
     for name in bench.chosen(*MAIN):
         source = bench.data(name) / "data.parquet"
-        outputs = [bench.output(f"{repeats}.arrow") for repeats in ("plain", "dictionary")]
-        plain, keyed = (bench.peer("flatrow", source, output).seconds for output in outputs)
+        outputs = [bench.output(f"{form}.arrow") for form in forms]
+        ours = [bench.peer("flatrow", source, output).seconds for output in outputs]
         files = [output.with_suffix(".parquet") for output in outputs]
         bench.python("check", "rows", *files)
         results = peers(bench, source, ".arrow", files[0])
         fastest = min(measure.seconds for measure, _ in results.values())
-        ratios[name] = fastest / plain
+        ratios[name] = fastest / ours[0]
         times = [f"{results[peer][0].seconds:.3f}" for peer in PEERS]
-        speeds = [f"**{fastest / seconds:.1f}x**" for seconds in (plain, keyed)]
-        table.row(name, f"{plain:.3f}", f"{keyed:.3f}", *times, *speeds)
+        speeds = [f"**{fastest / seconds:.1f}x**" for seconds in ours]
+        table.row(name, f"{ours[0]:.3f}", *times, *speeds)
     return ratios

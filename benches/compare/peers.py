@@ -144,8 +144,13 @@ def pyarrow_job(schema: pa.Schema, source: Source, output: Path, threads: int) -
 
 def flatrow_job(schema: pa.Schema, source: Source, output: Path, threads: int) -> Callable[[], Any]:
     """From memory only: for files, the command is timed as a whole process."""
+    import polars as pl
+
     import flatrow
 
+    if "frame" in output.name:
+        frame = pl.DataFrame(source)
+        return lambda: flatrow.flatten(frame, threads=threads)
     repeats: Any = "dictionary" if "dictionary" in output.name else "plain"
     return lambda: flatrow.flatten(source, threads=threads, repeats=repeats)
 

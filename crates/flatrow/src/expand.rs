@@ -214,10 +214,15 @@ impl Window<'_> {
             }
         };
         let mut at = at + tier.rows(&(slots.start..slots.start + first)) * repeat;
-        for slot in slots.start + first..slots.end {
-            if at >= self.rows.end {
-                break;
+        let mut next = slots.start + first;
+        while next < slots.end && at < self.rows.end {
+            let whole = next..next + self.whole(tier, next..slots.end, at);
+            if !whole.is_empty() {
+                (at, next) = (at + tier.rows(&whole), whole.end);
+                continue;
             }
+            let slot = next;
+            next += 1;
             let rows = tier.rows(&(slot..slot + 1));
             if rows == 0 {
                 continue;
@@ -233,6 +238,35 @@ impl Window<'_> {
             }
             at = end;
         }
+    }
+
+    /// Places at once the first of these slots, as far as they lie whole in the window, and gives
+    /// their number. That is 0 where slots need more care: crossed, zipped or numbered ones.
+    fn whole(&mut self, tier: &Tier, slots: Range<usize>, at: u64) -> usize {
+        let Expansion { tiers, cross, index, .. } = self.expansion;
+        let [Member { level, extents: None }] = tier.members[..] else { return 0 };
+        if *cross || *index || at < self.rows.start {
+            return 0;
+        }
+        let mut starts = &tier.starts[slots.start..=slots.end];
+        let (first, room) = (starts[0], self.rows.end - at);
+        if tier.rows(&slots) > room {
+            starts = &starts[..starts.partition_point(|start| start - first <= room)];
+        }
+        let (row, count) = (narrow(at - self.rows.start), starts.len() - 1);
+        self.runs[level].push_between(row, slots.start, starts);
+        let slots = (slots.start..slots.start + count).zip(starts);
+        let child = &tiers[tier.children[0]];
+        match (&tier.children[..], &child.members[..], &child.children[..]) {
+            ([_], [Member { level, extents: None }], []) => {
+                for (slot, start) in slots.filter(|(slot, _)| !child.extents[*slot].is_empty()) {
+                    let elements = child.extents[slot].clone();
+                    self.runs[*level].push(row + narrow(start - first), elements, 1);
+                }
+            }
+            _ => slots.for_each(|(slot, start)| self.stack(tier, slot, at + (start - first))),
+        }
+        count
     }
 
     /// The lists of a slot, one after the other.

@@ -1,4 +1,4 @@
-//! Expands one column from its runs. Fixed-width and text columns have their own loops, which
+//! Expands one column from its runs. Fixed-width, boolean and text columns have their own loops, which
 //! read no index for each row; every other type goes through `take`.
 #![expect(unsafe_code, reason = "checking copied text for UTF-8 again costs as much as the copy")]
 
@@ -6,10 +6,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::ByteArrayType;
+use arrow_array::types::{ByteArrayType, ByteViewType};
 use arrow_array::{
-    Array, ArrayRef, ArrowPrimitiveType, DictionaryArray, GenericByteArray, Int32Array,
-    PrimitiveArray, downcast_primitive_array, new_null_array,
+    Array, ArrayRef, ArrowPrimitiveType, BooleanArray, DictionaryArray, GenericByteArray,
+    GenericByteViewArray, Int32Array, PrimitiveArray, downcast_primitive_array, new_null_array,
 };
 use arrow_buffer::{ArrowNativeType, Buffer, OffsetBuffer};
 use arrow_schema::{ArrowError, DataType};
@@ -19,8 +19,8 @@ use super::runs::{Runs, RunsBuilder, Span};
 
 /// A short repeat is written as this many copies and then cut back, which needs no loop.
 const BURST: usize = 8;
-/// A short text is copied as this many bytes and then cut back, which needs no call.
-const BLOCK: usize = 48;
+/// A short text is copied as this many bytes, or half of it, and then cut back, which needs no call.
+const BLOCK: usize = 64;
 
 pub(super) fn gather(values: &ArrayRef, runs: &Runs) -> Result<ArrayRef, ArrowError> {
     match (runs.spans(), runs.repeats()) {
@@ -35,6 +35,12 @@ pub(super) fn gather(values: &ArrayRef, runs: &Runs) -> Result<ArrayRef, ArrowEr
         DataType::LargeUtf8 => bytes(values.as_string::<i64>(), runs),
         DataType::Binary => bytes(values.as_binary::<i32>(), runs),
         DataType::LargeBinary => bytes(values.as_binary::<i64>(), runs),
+        DataType::Utf8View => Ok(views(values.as_string_view(), runs)),
+        DataType::BinaryView => Ok(views(values.as_binary_view(), runs)),
+        DataType::Boolean => {
+            let bits = runs.bits(values.as_boolean().values());
+            Ok(Arc::new(BooleanArray::new(bits, runs.validity(values.nulls()))))
+        }
         _ => take(values, runs.indices(), None),
     }
 }
@@ -58,6 +64,15 @@ fn primitive<T: ArrowPrimitiveType>(values: &PrimitiveArray<T>, runs: &Runs) -> 
     Arc::new(
         PrimitiveArray::<T>::new(expanded.into(), nulls).with_data_type(values.data_type().clone()),
     )
+}
+
+fn views<T: ByteViewType>(values: &GenericByteViewArray<T>, runs: &Runs) -> ArrayRef {
+    let (views, nulls) = (fixed(values.views(), runs), runs.validity(values.nulls()));
+    let buffers = values.data_buffers().to_vec();
+    // SAFETY: each view is empty, or one of a valid array with the same buffers.
+    Arc::new(unsafe {
+        GenericByteViewArray::<T>::new_unchecked(views.into(), buffers.into(), nulls)
+    })
 }
 
 pub(super) fn fixed<T: ArrowNativeType>(values: &[T], runs: &Runs) -> Vec<T> {
@@ -89,7 +104,10 @@ fn bytes<T: ByteArrayType>(
 ) -> Result<ArrayRef, ArrowError> {
     let (offsets, data) = match (runs.sources(), runs.repeats()) {
         ([all], []) => (spaced(values.value_offsets(), all.start, runs), values.values().clone()),
-        _ => copied(values, runs)?,
+        (_, repeats) if repeats.is_empty() || runs.rows() < 2 * repeats.len() => {
+            copied::<T, 2>(values, runs)?
+        }
+        _ => copied::<T, BURST>(values, runs)?,
     };
     let nulls = runs.validity(values.nulls());
     // SAFETY: both branches give one offset for each row and one more, never falling and within
@@ -117,31 +135,52 @@ fn spaced<O: ArrowNativeType>(offsets: &[O], first: usize, runs: &Runs) -> Vec<O
     out
 }
 
-fn copied<T: ByteArrayType>(
+/// The offsets and bytes of repeated values, written `COPIES` at a time.
+fn copied<T: ByteArrayType, const COPIES: usize>(
     values: &GenericByteArray<T>,
     runs: &Runs,
 ) -> Result<(Vec<T::Offset>, Buffer), ArrowError> {
     let (offsets, data) = (values.value_offsets(), values.value_data());
     let size = super::weigh::spanned(offsets, runs);
     T::Offset::from_usize(size).ok_or(ArrowError::OffsetOverflowError(size))?;
-    let mut out = Vec::with_capacity(size + BLOCK);
-    let mut ends = Vec::with_capacity(runs.rows() + 1);
+    let mut out = Vec::with_capacity(size + COPIES * BLOCK);
+    let mut ends = Vec::with_capacity(runs.rows() + 1 + COPIES);
     ends.push(T::Offset::default());
-    runs.for_each(|element, rows| {
-        let value: Range<usize> = element
-            .map_or(0..0, |element| offsets[element].as_usize()..offsets[element + 1].as_usize());
-        let (start, len) = (out.len(), value.len());
-        ends.extend((0..rows).map(|copy| T::Offset::usize_as(start + (copy + 1) * len)));
-        match data[value.start..].first_chunk::<BLOCK>() {
-            _ if len == 0 => {}
-            Some(block) if len <= BLOCK => {
-                for copy in 0..rows {
-                    out.extend_from_slice(block);
-                    out.truncate(start + (copy + 1) * len);
+    runs.for_each(
+        #[inline(always)]
+        |element, mut rows| {
+            let value: Range<usize> = element.map_or(0..0, |element| {
+                offsets[element].as_usize()..offsets[element + 1].as_usize()
+            });
+            let (len, block) = (value.len(), data[value.start..].first_chunk::<BLOCK>());
+            while rows > 0 {
+                let (start, row, copies) = (out.len(), ends.len(), rows.min(COPIES));
+                let end = |copy: usize| T::Offset::usize_as(start + (copy + 1) * len);
+                ends.extend_from_slice(&std::array::from_fn::<_, COPIES, _>(end));
+                ends.truncate(row + copies);
+                match block {
+                    Some(block) if len <= BLOCK / 2 => {
+                        burst::<COPIES>(&block[..BLOCK / 2], len, copies, &mut out);
+                    }
+                    Some(block) if len <= BLOCK => burst::<COPIES>(block, len, copies, &mut out),
+                    _ => (0..copies).for_each(|_| out.extend_from_slice(&data[value.clone()])),
                 }
+                rows -= copies;
             }
-            _ => (0..rows).for_each(|_| out.extend_from_slice(&data[value.clone()])),
-        }
-    });
+        },
+    );
     Ok((ends, Buffer::from_vec(out)))
+}
+
+/// Appends the first `len` bytes of `block`, `copies` times. There must be room for `COPIES` blocks.
+#[expect(clippy::inline_always, reason = "the block's length must be a constant here")]
+#[inline(always)]
+fn burst<const COPIES: usize>(block: &[u8], len: usize, copies: usize, out: &mut Vec<u8>) {
+    assert!(len <= block.len() && copies <= COPIES);
+    let room = &mut out.spare_capacity_mut()[..COPIES * block.len()];
+    for copy in 0..COPIES {
+        room[copy * len..][..block.len()].write_copy_of_slice(block);
+    }
+    // SAFETY: the blocks overlap or touch, so the first `COPIES * len` bytes of the room are set.
+    unsafe { out.set_len(out.len() + copies * len) };
 }

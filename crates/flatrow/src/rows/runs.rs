@@ -4,8 +4,10 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use arrow_array::{ArrayRef, Int32Array, UInt64Array};
-use arrow_buffer::{BooleanBufferBuilder, NullBuffer};
+use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder, NullBuffer};
 use arrow_schema::ArrowError;
+
+use crate::expand::narrow;
 
 /// A stretch of rows.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -94,14 +96,31 @@ impl Runs {
         let Some(nulls) = nulls.filter(|nulls| nulls.null_count() > 0) else {
             return self.present.get_or_init(|| self.present()).clone();
         };
+        Some(self.bits(nulls.inner()).into())
+    }
+
+    /// Each row's bit, which in a gap is unset.
+    pub(super) fn bits(&self, bits: &BooleanBuffer) -> BooleanBuffer {
         if let ([Span::Elements(elements)], []) = (&self.spans[..], &self.repeats[..]) {
-            return Some(nulls.slice(elements.start, elements.len()));
+            return bits.slice(elements.start, elements.len());
         }
-        let mut valid = BooleanBufferBuilder::new(self.rows);
-        self.for_each(|element, rows| {
-            append_bits(&mut valid, rows, element.is_some_and(|element| nulls.is_valid(element)));
-        });
-        Some(valid.finish().into())
+        let mut expanded = BooleanBufferBuilder::new(self.rows);
+        if !self.repeats.is_empty() {
+            self.for_each(|element, rows| {
+                append_bits(&mut expanded, rows, element.is_some_and(|at| bits.value(at)));
+            });
+            return expanded.finish();
+        }
+        for span in &self.spans {
+            match span {
+                Span::Gap(rows) => append_bits(&mut expanded, *rows, false),
+                Span::Elements(all) => expanded.append_packed_range(
+                    bits.offset() + all.start..bits.offset() + all.end,
+                    bits.values(),
+                ),
+            }
+        }
+        expanded.finish()
     }
 
     fn present(&self) -> Option<NullBuffer> {
@@ -182,11 +201,7 @@ impl RunsBuilder {
     /// From row `at`, each of `elements` fills `repeat` rows.
     #[inline]
     pub(crate) fn push(&mut self, at: usize, elements: Range<usize>, repeat: usize) {
-        if at > self.runs.rows || elements.start != self.open.end {
-            self.close(at);
-            self.open.start = elements.start;
-        }
-        self.open.end = elements.end;
+        self.extend(at, elements.clone());
         let repeats = &mut self.runs.repeats;
         if repeat != 1 || !repeats.is_empty() {
             if repeats.is_empty() {
@@ -197,6 +212,37 @@ impl RunsBuilder {
         }
         self.elements += elements.len();
         self.runs.rows = at + elements.len() * repeat;
+    }
+
+    /// From row `at`, the elements from `first` on each fill the rows between two of `starts`.
+    pub(crate) fn push_between(&mut self, at: usize, first: usize, starts: &[u64]) {
+        let repeats = starts.iter().zip(&starts[1..]).map(|(start, end)| narrow(end - start));
+        // Tested without a branch for each, as neither is common.
+        let (least, most) = repeats
+            .clone()
+            .fold((usize::MAX, 0), |(min, max), rows| (rows.min(min), rows.max(max)));
+        if least == 0 || most <= 1 {
+            for (element, rows) in repeats.enumerate().filter(|(_, rows)| *rows > 0) {
+                let at = at + narrow(starts[element] - starts[0]);
+                self.push(at, first + element..first + element + 1, rows);
+            }
+            return;
+        }
+        self.extend(at, first..first + repeats.len());
+        self.runs.repeats.resize(self.elements, 1);
+        self.elements += repeats.len();
+        self.runs.rows = at + narrow(starts[repeats.len()] - starts[0]);
+        self.runs.repeats.extend(repeats.map(|rows| u32::try_from(rows).unwrap_or(u32::MAX)));
+    }
+
+    /// Grows the open span by these elements, or else opens another.
+    #[inline]
+    fn extend(&mut self, at: usize, elements: Range<usize>) {
+        if at > self.runs.rows || elements.start != self.open.end {
+            self.close(at);
+            self.open.start = elements.start;
+        }
+        self.open.end = elements.end;
     }
 
     fn close(&mut self, at: usize) {

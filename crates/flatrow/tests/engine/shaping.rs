@@ -51,6 +51,26 @@ fn a_struct_shares_its_values_and_keeps_field_metadata() {
 }
 
 #[test]
+fn text_of_every_length_repeats_any_number_of_times() {
+    let letters: String = ('a'..='z').cycle().take(200).collect();
+    for most in [1, 2, 20] {
+        let (texts, lengths): (Vec<_>, Vec<_>) = (0..70)
+            .flat_map(|len| (1..=most).map(move |rows| (len, rows)))
+            .map(|(len, rows)| (&letters[rows..rows + len], rows))
+            .unzip();
+        let text = Arc::new(StringArray::from(texts.clone())) as ArrayRef;
+        let lists = list(&lengths, numbers(lengths.iter().sum()), None);
+        let batch = RecordBatch::try_from_iter([("t", text), ("n", lists)]).unwrap();
+
+        let flat = &flatten(&batch, &Options::default()).unwrap()[0];
+
+        flat["t"].to_data().validate_full().unwrap();
+        let expected = texts.iter().zip(lengths).flat_map(|(text, rows)| vec![*text; rows]);
+        assert_eq!(flat["t"].as_string::<i32>(), &StringArray::from_iter_values(expected));
+    }
+}
+
+#[test]
 fn a_struct_without_fields_is_a_column_of_nulls() {
     let empty = Arc::new(StructArray::new_empty_fields(2, None)) as ArrayRef;
     let flat =
