@@ -148,7 +148,7 @@ def flatrow_job(schema: pa.Schema, source: Source, output: Path, threads: int) -
 
     import flatrow
 
-    if "frame" in output.name:
+    if "frame" in output.name and not isinstance(source, Path):
         frame = pl.DataFrame(source)
         return lambda: flatrow.flatten(frame, threads=threads)
     repeats: Any = "dictionary" if "dictionary" in output.name else "plain"
