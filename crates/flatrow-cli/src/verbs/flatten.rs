@@ -8,7 +8,7 @@ use flatrow_io::WriteOptions;
 use crate::flags::{Common, Rows, Writing};
 use crate::report::{self, Reporter};
 
-const EXAMPLE: &str = r#"Structs become columns, and lists become rows.
+pub(super) const EXAMPLE: &str = r#"Structs become columns, and lists become rows.
 
   $ echo '{"user":{"id":7},"tags":["a","b"]}' | flatrow flatten - --format csv
   user_id,tags
@@ -16,7 +16,6 @@ const EXAMPLE: &str = r#"Structs become columns, and lists become rows.
   7,b"#;
 
 #[derive(Debug, Args)]
-#[command(long_about = EXAMPLE)]
 pub(crate) struct Flatten {
     /// A file, or DIR/ for one file for each input [default: a preview on a terminal, else CSV]
     #[arg(long, short, value_name = "FILE|DIR/")]

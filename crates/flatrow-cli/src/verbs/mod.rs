@@ -12,12 +12,16 @@ use crate::report;
 #[derive(Debug, Subcommand)]
 pub(crate) enum Verb {
     /// Make one flat table, or one flat file for each input
+    #[command(long_about = flatten::EXAMPLE)]
     Flatten(flatten::Flatten),
     /// Make linked tables: one for the records, and one for each list
+    #[command(long_about = tables::EXAMPLE)]
     Tables(tables::Tables),
     /// Show the nested tree, with each leaf's type and flat column name
+    #[command(long_about = schema::EXAMPLE)]
     Schema(schema::Schema),
     /// Run T-SQL with OPENROWSET and OPENJSON
+    #[command(long_about = sql::EXAMPLE)]
     Sql(sql::Sql),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },

@@ -5,7 +5,7 @@ use clap::{Args, ValueEnum};
 use crate::flags::{Common, Rows};
 use crate::report::{self, Reporter};
 
-const EXAMPLE: &str = r#"Shows what the inputs hold, and what `flatten` would make of it.
+pub(super) const EXAMPLE: &str = r#"Shows what the inputs hold, and what `flatten` would make of it.
 
   $ echo '{"user":{"id":7},"tags":["a","b"]}' | flatrow schema -
   record
@@ -17,7 +17,6 @@ const EXAMPLE: &str = r#"Shows what the inputs hold, and what `flatten` would ma
   exploded lists: tags"#;
 
 #[derive(Debug, Args)]
-#[command(long_about = EXAMPLE)]
 pub(crate) struct Schema {
     /// A tree for people, or JSON for --schema
     #[arg(long, value_enum, default_value_t = Form::Tree)]

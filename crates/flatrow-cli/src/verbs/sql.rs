@@ -7,7 +7,7 @@ use clap::Args;
 use crate::flags::{Running, Writing};
 use crate::report;
 
-const EXAMPLE: &str = r#"Runs a T-SQL query or script over nested files, in place.
+pub(super) const EXAMPLE: &str = r#"Runs a T-SQL query or script over nested files, in place.
 
   $ echo '{"id":7,"tags":["a","b"]}' > in.json
   $ flatrow sql --format csv "SELECT id, value FROM OPENROWSET(BULK 'in.json', FORMAT='JSON') AS r CROSS APPLY OPENJSON(tags)"
@@ -16,7 +16,6 @@ const EXAMPLE: &str = r#"Runs a T-SQL query or script over nested files, in plac
   7,b"#;
 
 #[derive(Debug, Args)]
-#[command(long_about = EXAMPLE)]
 pub(crate) struct Sql {
     /// The query, or several statements
     #[arg(required_unless_present = "file", conflicts_with = "file", allow_hyphen_values = true)]

@@ -7,7 +7,7 @@ use clap::Args;
 use crate::flags::{Common, Writing};
 use crate::report::Reporter;
 
-const EXAMPLE: &str = r#"Each list becomes a table of its own, linked to its parent, so nothing is repeated.
+pub(super) const EXAMPLE: &str = r#"Each list becomes a table of its own, linked to its parent, so nothing is repeated.
 
   $ echo '{"id":7,"tags":["a","b"]}' | flatrow tables - -o out --format csv
   $ cat out/main.csv out/tags.csv
@@ -18,7 +18,6 @@ const EXAMPLE: &str = r#"Each list becomes a table of its own, linked to its par
   1,0,1,b"#;
 
 #[derive(Debug, Args)]
-#[command(long_about = EXAMPLE)]
 pub(crate) struct Tables {
     /// The folder for the tables
     #[arg(long, short, value_name = "DIR")]
