@@ -10,7 +10,8 @@ use crate::report;
 pub(super) const EXAMPLE: &str = r#"Runs a T-SQL query or script over nested files, in place.
 
   $ echo '{"id":7,"tags":["a","b"]}' > in.json
-  $ flatrow sql --format csv "SELECT id, value FROM OPENROWSET(BULK 'in.json', FORMAT='JSON') AS r CROSS APPLY OPENJSON(tags)"
+  $ flatrow sql --format csv "SELECT id, value
+  >   FROM OPENROWSET(BULK 'in.json', FORMAT='JSON') AS r CROSS APPLY OPENJSON(tags)"
   id,value
   7,a
   7,b"#;
