@@ -20,6 +20,9 @@ use super::{DICTIONARY_BYTES, fixed, hybrid};
 /// A page ends once it has this many rows or plain bytes.
 const PAGE_ROWS: usize = 20_000;
 const PAGE_BYTES: usize = 512 << 10;
+/// A page of long repeats stays tiny and slows readers if cut so often. Its indices count instead,
+/// up to this many rows.
+const REPEATED_PAGE_ROWS: usize = 16 * PAGE_ROWS;
 /// This many values decide whether to start a dictionary.
 const SAMPLE: usize = 1024;
 /// A dictionary beyond this size is given up if it has not paid so far.
@@ -136,7 +139,9 @@ impl ColumnEncoder {
         let give_up = self.encoding == Some(Encoding::RLE_DICTIONARY)
             && self.usage.bytes > TRIAL_BYTES
             && !self.usage.pays(self.usage.elements);
-        if give_up || self.valid.len() >= PAGE_ROWS || self.store.plain_bytes() >= PAGE_BYTES {
+        let rows = if self.repeats.is_empty() { self.valid.len() } else { self.ids.len() };
+        let is_full = rows >= PAGE_ROWS || self.valid.len() >= REPEATED_PAGE_ROWS;
+        if give_up || is_full || self.store.plain_bytes() >= PAGE_BYTES {
             self.end_page(codec)?;
         }
         if give_up {
