@@ -60,7 +60,7 @@ def test_from_azurite_and_back_to_it(rows, azure, tmp_path):
           WITH IDENTITY = 'SHARED ACCESS SIGNATURE', SECRET = '{token}'
         CREATE EXTERNAL DATA SOURCE lake WITH (LOCATION = '{lake}', CREDENTIAL = sas)
         CREATE EXTERNAL FILE FORMAT pq WITH (FORMAT_TYPE = PARQUET)
-        CREATE EXTERNAL TABLE flat WITH (LOCATION = 'external/', DATA_SOURCE = lake, FILE_FORMAT = pq)
+        CREATE EXTERNAL TABLE flat WITH (LOCATION = 'ext/', DATA_SOURCE = lake, FILE_FORMAT = pq)
           AS {QUERY.format(source)}
         SELECT * FROM flat"""
     assert rows(script, {"AZURE_STORAGE_ENDPOINT": client.url.removesuffix("/lake")}) == EXPECTED
