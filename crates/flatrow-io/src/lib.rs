@@ -28,6 +28,7 @@
 //! | reach stores and Cosmos DB (the `cloud` feature) | `cloud` |
 
 mod address;
+mod blocks;
 #[cfg(feature = "cloud")]
 mod cloud;
 mod error;

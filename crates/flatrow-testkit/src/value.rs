@@ -52,6 +52,11 @@ pub fn value(array: &dyn Array, row: usize) -> Value {
             };
             Value::Struct(variants.iter().map(variant).collect())
         }
+        // Arrow prints a named zone only with its database of zones.
+        DataType::Timestamp(unit, Some(zone)) if &**zone == "UTC" => {
+            let offset = DataType::Timestamp(*unit, Some("+00:00".into()));
+            value(&arrow_cast::cast(&array.slice(row, 1), &offset).unwrap(), 0)
+        }
         _ => Value::Leaf(array_value_to_string(array, row).unwrap()),
     }
 }

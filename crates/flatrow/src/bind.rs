@@ -150,6 +150,12 @@ impl Binder<'_> {
             Convert::Json(field) => return to_json(field, array),
             Convert::Cast { from, to, lenient } => (from, to, *lenient),
         };
+        // A cast looks at the numbers themselves, not at keys into them.
+        let array = &if from.data_type().is_primitive() {
+            conform(array, from.data_type())?
+        } else {
+            array.clone()
+        };
         let (converted, failed) = cast(from, array, to)?;
         let failed = self.visible(column.level, array.len(), failed);
         if let Some(&(record, element)) = failed.iter().min() {

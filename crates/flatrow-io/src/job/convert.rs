@@ -16,7 +16,7 @@ use crate::source::pieces::Morsel;
 use crate::source::report::Tally;
 use crate::source::scan::{Event, Scan};
 use crate::source::survey::check_wrapper;
-use crate::source::{Source, scale};
+use crate::source::{Numbers, Source, scale};
 
 /// What nested batches become.
 pub(crate) enum Shaper {
@@ -65,8 +65,11 @@ impl Conversion<'_> {
         let target = job
             .chunk_bytes
             .map_or_else(|| self.sinks[0].morsel_weight(weight, threads), |bytes| 4 * bytes as u64);
-        let scan =
+        let mut scan =
             Scan::new(job, self.source, inputs, self.shaper.layout().selected.fields(), target);
+        if matches!(self.sinks[0], Sink::Parquet(_)) {
+            scan.numbers = Numbers::Keys;
+        }
         let numbering =
             Numbering { next: Mutex::new((0, vec![0; self.sinks.len()])), passed: Condvar::new() };
         let work = |morsel: Morsel, outbox: &Outbox<'_, '_, Product>| {

@@ -18,7 +18,7 @@ use crate::json::fault::NOT_UTF8;
 use crate::json::split::MAX_RECORD;
 use crate::parallel::{Outbox, ordered, with_stack};
 use crate::source::pieces::{CHUNK_BYTES, Morsel, Morsels, Piece, Pieces, Wanted};
-use crate::source::{Layout, Source, json};
+use crate::source::{Layout, Numbers, Source, json};
 
 /// The weight of a morsel.
 const MORSEL: u64 = 16 << 20;
@@ -176,7 +176,7 @@ fn records(
     match piece {
         Piece::Whole => {
             let mut pieces = Pieces::open(job, input, Some(wanted))?;
-            while let Some((piece, _)) = pieces.next(u64::MAX)? {
+            while let Some((piece, _)) = pieces.next(u64::MAX, Numbers::Values)? {
                 records(job, input, piece, wanted, emit)?;
             }
         }
@@ -186,7 +186,7 @@ fn records(
             emit(Raw::Texts(Buffer::from_vec(chunk.text), spans))?;
         }
         Piece::RowGroup(file, group, _) => {
-            let mut batches = file.batches(group)?;
+            let mut batches = file.batches(group, Numbers::Values);
             while let Some(batch) = batches()? {
                 emit(Raw::Batch(batch))?;
             }

@@ -2,7 +2,6 @@
 //! parts into the output, in order.
 
 mod batches;
-mod cells;
 mod parquet;
 pub(crate) mod preview;
 mod text;

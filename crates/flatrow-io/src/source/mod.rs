@@ -2,7 +2,6 @@
 
 pub(crate) mod embedded;
 mod extra;
-pub(crate) mod footer;
 pub(crate) mod infer;
 mod ipc;
 pub(crate) mod json;
@@ -29,6 +28,7 @@ use flatrow::{Notice, Path};
 use self::embedded::Route;
 pub(crate) use self::extra::{Extras, Layout};
 pub(crate) use self::origin::Origin;
+pub(crate) use self::parquet::Numbers;
 use self::report::Tally;
 use crate::Job;
 use crate::error::{Cause, Error, Result, catch};

@@ -7,7 +7,7 @@ use arrow_schema::Fields;
 
 use super::parquet::ParquetFile;
 use super::text::{Text, Texts};
-use super::{Batches, ipc, scale};
+use super::{Batches, Numbers, ipc, scale};
 use crate::Job;
 use crate::error::{Error, Result};
 use crate::input::Input;
@@ -112,7 +112,7 @@ impl<'a> Pieces<'a> {
 
     /// The next piece and its weight. A row group heavier than `most` is decoded here and dealt
     /// out in batches, so that a file with one row group keeps every thread busy too.
-    pub(crate) fn next(&mut self, most: u64) -> Result<Option<(Piece, u64)>> {
+    pub(crate) fn next(&mut self, most: u64, numbers: Numbers) -> Result<Option<(Piece, u64)>> {
         loop {
             if let Some((batches, rate)) = &mut self.stream
                 && let Some(batch) = batches()?
@@ -147,7 +147,7 @@ impl<'a> Pieces<'a> {
                             weight,
                         )));
                     }
-                    self.stream = Some((file.batches(group)?, Some((weight, records))));
+                    self.stream = Some((file.batches(group, numbers), Some((weight, records))));
                 }
                 Reader::Arrow => return Ok(None),
             }
@@ -169,6 +169,7 @@ pub(crate) struct Morsels<'a> {
     wanted: Option<Wanted<'a>>,
     /// The weight to aim for.
     target: u64,
+    pub numbers: Numbers,
     /// The input that is open, or opened next.
     position: usize,
     open: Option<Pieces<'a>>,
@@ -187,7 +188,17 @@ impl<'a> Morsels<'a> {
         target: u64,
         check: &'a (dyn Fn(&Input, &Pieces<'_>) -> Result<()> + Sync),
     ) -> Self {
-        Self { job, inputs, wanted, target, position: 0, open: None, held: None, check }
+        Self {
+            job,
+            inputs,
+            wanted,
+            target,
+            numbers: Numbers::Values,
+            position: 0,
+            open: None,
+            held: None,
+            check,
+        }
     }
 
     pub(crate) fn next(&mut self) -> Result<Option<Morsel>> {
@@ -223,7 +234,9 @@ impl<'a> Morsels<'a> {
                 self.position += 1;
                 return Ok(Some((position, Piece::Whole, input.size + FILE_WEIGHT)));
             };
-            if let Some((piece, weight)) = pieces.next(self.target.saturating_mul(2))? {
+            if let Some((piece, weight)) =
+                pieces.next(self.target.saturating_mul(2), self.numbers)?
+            {
                 return Ok(Some((position, piece, weight)));
             }
             (self.open, self.position) = (None, position + 1);

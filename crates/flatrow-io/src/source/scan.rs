@@ -10,7 +10,7 @@ use super::embedded::{Faults, Route};
 use super::pieces::{Morsel, Morsels, Piece, Pieces};
 use super::prune::needed;
 use super::report::{Reject, Tally};
-use super::{Origin, Source, Trust, conform_batch, json, merge, scale};
+use super::{Numbers, Origin, Source, Trust, conform_batch, json, merge, scale};
 use crate::error::{Cause, Error, Result};
 use crate::input::Input;
 use crate::json::fault::{Fault, FaultKind};
@@ -34,6 +34,7 @@ pub(crate) struct Scan<'a> {
     wanted: Fields,
     /// The weight of a morsel.
     target: u64,
+    pub numbers: Numbers,
 }
 
 /// The state of reading one morsel.
@@ -63,6 +64,7 @@ impl<'a> Scan<'a> {
             selected: selected.clone(),
             wanted: children(&wanted).into(),
             target,
+            numbers: Numbers::Values,
         }
     }
 
@@ -73,13 +75,10 @@ impl<'a> Scan<'a> {
         run: impl FnOnce(&mut Morsels<'_>) -> Result<T>,
     ) -> Result<T> {
         let check = |input: &Input, pieces: &Pieces<'_>| self.check(input, pieces);
-        let result = run(&mut Morsels::new(
-            self.job,
-            self.inputs,
-            Some(&|_| self.wanted.clone()),
-            self.target,
-            &check,
-        ));
+        let wanted = |_: &Fields| self.wanted.clone();
+        let mut morsels = Morsels::new(self.job, self.inputs, Some(&wanted), self.target, &check);
+        morsels.numbers = self.numbers;
+        let result = run(&mut morsels);
         self.inputs.iter().try_for_each(|input| input.location.verify(input))?;
         result
     }
@@ -192,7 +191,7 @@ impl Reading<'_, '_> {
             Piece::Whole => {
                 let mut pieces = Pieces::open(scan.job, input, Some(&|_| scan.wanted.clone()))?;
                 scan.check(input, &pieces)?;
-                while let Some((piece, weight)) = pieces.next(u64::MAX)? {
+                while let Some((piece, weight)) = pieces.next(u64::MAX, scan.numbers)? {
                     self.piece(input, piece, weight)?;
                 }
             }
@@ -219,7 +218,7 @@ impl Reading<'_, '_> {
                     .try_for_each(|reject| report(reject, &mut self.tally, self.visit))?;
             }
             Piece::RowGroup(file, group, mut first) => {
-                let mut batches = file.batches(group)?;
+                let mut batches = file.batches(group, scan.numbers);
                 while let Some(batch) = batches()? {
                     let rows = batch.num_rows() as u64;
                     self.piece(

@@ -103,7 +103,7 @@ impl Survey {
                 ..Self::default()
             });
         }
-        while let Some((piece, _)) = pieces.next(u64::MAX)? {
+        while let Some((piece, _)) = pieces.next(u64::MAX, super::Numbers::Values)? {
             self.add(job, hint, (input, number), piece)?;
         }
         Ok(())

@@ -52,7 +52,7 @@ pub fn conform(array: &ArrayRef, target: &DataType) -> Result<ArrayRef, ArrowErr
     }
 }
 
-/// `target`, except that text and binary leaves keep the cheaper form that a source read them in:
+/// `target`, except that leaves keep the cheaper form that a source read them in:
 /// views, or keys into the file's own dictionary. Sinks take those forms as they are.
 #[must_use]
 pub fn carried(source: &DataType, target: &DataType) -> DataType {
@@ -67,6 +67,11 @@ pub fn carried(source: &DataType, target: &DataType) -> DataType {
         (Utf8View, Utf8 | LargeUtf8) | (BinaryView, Binary | LargeBinary) => source.clone(),
         (Dictionary(keys, values), Utf8 | LargeUtf8 | Utf8View)
             if **keys == DataType::Int32 && **values == Utf8 =>
+        {
+            source.clone()
+        }
+        (Dictionary(keys, values), _)
+            if **keys == DataType::Int32 && **values == *target && target.is_primitive() =>
         {
             source.clone()
         }

@@ -1,86 +1,23 @@
-//! Compresses pages, and assembles them into a column chunk with its statistics and indexes.
+//! Assembles pages into a column chunk, with its statistics and indexes.
 
-use std::io::Write;
+use std::collections::VecDeque;
+use std::io::Read;
 
-use bytes::Bytes;
-use parquet::basic::{BoundaryOrder, CompressionCodec, Encoding, EncodingMask, PageType, Type};
-use parquet::column::page::{CompressedPage, Page, PageWriter};
+use bytes::{Buf, Bytes};
+use parquet::basic::{BoundaryOrder, Encoding, EncodingMask, PageType, Type};
+use parquet::column::page::Page;
 use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::{
     ColumnChunkMetaData, ColumnIndexBuilder, OffsetIndexBuilder, PageEncodingStats,
 };
 use parquet::file::page_index::column_index::ColumnIndexMetaData;
-use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
+use parquet::file::reader::{ChunkReader, Length};
 use parquet::schema::types::ColumnDescPtr;
 
 use super::bounds::Bounds;
-use crate::Compression;
-
-/// A compressor and its buffers, shared by all columns of an encoder.
-pub(super) struct Codec {
-    compression: Compression,
-    snappy: snap::raw::Encoder,
-    zstd: Option<zstd::bulk::Compressor<'static>>,
-    /// The page being put together, and room for its compressed form.
-    pub page: Vec<u8>,
-    room: Vec<u8>,
-}
-
-impl Codec {
-    pub(super) fn new(compression: Compression) -> Self {
-        Self {
-            compression,
-            snappy: snap::raw::Encoder::new(),
-            zstd: None,
-            page: Vec::new(),
-            room: Vec::new(),
-        }
-    }
-
-    /// Compresses `page`, and empties it.
-    fn compress(&mut self) -> Result<Bytes> {
-        let compressed = match self.compression {
-            Compression::None => self.page.clone(),
-            Compression::Snappy => {
-                let room = snap::raw::max_compress_len(self.page.len());
-                self.room.resize(self.room.len().max(room), 0);
-                let len = self
-                    .snappy
-                    .compress(&self.page, &mut self.room)
-                    .map_err(std::io::Error::from)?;
-                self.room[..len].to_vec()
-            }
-            Compression::Zstd => {
-                let zstd = match &mut self.zstd {
-                    Some(zstd) => zstd,
-                    none => none.insert(zstd::bulk::Compressor::new(1)?),
-                };
-                self.room.clear();
-                self.room.reserve(zstd::zstd_safe::compress_bound(self.page.len()));
-                zstd.compress_to_buffer(&self.page, &mut self.room)?;
-                self.room.clone()
-            }
-            Compression::Gzip => {
-                let mut gzip =
-                    flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
-                gzip.write_all(&self.page)?;
-                gzip.finish()?
-            }
-        };
-        self.page.clear();
-        Ok(compressed.into())
-    }
-
-    fn id(&self) -> CompressionCodec {
-        match self.compression {
-            Compression::Snappy => CompressionCodec::SNAPPY,
-            Compression::Zstd => CompressionCodec::ZSTD,
-            Compression::Gzip => CompressionCodec::GZIP,
-            Compression::None => CompressionCodec::UNCOMPRESSED,
-        }
-    }
-}
+use super::codec::{Codec, Sealed};
+use super::snappy::Kind;
 
 /// What the indexes say of a data page.
 pub(super) struct PageFacts {
@@ -93,34 +30,48 @@ pub(super) struct PageFacts {
 /// The finished pages of a column chunk.
 #[derive(Default)]
 pub(super) struct Pages {
-    compressed: Vec<CompressedPage>,
+    sealed: Vec<Sealed>,
     facts: Vec<PageFacts>,
     pub bytes: usize,
 }
 
-fn narrow<T: TryFrom<usize>>(count: usize) -> Result<T> {
+pub(super) fn narrow<T: TryFrom<usize>>(count: usize) -> Result<T> {
     count.try_into().map_err(|_| ParquetError::General("a page passes 2 GiB".to_owned()))
+}
+
+/// What a column's plain values are.
+pub(super) fn kind(column: &ColumnDescPtr) -> Kind {
+    match column.physical_type() {
+        Type::INT64 => Kind::Integers,
+        Type::DOUBLE => Kind::Floats,
+        Type::BYTE_ARRAY => Kind::Texts,
+        _ => Kind::Other,
+    }
 }
 
 impl Pages {
     pub(super) fn is_empty(&self) -> bool {
-        self.compressed.is_empty()
+        self.sealed.is_empty()
     }
 
     /// Adds the codec's page as a data page.
-    pub(super) fn add(&mut self, codec: &mut Codec, facts: PageFacts) -> Result<()> {
-        let size = codec.page.len();
-        narrow::<i32>(size)?;
-        let page = Page::DataPage {
-            buf: codec.compress()?,
-            num_values: narrow(facts.rows)?,
+    pub(super) fn add(
+        &mut self,
+        codec: &mut Codec,
+        values: (usize, Kind),
+        facts: PageFacts,
+    ) -> Result<()> {
+        let num_values = narrow(facts.rows)?;
+        let page = codec.seal(values, |buf| Page::DataPage {
+            buf,
+            num_values,
             encoding: facts.encoding,
             def_level_encoding: Encoding::RLE,
             rep_level_encoding: Encoding::RLE,
             statistics: None,
-        };
-        self.bytes += page.buffer().len();
-        self.compressed.push(CompressedPage::new(page, size));
+        })?;
+        self.bytes += page.bytes.len();
+        self.sealed.push(page);
         self.facts.push(facts);
         Ok(())
     }
@@ -131,7 +82,7 @@ impl Pages {
         column: ColumnDescPtr,
         codec: &mut Codec,
         entries: usize,
-    ) -> Result<(Bytes, ColumnCloseResult)> {
+    ) -> Result<(Stored, ColumnCloseResult)> {
         let count = |encoding| self.facts.iter().filter(|facts| facts.encoding == encoding).count();
         let mut kinds = vec![
             (PageType::DATA_PAGE, Encoding::RLE_DICTIONARY, count(Encoding::RLE_DICTIONARY)),
@@ -139,40 +90,26 @@ impl Pages {
         ];
         let mut dictionary = None;
         if count(Encoding::RLE_DICTIONARY) > 0 {
-            let size = codec.page.len();
-            let page = Page::DictionaryPage {
-                buf: codec.compress()?,
-                num_values: narrow(entries)?,
-                encoding: Encoding::PLAIN,
-                is_sorted: false,
-            };
-            dictionary = Some(CompressedPage::new(page, size));
+            let (num_values, encoding) = (narrow(entries)?, Encoding::PLAIN);
+            let describe =
+                |buf| Page::DictionaryPage { buf, num_values, encoding, is_sorted: false };
+            dictionary = Some(codec.seal((0, kind(&column)), describe)?);
             kinds.insert(0, (PageType::DICTIONARY_PAGE, Encoding::PLAIN, 1));
         }
         codec.page.clear();
         kinds.retain(|(_, _, pages)| *pages > 0);
 
-        let room = self.bytes
-            + dictionary.as_ref().map_or(0, CompressedPage::compressed_size)
-            + 32 * (self.compressed.len() + 1);
-        let mut data = TrackedWrite::new(Vec::with_capacity(room));
-        let mut writer = SerializedPageWriter::new(&mut data);
-        let dictionary = dictionary.map(|page| writer.write_page(page)).transpose()?;
-        let mut uncompressed = dictionary.as_ref().map_or(0, |page| page.uncompressed_size);
-        let (mut offsets, mut bounds, mut rows, mut nulls) =
-            (OffsetIndexBuilder::new(), Bounds::default(), 0, 0);
-        for (page, facts) in self.compressed.into_iter().zip(&self.facts) {
-            let written = writer.write_page(page)?;
-            uncompressed += written.uncompressed_size;
-            offsets.append_offset_and_size(
-                written.offset.cast_signed(),
-                narrow(written.compressed_size)?,
-            );
+        let start = dictionary.as_ref().map_or(0, |page| page.bytes.len());
+        let (mut offsets, mut bounds) = (OffsetIndexBuilder::new(), Bounds::default());
+        let (mut size, mut rows, mut nulls) = (start, 0, 0);
+        for (page, facts) in self.sealed.iter().zip(&self.facts) {
+            offsets.append_offset_and_size(narrow(size)?, narrow(page.bytes.len())?);
             offsets.append_row_count(narrow(facts.rows)?);
             bounds.add(&facts.bounds);
-            (rows, nulls) = (rows + facts.rows, nulls + facts.nulls);
+            (size, rows, nulls) = (size + page.bytes.len(), rows + facts.rows, nulls + facts.nulls);
         }
-        let data = Bytes::from(data.into_inner()?);
+        let pages: Vec<_> = dictionary.into_iter().chain(self.sealed).collect();
+        let uncompressed = pages.iter().map(|page| page.uncompressed).sum();
 
         let physical = column.physical_type();
         let encodings = kinds.iter().map(|(_, encoding, _)| encoding).chain([&Encoding::RLE]);
@@ -184,14 +121,14 @@ impl Pages {
             .set_encodings_mask(EncodingMask::new_from_encodings(encodings))
             .set_page_encoding_stats(stats.collect::<Result<_>>()?)
             .set_num_values(narrow(rows)?)
-            .set_total_compressed_size(narrow(data.len())?)
+            .set_total_compressed_size(narrow(size)?)
             .set_total_uncompressed_size(narrow(uncompressed)?)
-            .set_dictionary_page_offset(dictionary.as_ref().map(|_| 0))
-            .set_data_page_offset(dictionary.map_or(0, |page| page.bytes_written.cast_signed()))
+            .set_dictionary_page_offset((start > 0).then_some(0))
+            .set_data_page_offset(narrow(start)?)
             .set_statistics(bounds.statistics(physical, nulls as u64))
             .build()?;
         let result = ColumnCloseResult {
-            bytes_written: data.len() as u64,
+            bytes_written: size as u64,
             rows_written: rows as u64,
             metadata,
             bloom_filter: None,
@@ -200,7 +137,7 @@ impl Pages {
                 .transpose()?,
             offset_index: Some(offsets.build()),
         };
-        Ok((data, result))
+        Ok((Stored(pages.into_iter().map(|page| page.bytes).collect()), result))
     }
 }
 
@@ -222,4 +159,38 @@ fn column_index(pages: &[PageFacts], physical: Type) -> Result<ColumnIndexMetaDa
         BoundaryOrder::UNORDERED
     });
     index.build()
+}
+
+/// A chunk's pages, which the file writer reads from start to end. They are never joined, as that
+/// would take their memory twice.
+#[derive(Clone)]
+pub(super) struct Stored(VecDeque<Bytes>);
+
+impl Read for Stored {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        self.0.pop_front_if(|page| page.is_empty());
+        self.0.front_mut().map_or(Ok(0), |page| page.reader().read(buffer))
+    }
+}
+
+impl Length for Stored {
+    fn len(&self) -> u64 {
+        self.0.iter().map(|page| page.len() as u64).sum()
+    }
+}
+
+impl ChunkReader for Stored {
+    type T = Self;
+
+    fn get_read(&self, start: u64) -> Result<Self> {
+        let mut pages = self.clone();
+        std::io::copy(&mut pages.by_ref().take(start), &mut std::io::sink())?;
+        Ok(pages)
+    }
+
+    fn get_bytes(&self, start: u64, len: usize) -> Result<Bytes> {
+        let mut bytes = vec![0; len];
+        self.get_read(start)?.read_exact(&mut bytes)?;
+        Ok(bytes.into())
+    }
 }

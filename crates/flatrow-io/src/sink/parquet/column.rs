@@ -1,9 +1,10 @@
 //! Encodes one flat column into pages, with a dictionary where that pays.
 
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int32Type;
 use arrow_array::{Array, ArrayRef};
 use arrow_buffer::BooleanBufferBuilder;
 use arrow_schema::DataType;
-use bytes::Bytes;
 use flatrow::internal::Runs;
 use parquet::basic::Encoding;
 use parquet::column::writer::ColumnCloseResult;
@@ -13,8 +14,11 @@ use parquet::schema::types::ColumnDescPtr;
 use super::boolean::Booleans;
 use super::bounds::Bounds;
 use super::bytes::ByteArrays;
-use super::chunk::{Codec, PageFacts, Pages};
+use super::carried::Carried;
+use super::chunk::{PageFacts, Pages, Stored, kind};
+use super::codec::Codec;
 use super::picks::Picks;
+use super::snappy::Kind;
 use super::{DICTIONARY_BYTES, fixed, hybrid};
 
 /// A page ends once it has this many rows or plain bytes.
@@ -46,8 +50,11 @@ pub(super) trait Dictionary {
     /// Appends each element's index, once, adding new values.
     fn intern(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>);
 
+    /// As `intern`, but takes each element to be new.
+    fn extend(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>);
+
     /// Makes room for about this many entries in all.
-    fn reserve(&mut self, entries: usize);
+    fn reserve(&mut self, entries: usize, looked_up: bool);
 
     fn bounds(&mut self, ids: &[u32]) -> Bounds;
 
@@ -58,9 +65,28 @@ pub(super) trait Dictionary {
     fn encoded(&self) -> &[u8];
 }
 
+/// The indices of `count` new entries.
+pub(super) fn numbers(entries: usize, count: usize) -> std::ops::Range<u32> {
+    let narrow = |id: usize| u32::try_from(id).unwrap_or(u32::MAX);
+    narrow(entries)..narrow(entries + count)
+}
+
+fn intern(
+    (dictionary, carried): (&mut dyn Dictionary, &mut Carried),
+    array: &dyn Array,
+    picks: &Picks<'_>,
+    ids: &mut Vec<u32>,
+) {
+    match array.as_dictionary_opt() {
+        Some(array) => carried.intern(array, picks, dictionary, ids),
+        None => dictionary.intern(array, picks, ids),
+    }
+}
+
 pub(super) struct ColumnEncoder {
     column: ColumnDescPtr,
     store: Box<dyn Store>,
+    carried: Carried,
     /// `None` until there are values to decide by.
     encoding: Option<Encoding>,
     pages: Pages,
@@ -103,6 +129,7 @@ impl ColumnEncoder {
         Some(Self {
             column: column.clone(),
             store,
+            carried: Carried::default(),
             encoding: None,
             pages: Pages::default(),
             valid: BooleanBufferBuilder::new(0),
@@ -154,7 +181,7 @@ impl ColumnEncoder {
     fn choose(&mut self, array: &dyn Array, picks: &Picks<'_>, windows: usize) -> Encoding {
         let Some(dictionary) = self.store.dictionary() else { return Encoding::PLAIN };
         let sample = picks.first(SAMPLE);
-        dictionary.intern(array, &sample, &mut Vec::new());
+        intern((dictionary, &mut self.carried), array, &sample, &mut Vec::new());
         let usage = Usage {
             elements: sample.count,
             values: sample.values(),
@@ -168,19 +195,27 @@ impl ColumnEncoder {
         }
         // Growing step by step would copy the entries, and rebuild their table, again and again.
         let most = DICTIONARY_BYTES / (usage.bytes / usage.entries);
-        dictionary.reserve(if too_few { 0 } else { usage.expected_entries(elements).min(most) });
+        let entries = if too_few { 0 } else { usage.expected_entries(elements).min(most) };
+        dictionary.reserve(entries, array.as_any_dictionary_opt().is_none());
         Encoding::RLE_DICTIONARY
     }
 
     fn store(&mut self, array: &dyn Array, picks: &Picks<'_>) {
         let dictionary =
             self.store.dictionary().filter(|_| self.encoding == Some(Encoding::RLE_DICTIONARY));
-        let Some(dictionary) = dictionary else { return self.store.append(array, picks) };
+        let Some(dictionary) = dictionary else {
+            return match array.as_dictionary_opt::<Int32Type>() {
+                Some(array) => {
+                    self.store.append(array.values(), &picks.through(array.keys().values()))
+                }
+                None => self.store.append(array, picks),
+            };
+        };
         if !picks.repeats.is_empty() {
             self.repeats.resize(self.ids.len(), 1);
             self.repeats.extend_from_slice(&picks.repeats);
         }
-        dictionary.intern(array, picks, &mut self.ids);
+        intern((dictionary, &mut self.carried), array, picks, &mut self.ids);
         if !self.repeats.is_empty() {
             self.repeats.resize(self.ids.len(), 1);
         }
@@ -197,6 +232,7 @@ impl ColumnEncoder {
         if self.column.max_def_level() > 0 {
             hybrid::levels(self.valid.as_slice(), rows, page);
         }
+        let start = page.len();
         // Not every reader takes indices after a plain page, even one of nulls alone.
         let (encoding, bounds) =
             match self.store.dictionary().filter(|_| self.encoding != Some(Encoding::PLAIN)) {
@@ -209,8 +245,10 @@ impl ColumnEncoder {
         self.valid.truncate(0);
         self.ids.clear();
         self.repeats.clear();
+        let kind = if encoding == Encoding::PLAIN { kind(&self.column) } else { Kind::Other };
         self.pages.add(
             codec,
+            (start, kind),
             PageFacts { encoding, rows, nulls: std::mem::take(&mut self.nulls), bounds },
         )
     }
@@ -228,7 +266,7 @@ impl ColumnEncoder {
             + 8 * self.ids.len()
     }
 
-    pub(super) fn close(mut self, codec: &mut Codec) -> Result<(Bytes, ColumnCloseResult)> {
+    pub(super) fn close(mut self, codec: &mut Codec) -> Result<(Stored, ColumnCloseResult)> {
         if self.pages.is_empty() {
             self.encoding.get_or_insert(Encoding::PLAIN);
         }

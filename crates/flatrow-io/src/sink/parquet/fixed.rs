@@ -1,19 +1,16 @@
 //! Values of four or eight bytes: integers, floats, dates, times and short decimals.
 
-use std::hash::BuildHasher;
-
 use arrow_array::cast::AsArray;
 use arrow_array::types as t;
 use arrow_array::{Array, ArrowPrimitiveType};
 use arrow_buffer::{ArrowNativeType, ScalarBuffer, ToByteSlice};
 use arrow_schema::{DataType, TimeUnit};
-use foldhash::fast::RandomState;
 use parquet::basic::Type;
 
 use super::bounds::{Bounds, Value};
 use super::column::{Dictionary, Store};
+use super::entries::{Word, Words};
 use super::picks::Picks;
-use super::slots::{BLOCK, Slots, short};
 
 /// Appends the picked elements, once each, as they are stored.
 type Read<T> = fn(&dyn Array, &Picks<'_>, &mut Vec<T>);
@@ -23,15 +20,7 @@ type Read<T> = fn(&dyn Array, &Picks<'_>, &mut Vec<T>);
 pub(super) fn store(data_type: &DataType, physical: Type) -> Option<Box<dyn Store>> {
     use DataType as T;
     fn with<N: Native>(read: Read<N>) -> Box<dyn Store> {
-        let (plain, picked, entries) = (Vec::new(), Vec::new(), Vec::new());
-        Box::new(Fixed {
-            read,
-            plain,
-            picked,
-            entries,
-            slots: Slots::default(),
-            hasher: RandomState::default(),
-        })
+        Box::new(Fixed { read, plain: Vec::new(), picked: Vec::new(), entries: Words::default() })
     }
     if cfg!(target_endian = "big") {
         return None;
@@ -90,23 +79,22 @@ fn convert<A: ArrowPrimitiveType, T>(
         .for_each(|range| out.extend(values[range.clone()].iter().map(|value| to(*value))));
 }
 
-trait Native: ArrowNativeType {
-    /// Equal exactly when the values are identical.
-    fn bits(self) -> u64;
-
+trait Native: ArrowNativeType + Word {
     fn bounds(values: impl Iterator<Item = Self>) -> Bounds;
 }
 
 macro_rules! integers {
     ($($native:ty => $variant:ident),+) => {$(
-        impl Native for $native {
+        impl Word for $native {
             #[inline]
             fn bits(self) -> u64 {
                 let mut bytes = [0; 8];
                 bytes[..size_of::<Self>()].copy_from_slice(&self.to_le_bytes());
                 u64::from_le_bytes(bytes)
             }
+        }
 
+        impl Native for $native {
             fn bounds(values: impl Iterator<Item = Self>) -> Bounds {
                 let (min, max) = values.fold((Self::MAX, Self::MIN), |(min, max), value| (min.min(value), max.max(value)));
                 if min > max { Bounds::default() } else { Bounds::of(Value::$variant(min.into()), Value::$variant(max.into())) }
@@ -117,23 +105,27 @@ macro_rules! integers {
 
 integers!(i32 => Signed, i64 => Signed, u32 => Unsigned, u64 => Unsigned);
 
-impl Native for f32 {
+impl Word for f32 {
     #[inline]
     fn bits(self) -> u64 {
         self.to_bits().into()
     }
+}
 
+impl Native for f32 {
     fn bounds(values: impl Iterator<Item = Self>) -> Bounds {
         f64::bounds(values.map(f64::from))
     }
 }
 
-impl Native for f64 {
+impl Word for f64 {
     #[inline]
     fn bits(self) -> u64 {
         self.to_bits()
     }
+}
 
+impl Native for f64 {
     fn bounds(values: impl Iterator<Item = Self>) -> Bounds {
         let (mut min, mut max, mut nans) = (Self::INFINITY, Self::NEG_INFINITY, 0);
         for value in values {
@@ -155,9 +147,7 @@ struct Fixed<T> {
     plain: Vec<T>,
     /// Room for one window's elements.
     picked: Vec<T>,
-    entries: Vec<T>,
-    slots: Slots,
-    hasher: RandomState,
+    entries: Words<T>,
 }
 
 impl<T: Native> Store for Fixed<T> {
@@ -188,49 +178,33 @@ impl<T: Native> Store for Fixed<T> {
 impl<T: Native> Dictionary for Fixed<T> {
     fn intern(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>) {
         (self.read)(array, picks, &mut self.picked);
-        let Self { picked, entries, slots, hasher, .. } = self;
-        let hash = |value: T| short(hasher.hash_one(value.bits()));
-        for block in picked.chunks(BLOCK) {
-            slots.reserve(entries.len() + block.len());
-            let start = ids.len();
-            ids.extend(block.iter().map(|&value| slots.first(hash(value))));
-            let (ids, mut unsettled, mut count) = (&mut ids[start..], [0; BLOCK + 1], 0);
-            // An empty slot reads some entry too, so that the loop has no branch.
-            let (last, any) = (entries.len().saturating_sub(1), &[T::default()]);
-            let known: &[T] = if entries.is_empty() { any } else { entries };
-            for (position, (&id, value)) in ids.iter().zip(block).enumerate() {
-                unsettled[count] = position;
-                count += usize::from(
-                    (id as usize >= entries.len())
-                        | (known[last.min(id as usize)].bits() != value.bits()),
-                );
-            }
-            for &position in &unsettled[..count] {
-                let value = block[position];
-                ids[position] =
-                    slots.find_or_add(hash(value), |id| entries[id].bits() == value.bits());
-                if ids[position] as usize == entries.len() {
-                    entries.push(value);
-                }
-            }
-        }
-        picked.clear();
+        self.entries.intern(&self.picked, ids);
+        self.picked.clear();
     }
 
-    fn reserve(&mut self, entries: usize) {
-        self.slots.reserve(entries + BLOCK);
-        self.entries.reserve(entries);
+    fn extend(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>) {
+        ids.extend(super::column::numbers(self.entries(), picks.count));
+        (self.read)(array, picks, &mut self.entries.values);
+    }
+
+    fn reserve(&mut self, entries: usize, looked_up: bool) {
+        let more = entries.saturating_sub(self.entries());
+        self.entries.values.reserve(more);
+        if looked_up {
+            self.entries.prepare(more);
+        }
     }
 
     fn bounds(&mut self, ids: &[u32]) -> Bounds {
-        T::bounds(ids.iter().map(|&id| self.entries[id as usize]))
+        let entries = &self.entries.values[..];
+        T::bounds(ids.iter().map(|&id| entries[id as usize]))
     }
 
     fn entries(&self) -> usize {
-        self.entries.len()
+        self.entries.values.len()
     }
 
     fn encoded(&self) -> &[u8] {
-        self.entries.to_byte_slice()
+        self.entries.values.to_byte_slice()
     }
 }

@@ -7,12 +7,16 @@
 mod boolean;
 mod bounds;
 mod bytes;
+mod carried;
 mod chunk;
+mod codec;
 mod column;
+mod entries;
 mod fixed;
 mod hybrid;
 mod picks;
 mod slots;
+mod snappy;
 
 use std::sync::Arc;
 
@@ -29,7 +33,8 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor};
 
-use self::chunk::Codec;
+use self::chunk::Stored;
+use self::codec::Codec;
 use self::column::ColumnEncoder;
 use super::{Emit, Encoder, Part, Writer, foreign_part, writing};
 use crate::Compression;
@@ -61,7 +66,7 @@ enum Route {
 pub(crate) struct RowGroup(Vec<Chunk>);
 
 enum Chunk {
-    Own(::bytes::Bytes, ColumnCloseResult),
+    Own(Stored, ColumnCloseResult),
     Stock(ArrowColumnChunk),
 }
 
@@ -190,7 +195,7 @@ impl<'a> ParquetEncoder<'a> {
             match column {
                 Column::Own(encoder) => {
                     let (data, result) = encoder.close(&mut self.codec).map_err(failed)?;
-                    bytes += data.len();
+                    bytes += usize::try_from(result.bytes_written).unwrap_or(usize::MAX);
                     chunks.push(Chunk::Own(data, result));
                 }
                 Column::Stock(_, writers) => {

@@ -43,6 +43,25 @@ impl<'a> Picks<'a> {
         Self { count: ranges.iter().map(Range::len).sum(), ranges, repeats }
     }
 
+    /// These entries of a dictionary.
+    pub(super) fn of_keys(keys: &[i32]) -> Self {
+        let mut ranges: Vec<Range<usize>> = Vec::new();
+        for key in keys.iter().map(|key| key.cast_unsigned() as usize) {
+            match ranges.last_mut() {
+                Some(last) if last.end == key => last.end += 1,
+                _ => ranges.push(key..key + 1),
+            }
+        }
+        Self { ranges: ranges.into(), repeats: Cow::default(), count: keys.len() }
+    }
+
+    /// The same values, as entries of the dictionary that `keys` point into.
+    pub(super) fn through(&self, keys: &[i32]) -> Picks<'_> {
+        let mut picked = Vec::with_capacity(self.count);
+        self.ranges.iter().for_each(|range| picked.extend_from_slice(&keys[range.clone()]));
+        Picks { repeats: Cow::Borrowed(&self.repeats), ..Picks::of_keys(&picked) }
+    }
+
     /// The first `count` elements.
     pub(super) fn first(&self, count: usize) -> Picks<'_> {
         let (count, mut ranges) = (count.min(self.count), Vec::new());

@@ -1,5 +1,8 @@
 //! Reads the needed leaves of a Parquet file, a row group at a time.
 
+mod direct;
+mod footer;
+
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
@@ -7,15 +10,16 @@ use arrow_schema::{ArrowError, DataType, Fields, IntervalUnit, Schema};
 use flatrow::internal::{children, element, same_name};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
-    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader,
+    ParquetRecordBatchReaderBuilder,
 };
 use parquet::basic::Encoding;
 use parquet::file::metadata::ColumnChunkMetaData;
 
-use super::footer::{Chunks, Footer, retype};
+use self::footer::{Chunks, Footer, retype};
 use super::pieces::Wanted;
-use super::{Batches, decoding};
-use crate::error::{Error, Result};
+use super::{Batches, decoding, scale};
+use crate::error::{Error, Result, catch};
 use crate::input::Blob;
 
 /// A batch holds about this many values of its longest leaf, so that it stays in the cache.
@@ -23,12 +27,78 @@ const BATCH_VALUES: u64 = 32 * 1024;
 /// And about this many bytes at most.
 const BATCH_BYTES: u64 = 4 << 20;
 
+/// The form in which numbers are read from dictionary pages. Only the Parquet sink gains from keys.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Numbers {
+    #[default]
+    Values,
+    Keys,
+}
+
 pub(crate) struct ParquetFile {
     name: String,
     blob: Arc<dyn Blob>,
     pub footer: Footer,
     /// The columns to read, by number.
     columns: Vec<usize>,
+}
+
+/// The state of reading one row group.
+struct Reading {
+    file: Arc<ParquetFile>,
+    group: usize,
+    /// The records of a batch, and those read so far.
+    size: usize,
+    read: usize,
+    direct: Option<direct::Reader>,
+    stock: Option<ParquetRecordBatchReader>,
+    /// Downloads that the direct reader started, and did not use.
+    unread: Option<Chunks>,
+}
+
+impl Reading {
+    fn new(file: &Arc<ParquetFile>, group: usize, size: usize, numbers: Numbers) -> Self {
+        let (chunks, metadata) = (file.fetching(group), file.footer.metadata.row_group(group));
+        let columns = (&file.footer.stored, &file.columns[..]);
+        let direct = || direct::Reader::new(chunks.clone(), metadata, columns, size, numbers);
+        let direct = catch(direct).ok().flatten();
+        let unread = direct.is_none().then_some(chunks);
+        Self { file: file.clone(), group, size, read: 0, direct, stock: None, unread }
+    }
+
+    /// If the direct reader gives up, the stock one starts over and passes what was read.
+    fn batch(&mut self) -> Result<Option<RecordBatch>> {
+        if let Some(direct) = &mut self.direct
+            && let Ok(Some(batch)) = catch(|| direct.next())
+        {
+            return Ok(Some(batch).filter(|batch| batch.num_rows() > 0));
+        }
+        self.direct = None;
+        let Self { file, group, size, read, .. } = self;
+        let batch = decoding(&file.name, "Parquet", || {
+            if let Some(stock) = &mut self.stock {
+                return stock.next().transpose();
+            }
+            let chunks = self.unread.take().unwrap_or_else(|| file.fetching(*group));
+            let stock = self.stock.insert(file.stock(chunks, *group, *size)?);
+            stock.take(read.div_ceil(*size)).try_for_each(|batch| batch.map(drop))?;
+            stock.next().transpose()
+        })?;
+        Ok(batch.map(|batch| file.with_intervals(batch)).transpose()?)
+    }
+
+    fn next(&mut self) -> Result<Option<RecordBatch>> {
+        let batch = self.batch()?;
+        self.read += batch.as_ref().map_or(0, RecordBatch::num_rows);
+        let (records, read) = (self.file.records(self.group), self.read);
+        if batch.is_none() && (read as u64) < records {
+            let cause = format!(
+                "the Parquet data is corrupt (a row group of {records} records holds {read}); get the file again"
+            );
+            return Err(Error::input(&self.file.name, cause));
+        }
+        Ok(batch)
+    }
 }
 
 impl ParquetFile {
@@ -58,7 +128,7 @@ impl ParquetFile {
     /// The share of the file's bytes that stands for this row group, for progress.
     pub(crate) fn stored_bytes(&self, group: usize) -> u64 {
         let records = self.footer.metadata.file_metadata().num_rows().unsigned_abs();
-        super::scale(self.blob.size(), self.records(group), records)
+        scale(self.blob.size(), self.records(group), records)
     }
 
     fn chunks(&self, group: usize) -> impl Iterator<Item = &ColumnChunkMetaData> {
@@ -77,51 +147,56 @@ impl ParquetFile {
         self.chunks(group).map(bytes).fold(0, u64::saturating_add)
     }
 
-    pub(crate) fn batches(&self, group: usize) -> Result<Batches> {
+    pub(crate) fn batches(self: &Arc<Self>, group: usize, numbers: Numbers) -> Batches {
+        let mut reading = Reading::new(self, group, self.batch_records(group), numbers);
+        Box::new(move || reading.next())
+    }
+
+    fn batch_records(&self, group: usize) -> usize {
         let records = self.records(group);
-        let values = self
-            .chunks(group)
-            .map(|chunk| chunk.num_values().unsigned_abs())
-            .max()
-            .unwrap_or(records);
-        let rows = super::scale(records, BATCH_VALUES, values).min(super::scale(
-            records,
-            BATCH_BYTES,
-            self.weight(group),
-        ));
-        let mut reader = decoding(&self.name, "Parquet", || {
-            let options =
-                ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(self.carriers(group))));
-            let metadata = ArrowReaderMetadata::try_new(self.footer.metadata.clone(), options)?;
-            let mask =
-                ProjectionMask::leaves(metadata.parquet_schema(), self.columns.iter().copied());
-            let ranges = self.chunks(group).map(ColumnChunkMetaData::byte_range);
-            let ranges: Vec<_> =
-                ranges.map(|(start, len)| start..start.saturating_add(len)).collect();
-            ParquetRecordBatchReaderBuilder::new_with_metadata(
-                Chunks(self.blob.clone().expecting(&ranges)),
-                metadata,
-            )
+        let values = self.chunks(group).map(|chunk| chunk.num_values().unsigned_abs()).max();
+        let by_values = scale(records, BATCH_VALUES, values.unwrap_or(records));
+        let by_bytes = scale(records, BATCH_BYTES, self.weight(group));
+        usize::try_from(by_values.min(by_bytes).clamp(1, BATCH_VALUES)).unwrap_or(1)
+    }
+
+    /// The file, told that this row group is about to be read.
+    fn fetching(&self, group: usize) -> Chunks {
+        let ranges = self.chunks(group).map(ColumnChunkMetaData::byte_range);
+        let ranges: Vec<_> = ranges.map(|(start, len)| start..start.saturating_add(len)).collect();
+        Chunks(self.blob.clone().expecting(&ranges))
+    }
+
+    fn stock(
+        &self,
+        chunks: Chunks,
+        group: usize,
+        size: usize,
+    ) -> parquet::errors::Result<ParquetRecordBatchReader> {
+        let options =
+            ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(self.carriers(group))));
+        let metadata = ArrowReaderMetadata::try_new(self.footer.metadata.clone(), options)?;
+        let mask = ProjectionMask::leaves(metadata.parquet_schema(), self.columns.iter().copied());
+        ParquetRecordBatchReaderBuilder::new_with_metadata(chunks, metadata)
             .with_row_groups(vec![group])
             .with_projection(mask)
-            .with_batch_size(usize::try_from(rows.clamp(1, BATCH_VALUES)).unwrap_or(1))
+            .with_batch_size(size)
             .build()
-        })?;
-        let (name, mut read) = (self.name.clone(), 0);
-        let intervals: Vec<_> =
-            self.columns.iter().map(|column| self.footer.intervals.contains(column)).collect();
-        Ok(Box::new(move || {
-            let batch: Option<RecordBatch> =
-                decoding(&name, "Parquet", || reader.next().transpose())?;
-            read += batch.as_ref().map_or(0, RecordBatch::num_rows) as u64;
-            if batch.is_none() && read < records {
-                let cause = format!(
-                    "the Parquet data is corrupt (a row group of {records} records holds {read}); get the file again"
-                );
-                return Err(Error::input(&name, cause));
+    }
+
+    /// Turns the leaves that are intervals from their raw bytes into their type.
+    fn with_intervals(&self, batch: RecordBatch) -> Result<RecordBatch, ArrowError> {
+        if self.footer.intervals.is_empty() {
+            return Ok(batch);
+        }
+        let fields = retype(batch.schema_ref().fields(), |leaf, data_type| {
+            if self.footer.intervals.contains(&self.columns[leaf]) {
+                DataType::Interval(IntervalUnit::MonthDayNano)
+            } else {
+                data_type.clone()
             }
-            Ok(batch.map(|batch| with_intervals(batch, &intervals)).transpose()?)
-        }))
+        });
+        super::conform_batch(batch, fields)
     }
 
     /// Text is read without copying it: as keys where the whole chunk uses its dictionary, else as
@@ -139,21 +214,6 @@ impl ParquetFile {
             other => other.clone(),
         })
     }
-}
-
-/// Turns the leaves that are intervals from their raw bytes into their type.
-fn with_intervals(batch: RecordBatch, intervals: &[bool]) -> Result<RecordBatch, ArrowError> {
-    if !intervals.contains(&true) {
-        return Ok(batch);
-    }
-    let fields = retype(batch.schema_ref().fields(), |leaf, data_type| {
-        if intervals[leaf] {
-            DataType::Interval(IntervalUnit::MonthDayNano)
-        } else {
-            data_type.clone()
-        }
-    });
-    super::conform_batch(batch, fields)
 }
 
 fn is_dictionary(chunk: &ColumnChunkMetaData) -> bool {
@@ -206,3 +266,6 @@ fn mark(data_type: &DataType, wanted: Option<&DataType>, needed: &mut Vec<bool>)
         needed[start..start + shortest.len()].copy_from_slice(&shortest);
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -18,6 +18,7 @@ use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 use crate::input::{Blob, BlobReader, read_range};
 
 /// A blob, as the parquet crate reads it.
+#[derive(Clone)]
 pub(crate) struct Chunks(pub Arc<dyn Blob>);
 
 impl Length for Chunks {

@@ -1,0 +1,62 @@
+//! What an output's path stands for.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use crate::address::{display, url};
+use crate::error::{Error, Result};
+use crate::input::Input;
+
+pub(super) fn is_standard_output(path: &Path) -> bool {
+    ["-", "/dev/stdout", "/dev/fd/1"].iter().any(|name| path == Path::new(name))
+}
+
+/// Whether the path is a device, a pipe, or a name for a descriptor that is open already.
+pub(crate) fn is_stream(path: &Path) -> bool {
+    let is_descriptor =
+        ["/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|name| path.starts_with(name));
+    is_standard_output(path)
+        || is_descriptor
+        || path.metadata().is_ok_and(|kind| !kind.is_file() && !kind.is_dir())
+}
+
+/// Refuses outputs that are inputs, or each other, under whatever names.
+pub(crate) fn check_distinct<'a>(
+    outputs: impl IntoIterator<Item = &'a Path>,
+    inputs: &[Input],
+) -> Result<()> {
+    let place_of =
+        |path: &Path| if url(path).is_some() { display(path).into() } else { real_path(path) };
+    let mut places = HashMap::new();
+    for output in outputs.into_iter().filter(|output| !is_stream(output)) {
+        if places.insert(place_of(output), output).is_some() {
+            return Err(Error::usage(format!(
+                "two outputs are {}; give each its own file",
+                display(output)
+            )));
+        }
+    }
+    places.retain(|place, _| url(place).is_some() || place.exists());
+    let mut inputs = inputs.iter().filter(|_| !places.is_empty());
+    match inputs.find_map(|input| {
+        places.get(&input.location.path().map_or_else(|| (&input.name).into(), real_path))
+    }) {
+        Some(output) => Err(Error::usage(format!(
+            "the output {} is also an input; write elsewhere",
+            display(output)
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// The path without links, as far as it exists.
+pub(crate) fn real_path(path: &Path) -> PathBuf {
+    path.canonicalize().unwrap_or_else(|_| match path.file_name() {
+        Some(name) => real_path(folder_of(path)).join(name),
+        None => path.to_owned(),
+    })
+}
+
+pub(super) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}

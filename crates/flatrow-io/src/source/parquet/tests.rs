@@ -1,0 +1,87 @@
+//! The direct reader, against the stock one.
+
+use flatrow_testkit::arrays::{Types, batch, fields};
+use flatrow_testkit::value::rows;
+use flatrow_testkit::{Random, RngExt, for_seeds, pick};
+use parquet::arrow::ArrowWriter;
+use parquet::arrow::arrow_writer::ArrowWriterOptions;
+use parquet::basic::Compression;
+use parquet::file::properties::{WriterProperties, WriterVersion};
+
+use super::*;
+use crate::input::memory;
+
+/// Any nested data in one row group, in pages of any size and encoding.
+fn any_file(random: &mut Random) -> Vec<u8> {
+    let (fields, records) = (fields(random, 3, Types::Storable), pick(random, &[1, 9, 70, 600]));
+    let nested = batch(random, &fields, records);
+    let properties = WriterProperties::builder()
+        .set_writer_version(pick(random, &[WriterVersion::PARQUET_1_0, WriterVersion::PARQUET_2_0]))
+        .set_compression(pick(random, &[Compression::UNCOMPRESSED, Compression::SNAPPY]))
+        .set_dictionary_enabled(random.random_bool(0.8))
+        .set_dictionary_page_size_limit(pick(random, &[20, 500, 1 << 20]))
+        .set_write_batch_size(pick(random, &[1, 13, 1000]))
+        .set_data_page_row_count_limit(pick(random, &[1, 50, 10_000]));
+    let options = ArrowWriterOptions::new()
+        .with_properties(properties.build())
+        .with_skip_arrow_metadata(random.random_bool(0.5));
+    let mut writer =
+        ArrowWriter::try_new_with_options(Vec::new(), nested.schema(), options).unwrap();
+    writer.write(&nested).unwrap();
+    writer.into_inner().unwrap()
+}
+
+fn open(bytes: Vec<u8>) -> Arc<ParquetFile> {
+    let input = memory::input(bytes);
+    Arc::new(ParquetFile::open("in", input.location.open(&input).unwrap(), None).unwrap())
+}
+
+fn all(reading: &mut Reading) -> Result<Vec<RecordBatch>> {
+    std::iter::from_fn(|| reading.next().transpose()).collect()
+}
+
+#[test]
+fn any_file_gives_the_stock_readers_rows() {
+    let direct = std::cell::Cell::new(0);
+    for_seeds(500, |random| {
+        let (file, size) = (open(any_file(random)), pick(random, &[1, 2, 7, 64, 10_000]));
+        let stock = file.stock(file.fetching(0), 0, size).unwrap();
+        let expected: Vec<_> = stock.map(Result::unwrap).collect();
+        let mut reading =
+            Reading::new(&file, 0, size, pick(random, &[Numbers::Keys, Numbers::Values]));
+        assert_eq!(rows(&all(&mut reading).unwrap()), rows(&expected));
+        direct.set(direct.get() + usize::from(reading.stock.is_none()));
+    });
+    // The others have a type or an encoding that only the stock reader knows.
+    assert!(direct.get() > 200, "{direct:?}");
+}
+
+#[test]
+fn damaged_pages_give_valid_arrays_or_an_error() {
+    for_seeds(1000, |random| {
+        let mut bytes = any_file(random);
+        let (start, len) = open(bytes.clone()).chunks(0).last().unwrap().byte_range();
+        let at = usize::try_from(random.random_range(4..start + len)).unwrap();
+        bytes[at] = random.random();
+        let mut reading = Reading::new(&open(bytes), 0, pick(random, &[7, 10_000]), Numbers::Keys);
+        while let Some(batch) = reading.direct.as_mut().and_then(direct::Reader::next)
+            && batch.num_rows() > 0
+        {
+            batch.columns().iter().for_each(|column| column.to_data().validate_full().unwrap());
+        }
+    });
+}
+
+#[test]
+fn the_stock_reader_goes_on_where_the_direct_one_gives_up() {
+    for_seeds(100, |random| {
+        let file = open(any_file(random));
+        let whole = all(&mut Reading::new(&file, 0, 7, Numbers::Values)).unwrap();
+        let mut reading = Reading::new(&file, 0, 7, Numbers::Values);
+        let first = (0..random.random_range(0..=whole.len())).map(|_| reading.next().unwrap());
+        let mut batches: Vec<_> = first.flatten().collect();
+        reading.direct = None;
+        batches.extend(all(&mut reading).unwrap());
+        assert_eq!(rows(&batches), rows(&whole));
+    });
+}
