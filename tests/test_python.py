@@ -103,6 +103,23 @@ def test_threads_keep_the_order_and_dictionaries_the_values():
     assert len(flatrow.flatten(table.to_pandas(), repeats="dictionary")) == len(flat)
 
 
+def test_wide_numbers_that_repeat_become_dictionaries_that_each_library_reads(tmp_path):
+    moment = pa.array([5, None], pa.timestamp("us"))
+    table = pa.table({"n": [7, None], "x": [0.5, 1.5], "t": moment, "v": [[1, 2], [3]]})
+    table = table.append_column("small", pa.array([1, 2], pa.int32()))
+    flat, keyed = flatrow.flatten(table), flatrow.flatten(table, repeats="dictionary")
+    assert [pa.types.is_dictionary(kind) for kind in keyed.schema.types] == [1, 1, 1, 0, 0]
+    assert keyed.to_pylist() == flat.to_pylist()
+    assert duckdb.from_arrow(keyed).fetchall() == duckdb.from_arrow(flat).fetchall()
+    assert flatrow.flatten(pl.DataFrame(table), repeats="dictionary").equals(pl.DataFrame(flat))
+    assert flatrow.flatten(table.to_pandas(), repeats="dictionary")["x"].tolist() == [0.5, 0.5, 1.5]
+
+    pq.write_table(table, tmp_path / "in.parquet")
+    assert flatrow.flatten(tmp_path / "in.parquet", repeats="dictionary").to_arrow() == keyed
+    flatrow.convert(tmp_path / "in.parquet", tmp_path / "out.parquet", repeats="dictionary")
+    assert pq.read_table(tmp_path / "out.parquet") == flat
+
+
 def test_every_flag_is_an_option_of_the_same_name():
     flags = subprocess.check_output([require("flatrow"), "flatten", "--help"], text=True).split()
     names = {

@@ -108,7 +108,8 @@ pub enum Siblings {
     Cross,
 }
 
-/// The type of text and binary columns that repeat for each element of a list.
+/// The type of a column that repeats for each element of a list, if it is text, binary, or of values
+/// wider than four bytes. Files are written alike with either.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Repeats {

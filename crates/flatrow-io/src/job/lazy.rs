@@ -67,7 +67,10 @@ impl Flattening {
                 Inputs::Bytes(bytes) => job.check().map(|()| vec![memory::input(bytes)])?,
             };
             let source = Source::infer(job, &inputs, Layout::OneTable)?;
-            Ok(Self { job: job.clone(), plan: Shaper::flat(job, &source)?, inputs, source })
+            let mut options = source.options(job);
+            options.repeats = job.options.repeats;
+            let plan = Plan::new(&source.schema(), &options)?;
+            Ok(Self { job: job.clone(), plan, inputs, source })
         })
     }
 

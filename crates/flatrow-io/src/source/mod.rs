@@ -105,9 +105,12 @@ impl Source {
         ))
     }
 
-    /// The job's options. With no fields there is nothing that a path could be wrong about.
+    /// The job's options, for a file. With no fields there is nothing that a path could be wrong about.
     pub(crate) fn options(&self, job: &Job) -> flatrow::Options {
-        if self.fields.is_empty() { flatrow::Options::default() } else { job.options.clone() }
+        let mut options =
+            if self.fields.is_empty() { flatrow::Options::default() } else { job.options.clone() };
+        options.repeats = flatrow::Repeats::Plain;
+        options
     }
 
     /// What was decided about the `selected` paths, and what happened while reading.

@@ -330,3 +330,24 @@ fn text_is_written_alike_from_every_layout() {
         }
     });
 }
+
+#[test]
+fn required_structs_under_a_null_one_can_stay_nested() {
+    let required = |name, array: ArrayRef, nulls| -> ArrayRef {
+        let field = Field::new(name, array.data_type().clone(), false);
+        Arc::new(StructArray::new(vec![field].into(), vec![array], nulls))
+    };
+    // Only the stock reader knows this type.
+    let leaf = FixedSizeBinaryArray::new(1, vec![7_u8, 8].into(), None);
+    let inner = required("leaf", Arc::new(leaf), None);
+    let outer = required("inner", inner, Some(vec![true, false].into()));
+    let (scratch, mut job) = (Scratch::new(), Job::default());
+    let nested = RecordBatch::try_from_iter([("outer", outer)]).unwrap();
+    let input = [scratch.parquet("in", &nested, None)];
+    job.options.max_depth = Some(0);
+    for name in ["out.arrow", "out.parquet"] {
+        job.flatten(&input, scratch.path(name)).unwrap();
+        let (text, _) = scratch.text(&job, &[scratch.path(name)], "out.ndjson").unwrap();
+        assert_eq!(text, "{\"outer\":{\"inner\":{\"leaf\":\"07\"}}}\n{\"outer\":null}\n");
+    }
+}

@@ -163,7 +163,12 @@ fn output_field(layout: &Layout, column: usize) -> Field {
             | DataType::BinaryView
     );
     let wanted = layout.options.repeats == Repeats::Dictionary;
-    if !(wanted && text && field.extension_type_name().is_none() && repeats(layout, column.level)) {
+    let is_wide = text || field.data_type().primitive_width().is_some_and(|width| width > 4);
+    if !(wanted
+        && is_wide
+        && field.extension_type_name().is_none()
+        && repeats(layout, column.level))
+    {
         return field;
     }
     let values = Box::new(field.data_type().clone());

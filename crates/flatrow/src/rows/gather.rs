@@ -68,11 +68,9 @@ fn primitive<T: ArrowPrimitiveType>(values: &PrimitiveArray<T>, runs: &Runs) -> 
 
 fn views<T: ByteViewType>(values: &GenericByteViewArray<T>, runs: &Runs) -> ArrayRef {
     let (views, nulls) = (fixed(values.views(), runs), runs.validity(values.nulls()));
-    let buffers = values.data_buffers().to_vec();
+    let buffers = values.data_buffers().clone();
     // SAFETY: each view is empty, or one of a valid array with the same buffers.
-    Arc::new(unsafe {
-        GenericByteViewArray::<T>::new_unchecked(views.into(), buffers.into(), nulls)
-    })
+    Arc::new(unsafe { GenericByteViewArray::<T>::new_unchecked(views.into(), buffers, nulls) })
 }
 
 pub(super) fn fixed<T: ArrowNativeType>(values: &[T], runs: &Runs) -> Vec<T> {

@@ -2,10 +2,12 @@
 
 mod direct;
 mod footer;
+mod required;
 
 use std::sync::Arc;
 
-use arrow_array::RecordBatch;
+use arrow_array::cast::AsArray;
+use arrow_array::{ArrayRef, RecordBatch, StructArray};
 use arrow_schema::{ArrowError, DataType, Fields, IntervalUnit, Schema};
 use flatrow::internal::{children, element, same_name};
 use parquet::arrow::ProjectionMask;
@@ -84,7 +86,7 @@ impl Reading {
             stock.take(read.div_ceil(*size)).try_for_each(|batch| batch.map(drop))?;
             stock.next().transpose()
         })?;
-        Ok(batch.map(|batch| file.with_intervals(batch)).transpose()?)
+        Ok(batch.map(|batch| file.mended(batch)).transpose()?)
     }
 
     fn next(&mut self) -> Result<Option<RecordBatch>> {
@@ -184,8 +186,10 @@ impl ParquetFile {
             .build()
     }
 
-    /// Turns the leaves that are intervals from their raw bytes into their type.
-    fn with_intervals(&self, batch: RecordBatch) -> Result<RecordBatch, ArrowError> {
+    /// A batch of the stock reader, with valid nulls, and with intervals for their raw bytes.
+    fn mended(&self, batch: RecordBatch) -> Result<RecordBatch, ArrowError> {
+        let records: ArrayRef = Arc::new(StructArray::from(batch));
+        let batch = super::batch_of(required::mended(&records, None)?.as_struct())?;
         if self.footer.intervals.is_empty() {
             return Ok(batch);
         }

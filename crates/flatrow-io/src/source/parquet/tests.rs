@@ -46,7 +46,7 @@ fn any_file_gives_the_stock_readers_rows() {
     for_seeds(500, |random| {
         let (file, size) = (open(any_file(random)), pick(random, &[1, 2, 7, 64, 10_000]));
         let stock = file.stock(file.fetching(0), 0, size).unwrap();
-        let expected: Vec<_> = stock.map(Result::unwrap).collect();
+        let expected: Vec<_> = stock.map(|batch| file.mended(batch.unwrap()).unwrap()).collect();
         let mut reading =
             Reading::new(&file, 0, size, pick(random, &[Numbers::Keys, Numbers::Values]));
         assert_eq!(rows(&all(&mut reading).unwrap()), rows(&expected));
