@@ -42,6 +42,15 @@ struct Slot<P> {
     done: bool,
 }
 
+/// The tasks that no thread has taken yet.
+struct Stock<T, N> {
+    tasks: VecDeque<T>,
+    taken: usize,
+    /// What makes more. It is gone while a thread uses it, and at the end.
+    next: Option<N>,
+    ended: bool,
+}
+
 /// Where a task hands in its products.
 pub struct Outbox<'a, 'l, P> {
     line: &'a Line<'l, P>,
@@ -145,10 +154,23 @@ impl<P> Line<'_, P> {
 ///
 /// # Errors
 /// That of the earliest task that failed or panicked, whatever the number of threads.
-pub fn ordered<T, P: Send>(
+pub fn ordered<T: Send, P: Send>(
     threads: usize,
     monitor: &Monitor,
     next: impl FnMut() -> Result<Option<T>> + Send,
+    work: impl Fn(T, &Outbox<'_, '_, P>) -> Result<()> + Sync,
+    commit: impl FnMut(P) -> Result<()> + Send,
+) -> Result<()> {
+    ordered_ahead(threads, monitor, next, |_| true, work, commit)
+}
+
+/// As [`ordered`], and calls `next` ahead of need until `is_enough` of the tasks in stock. Where
+/// that is slow now and then, the other threads work those off meanwhile.
+pub(crate) fn ordered_ahead<T: Send, P: Send>(
+    threads: usize,
+    monitor: &Monitor,
+    next: impl FnMut() -> Result<Option<T>> + Send,
+    is_enough: impl Fn(&mut dyn Iterator<Item = &T>) -> bool + Sync,
     work: impl Fn(T, &Outbox<'_, '_, P>) -> Result<()> + Sync,
     mut commit: impl FnMut(P) -> Result<()> + Send,
 ) -> Result<()> {
@@ -157,19 +179,38 @@ pub fn ordered<T, P: Send>(
     let (queue, budget) = (Mutex::new(queue), WAITING_BYTES * threads);
     let line =
         Line { queue, changed: Condvar::new(), commit: Mutex::new(&mut commit), budget, monitor };
-    let tasks = Mutex::new((0, Some(next)));
+    let stock =
+        Stock { tasks: VecDeque::<Result<T>>::new(), taken: 0, next: Some(next), ended: false };
+    let (stock, stocked) = (Mutex::new(stock), Condvar::new());
     let take = || {
-        let (count, next) = &mut *lock(&tasks);
-        let outbox = Outbox { line: &line, task: *count };
-        let mut source = next.take()?;
-        let task = outbox.check().and_then(|()| guarded(&mut source)).transpose()?;
-        *count += 1;
-        *next = task.is_ok().then_some(source);
-        Some((task, outbox))
+        let mut shelf = lock(&stock);
+        loop {
+            let is_short = shelf.tasks.is_empty()
+                || (threads > 1 && !is_enough(&mut shelf.tasks.iter().flatten()));
+            if is_short && let Some(mut next) = shelf.next.take() {
+                let outbox = Outbox { line: &line, task: shelf.taken + shelf.tasks.len() };
+                drop(shelf);
+                let task = outbox.check().and_then(|()| guarded(&mut next)).transpose();
+                shelf = lock(&stock);
+                shelf.ended = !matches!(task, Some(Ok(_)));
+                shelf.next = (!shelf.ended).then_some(next);
+                shelf.tasks.extend(task);
+                stocked.notify_all();
+            } else if let Some(task) = shelf.tasks.pop_front() {
+                shelf.taken += 1;
+                return Some((task, Outbox { line: &line, task: shelf.taken - 1 }));
+            } else if shelf.ended {
+                return None;
+            } else {
+                shelf = stocked.wait(shelf).unwrap_or_else(PoisonError::into_inner);
+            }
+        }
     };
     let run = || {
         while let Some((task, outbox)) = take() {
-            if let Err(error) = task.and_then(|task| guarded(|| work(task, &outbox))) {
+            if let Err(error) =
+                outbox.check().and(task).and_then(|task| guarded(|| work(task, &outbox)))
+            {
                 line.lock().fail(outbox.task, error);
                 line.changed.notify_all();
             }
@@ -236,7 +277,19 @@ mod tests {
             seen.push(product);
             Ok(())
         };
-        (ordered(threads, &Monitor::default(), || Ok(tasks.next()), work, commit), seen)
+        // An odd number of threads keeps tasks in stock.
+        let is_enough = |stock: &mut dyn Iterator<Item = &usize>| stock.count() >= threads % 2 * 5;
+        (
+            ordered_ahead(
+                threads,
+                &Monitor::default(),
+                || Ok(tasks.next()),
+                is_enough,
+                work,
+                commit,
+            ),
+            seen,
+        )
     }
 
     #[test]

@@ -10,13 +10,17 @@ use super::{Job, Summary};
 use crate::error::Result;
 use crate::input::Input;
 use crate::output::Output;
-use crate::parallel::{Outbox, lock, ordered};
+use crate::parallel::{Outbox, lock, ordered_ahead};
 use crate::sink::{Encoder, Part, Sink};
 use crate::source::pieces::Morsel;
 use crate::source::report::Tally;
 use crate::source::scan::{Event, Scan};
 use crate::source::survey::check_wrapper;
 use crate::source::{Numbers, Source, scale};
+
+/// Morsels up to this weight are read ahead, up to that weight in all.
+const LIGHT: u64 = 1 << 20;
+const AHEAD: u64 = 16 << 20;
 
 /// What nested batches become.
 pub(crate) enum Shaper {
@@ -91,7 +95,13 @@ impl Conversion<'_> {
                 Ok(())
             }
         };
-        scan.with_morsels(|morsels| ordered(threads, &job.monitor, || morsels.next(), work, take))?;
+        // A row group's first batch decompresses a page of every column. Light morsels cover for that.
+        let is_enough = |stock: &mut dyn Iterator<Item = &Morsel>| {
+            target > LIGHT || stock.map(|morsel| morsel.weight.max(LIGHT)).sum::<u64>() >= AHEAD
+        };
+        scan.with_morsels(|morsels| {
+            ordered_ahead(threads, &job.monitor, || morsels.next(), is_enough, work, take)
+        })?;
         Ok(tally)
     }
 

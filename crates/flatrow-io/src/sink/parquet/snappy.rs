@@ -22,6 +22,9 @@ const MATCH: usize = 4;
 const FAR: usize = 1 << 16;
 const NEAR: usize = 1 << 11;
 
+/// An odd number that mixes a key into the high bits of its product.
+const SPREAD: u64 = 0x9E37_79B9_7F4A_7C15;
+
 /// What the values of a page are.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -43,7 +46,7 @@ pub(super) fn compress(
     if kind == Kind::Other || values.len() < LEAST || is_cyclic(values) {
         return Ok(general.compress(page, room)?);
     }
-    let sample = &values[..(values.len() / SHARE).clamp(LEAST / 4, FAR / 2)];
+    let sample = &values[..(values.len() / SHARE).clamp(LEAST / 2, FAR / 2)];
     let (best, own) = (general.compress(sample, room)?, by_kind(sample, 0, kind, room));
     let price = sample.len() / PRICE;
     Ok(if sample.len() <= best.min(own) + price / 2 {
@@ -70,7 +73,7 @@ fn by_kind(page: &[u8], start: usize, kind: Kind, room: &mut [u8]) -> usize {
             let varied = varied_bytes(&page[start..]);
             words(page, start + varied, 8 - varied, &mut out)
         }
-        Kind::Texts => texts(page, start, &mut out),
+        Kind::Texts => texts(page, start, shared_bytes(&page[start..]), &mut out),
         Kind::Other => 0,
     };
     out.literal(Text { rest: &page[done..], len: page.len() - done });
@@ -96,7 +99,7 @@ fn words(page: &[u8], first: usize, key: usize, out: &mut Writer<'_>) -> usize {
     let Some(rest) = page.get(first..) else { return 0 };
     out.literal(Text { rest: page, len: first });
     let (words, mut latest) = (rest.as_chunks().0, [0_u16; 1 << 11]);
-    let spread = 0x9E37_79B9_7F4A_7C15_u64 << (64 - 8 * key);
+    let spread = SPREAD << (64 - 8 * key);
     let mut own = Writer { room: out.room, at: out.at };
     for (at, &word) in words.iter().enumerate() {
         let word = u64::from_le_bytes(word);
@@ -109,35 +112,53 @@ fn words(page: &[u8], first: usize, key: usize, out: &mut Writer<'_>) -> usize {
     first + 8 * words.len()
 }
 
-/// Where one text ends and the next begins, copies what that place had in common the last time.
-/// Gives where it stopped.
-fn texts(page: &[u8], start: usize, out: &mut Writer<'_>) -> usize {
-    let same = |a: &[u8], b: &[u8]| {
-        let block =
-            |bytes: &[u8]| u8x16::from_array(bytes.first_chunk().copied().unwrap_or_default());
-        block(a).simd_eq(block(b)).to_bitmask()
-    };
-    let (mut at, mut done) = (start, 0);
-    while let Some(back) = page.get(at..).and_then(Text::decode).map(|text| 4 + text.len) {
-        at += back;
-        if at + SHORT > page.len() || at < back + 16 || back >= FAR {
+/// How many bytes at its start, its length included, a text mostly shares with one not far back.
+fn shared_bytes(values: &[u8]) -> usize {
+    let starts =
+        std::iter::successors(Some(values), |rest| rest.get(4 + Text::decode(rest)?.len..));
+    let mut heads: Vec<&[u8; SHORT]> = starts.take(128).map_while(<[u8]>::first_chunk).collect();
+    heads.sort_unstable();
+    let shared = |pair: &[&[u8; SHORT]]| same(pair[0], pair[1]).trailing_ones() as usize;
+    let mut shared: Vec<_> = heads.windows(2).map(shared).collect();
+    shared.sort_unstable();
+    shared.get(shared.len() * 3 / 4).copied().unwrap_or(0)
+}
+
+/// One bit for each of the first 16 or 32 bytes, set where the two agree.
+#[inline]
+fn same(a: &[u8], b: &[u8]) -> u32 {
+    let halves = a.as_chunks().0.iter().zip(b.as_chunks().0).zip([0, 16]);
+    halves.fold(0, |bits, ((a, b), shift)| {
+        bits | u8x16::from_array(*a).simd_eq(u8x16::from_array(*b)).to_bitmask() << shift
+    })
+}
+
+/// Where one text ends and the next begins, copies from the last such place at which a text began
+/// with the same `key` bytes, or else from the one before. Gives where it stopped.
+#[expect(clippy::cast_possible_truncation, reason = "the halves of the head are mixed")]
+fn texts(page: &[u8], start: usize, key: usize, out: &mut Writer<'_>) -> usize {
+    let (mut at, mut done, mut latest) = (start, 0, [0_u32; 1 << 11]);
+    while let Some(len) = page.get(at..).and_then(Text::decode).map(|text| 4 + text.len) {
+        at += len;
+        if at + SHORT > page.len() {
+            break;
+        }
+        let head = Text { rest: &page[at..], len: key }.head();
+        let head = u128::from_le_bytes((head[0] ^ head[1]).to_array());
+        let hash = (head as u64 ^ ((head >> 64) as u64).wrapping_mul(SPREAD)).wrapping_mul(SPREAD);
+        let last = std::mem::replace(&mut latest[(hash >> 53) as usize], at as u32) as usize;
+        let back = if last > 0 && at - last < FAR { at - last } else { len };
+        if at < back + 16 || back >= FAR {
             continue;
         }
-        let (now, then) = (&page[at - 16..][..48], &page[at - back - 16..][..48]);
-        let before = (same(now, then) << 16).leading_ones() as usize;
-        let after = same(&now[16..], &then[16..]) | same(&now[32..], &then[32..]) << 16;
-        let mut copy = |from: usize, to: usize| {
-            let from = from.max(done);
-            if from + MATCH <= to {
-                out.literal(Text { rest: &page[done..], len: from - done });
-                out.copy(to - from, back);
-                done = to;
-            }
-        };
-        copy(at - before, at + after.trailing_ones() as usize);
-        if after & 1 == 0 {
-            // The lengths differ.
-            copy(at + 1, at + 1 + (after >> 1).trailing_ones() as usize);
+        let (now, then) = (&page[at - 16..][..16 + SHORT], &page[at - back - 16..][..16 + SHORT]);
+        let before = (same(&now[..16], &then[..16]) << 16).leading_ones() as usize;
+        let after = same(&now[16..], &then[16..]).trailing_ones() as usize;
+        let (from, to) = (done.max(at - before), at + after);
+        if from + MATCH <= to {
+            out.literal(Text { rest: &page[done..], len: from - done });
+            out.copy(to - from, back);
+            done = to;
         }
     }
     done
