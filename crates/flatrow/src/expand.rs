@@ -95,6 +95,19 @@ impl Expansion {
             let mut total = 0_u64;
             let mut starts = Vec::with_capacity(slots + 1);
             starts.push(0);
+            // The common case, in a loop without branches.
+            if let [child] = children[..]
+                && child.starts.is_empty()
+                && kept.is_empty()
+                && !self.cross
+            {
+                starts.extend(child.extents.iter().map(move |extent| {
+                    total = total.saturating_add(((extent.end - extent.start) as u64).max(least));
+                    total
+                }));
+                self.tiers[position].starts = starts;
+                continue;
+            }
             for slot in 0..slots {
                 let lists = children.iter().map(|child| child.rows_under(slot));
                 let rows = if self.cross {
@@ -255,16 +268,17 @@ impl Window<'_> {
         }
         let (row, count) = (narrow(at - self.rows.start), starts.len() - 1);
         self.runs[level].push_between(row, slots.start, starts);
-        let slots = (slots.start..slots.start + count).zip(starts);
         let child = &tiers[tier.children[0]];
         match (&tier.children[..], &child.members[..], &child.children[..]) {
             ([_], [Member { level, extents: None }], []) => {
-                for (slot, start) in slots.filter(|(slot, _)| !child.extents[*slot].is_empty()) {
-                    let elements = child.extents[slot].clone();
-                    self.runs[*level].push(row + narrow(start - first), elements, 1);
+                let extents = &child.extents[slots.start..slots.start + count];
+                self.runs[*level].push_lists(row, extents, starts);
+            }
+            _ => {
+                for (slot, start) in (slots.start..slots.start + count).zip(starts) {
+                    self.stack(tier, slot, at + (start - first));
                 }
             }
-            _ => slots.for_each(|(slot, start)| self.stack(tier, slot, at + (start - first))),
         }
         count
     }

@@ -15,8 +15,8 @@ use crate::parallel::{Outbox, lock, ordered, with_stack};
 use crate::sink::{Part, Sink, preview};
 use crate::source::report::Tally;
 
-/// A table in memory is worked on in slices of this many records.
-const SLICE: usize = 4096;
+/// A table in memory is worked on in slices of at most this many records.
+const SLICE: usize = 32 * 1024;
 
 /// About the bytes of a flat batch, without what its views and slices only keep alive.
 pub(crate) fn bytes(batch: &RecordBatch) -> usize {

@@ -11,6 +11,8 @@ from ._results import Schema, Stream, Summary, as_arrow, as_pandas, as_polars, s
 from .errors import OptionError
 
 WRITING = ("format", "compression", "spreadsheet", "overwrite", "keep_going")
+# A table is kept whole, so small batches would save no memory, and each has a cost to hand over.
+IN_MEMORY: Options = {"batch_rows": 512 << 10, "batch_bytes": 256 << 20}
 
 
 def locations(inputs: Location | Iterable[Location]) -> list[Location]:
@@ -64,8 +66,8 @@ def flatten(data: Any, **options: Unpack[Options]) -> Any:
     `data` is anything with the Arrow capsule interface, paths or URLs, or dicts. A pyarrow, Polars
     or pandas table comes back as the same kind; anything else comes back as a `Stream`.
     """
-    job = reading_job(options)
     source, back = open_data(data)
+    job = reading_job(IN_MEMORY | options if back else options)
     batches = job.flatten(source, eager=back is not None)
     batches = batches.load() if back else batches
     warn(batches.notices)

@@ -2,7 +2,6 @@
 //! read no index for each row; every other type goes through `take`.
 #![expect(unsafe_code, reason = "checking copied text for UTF-8 again costs as much as the copy")]
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
@@ -11,16 +10,14 @@ use arrow_array::{
     Array, ArrayRef, ArrowPrimitiveType, BooleanArray, DictionaryArray, GenericByteArray,
     GenericByteViewArray, Int32Array, PrimitiveArray, downcast_primitive_array, new_null_array,
 };
-use arrow_buffer::{ArrowNativeType, Buffer, OffsetBuffer};
+use arrow_buffer::{ArrowNativeType, OffsetBuffer};
 use arrow_schema::{ArrowError, DataType};
 use arrow_select::take::take;
 
-use super::runs::{Runs, RunsBuilder, Span};
+use super::{Runs, RunsBuilder, Span};
 
 /// A short repeat is written as this many copies and then cut back, which needs no loop.
 const BURST: usize = 8;
-/// A short text is copied as this many bytes, or half of it, and then cut back, which needs no call.
-const BLOCK: usize = 64;
 
 pub(super) fn gather(values: &ArrayRef, runs: &Runs) -> Result<ArrayRef, ArrowError> {
     match (runs.spans(), runs.repeats()) {
@@ -102,10 +99,7 @@ fn bytes<T: ByteArrayType>(
 ) -> Result<ArrayRef, ArrowError> {
     let (offsets, data) = match (runs.sources(), runs.repeats()) {
         ([all], []) => (spaced(values.value_offsets(), all.start, runs), values.values().clone()),
-        (_, repeats) if repeats.is_empty() || runs.rows() < 2 * repeats.len() => {
-            copied::<T, 2>(values, runs)?
-        }
-        _ => copied::<T, BURST>(values, runs)?,
+        _ => super::repeat::copied(values.value_offsets(), values.value_data(), runs)?,
     };
     let nulls = runs.validity(values.nulls());
     // SAFETY: both branches give one offset for each row and one more, never falling and within
@@ -126,59 +120,10 @@ fn spaced<O: ArrowNativeType>(offsets: &[O], first: usize, runs: &Runs) -> Vec<O
     out.push(offsets[first]);
     for span in runs.spans() {
         match span {
+            Span::Gap(1) => out.push(out[out.len() - 1]),
             Span::Gap(rows) => out.resize(out.len() + rows, out[out.len() - 1]),
             Span::Elements(all) => out.extend_from_slice(&offsets[all.start + 1..=all.end]),
         }
     }
     out
-}
-
-/// The offsets and bytes of repeated values, written `COPIES` at a time.
-fn copied<T: ByteArrayType, const COPIES: usize>(
-    values: &GenericByteArray<T>,
-    runs: &Runs,
-) -> Result<(Vec<T::Offset>, Buffer), ArrowError> {
-    let (offsets, data) = (values.value_offsets(), values.value_data());
-    let size = super::weigh::spanned(offsets, runs);
-    T::Offset::from_usize(size).ok_or(ArrowError::OffsetOverflowError(size))?;
-    let mut out = Vec::with_capacity(size + COPIES * BLOCK);
-    let mut ends = Vec::with_capacity(runs.rows() + 1 + COPIES);
-    ends.push(T::Offset::default());
-    runs.for_each(
-        #[inline(always)]
-        |element, mut rows| {
-            let value: Range<usize> = element.map_or(0..0, |element| {
-                offsets[element].as_usize()..offsets[element + 1].as_usize()
-            });
-            let (len, block) = (value.len(), data[value.start..].first_chunk::<BLOCK>());
-            while rows > 0 {
-                let (start, row, copies) = (out.len(), ends.len(), rows.min(COPIES));
-                let end = |copy: usize| T::Offset::usize_as(start + (copy + 1) * len);
-                ends.extend_from_slice(&std::array::from_fn::<_, COPIES, _>(end));
-                ends.truncate(row + copies);
-                match block {
-                    Some(block) if len <= BLOCK / 2 => {
-                        burst::<COPIES>(&block[..BLOCK / 2], len, copies, &mut out);
-                    }
-                    Some(block) if len <= BLOCK => burst::<COPIES>(block, len, copies, &mut out),
-                    _ => (0..copies).for_each(|_| out.extend_from_slice(&data[value.clone()])),
-                }
-                rows -= copies;
-            }
-        },
-    );
-    Ok((ends, Buffer::from_vec(out)))
-}
-
-/// Appends the first `len` bytes of `block`, `copies` times. There must be room for `COPIES` blocks.
-#[expect(clippy::inline_always, reason = "the block's length must be a constant here")]
-#[inline(always)]
-fn burst<const COPIES: usize>(block: &[u8], len: usize, copies: usize, out: &mut Vec<u8>) {
-    assert!(len <= block.len() && copies <= COPIES);
-    let room = &mut out.spare_capacity_mut()[..COPIES * block.len()];
-    for copy in 0..COPIES {
-        room[copy * len..][..block.len()].write_copy_of_slice(block);
-    }
-    // SAFETY: the blocks overlap or touch, so the first `COPIES * len` bytes of the room are set.
-    unsafe { out.set_len(out.len() + copies * len) };
 }

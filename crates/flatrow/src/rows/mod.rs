@@ -1,6 +1,8 @@
 //! Flat rows that are not yet expanded: leaf arrays, and runs that say which value fills which row.
 
+mod builder;
 mod gather;
+mod repeat;
 mod runs;
 mod weigh;
 
@@ -9,7 +11,7 @@ use std::ops::Range;
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_schema::{ArrowError, DataType, SchemaRef};
 
-pub(crate) use self::runs::RunsBuilder;
+pub(crate) use self::builder::RunsBuilder;
 pub use self::runs::{Runs, Span, append_bits};
 use crate::Options;
 use crate::schema::conform::conform;
@@ -103,7 +105,12 @@ impl Cursor {
         while !self.left.is_empty() {
             let len = self.guess.min(self.left.end - self.left.start);
             let rows = window(self.left.start..self.left.start + len);
-            let bytes = rows.bytes() as u64;
+            let most: usize = rows
+                .columns()
+                .map(|(values, runs)| weigh::at_most(values, runs))
+                .fold(0, usize::saturating_add);
+            let is_light = most as u64 <= self.max_bytes / 2;
+            let bytes = if is_light { most } else { rows.bytes() } as u64;
             // Aim a little low, so that uneven rows seldom need a second try.
             let fitting = (len * (self.max_bytes - self.max_bytes / 8) / bytes.max(1)).max(1);
             if bytes <= self.max_bytes || len == 1 {

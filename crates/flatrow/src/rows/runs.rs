@@ -4,10 +4,11 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use arrow_array::{ArrayRef, Int32Array, UInt64Array};
+use arrow_buffer::bit_util::unset_bit;
 use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder, NullBuffer};
 use arrow_schema::ArrowError;
 
-use crate::expand::narrow;
+use super::RunsBuilder;
 
 /// A stretch of rows.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -24,10 +25,11 @@ pub enum Span {
 /// list is `Elements(0..2), Gap(1), Elements(2..3)` with no repeats.
 #[derive(Debug, Clone, Default)]
 pub struct Runs {
-    rows: usize,
-    spans: Vec<Span>,
-    sources: Vec<Range<usize>>,
-    repeats: Vec<u32>,
+    pub(super) rows: usize,
+    pub(super) spans: Vec<Span>,
+    pub(super) sources: Vec<Range<usize>>,
+    pub(super) repeats: Vec<u32>,
+    most: OnceLock<usize>,
     present: OnceLock<Option<NullBuffer>>,
     indices: OnceLock<UInt64Array>,
     keys: OnceLock<Int32Array>,
@@ -66,6 +68,13 @@ impl Runs {
         &self.repeats
     }
 
+    /// The most rows that one element fills.
+    pub(super) fn most(&self) -> usize {
+        *self
+            .most
+            .get_or_init(|| self.repeats.iter().fold(1, |most, &rows| most.max(rows)) as usize)
+    }
+
     /// The column that these rows of `values` make: a slice if it can be, else one copy.
     ///
     /// # Errors
@@ -75,7 +84,8 @@ impl Runs {
     }
 
     /// Calls `visit` with each element, or `None` for a gap, and the rows that it fills.
-    #[inline]
+    #[expect(clippy::inline_always, reason = "a caller may be compiled for wider instructions")]
+    #[inline(always)]
     pub fn for_each(&self, mut visit: impl FnMut(Option<usize>, usize)) {
         let mut repeats = self.repeats.iter();
         for span in &self.spans {
@@ -125,20 +135,19 @@ impl Runs {
 
     fn present(&self) -> Option<NullBuffer> {
         self.spans.iter().find(|span| matches!(span, Span::Gap(_)))?;
-        let mut present = BooleanBufferBuilder::new(self.rows);
+        let (mut present, mut row) = (vec![0xFF_u8; self.rows.div_ceil(8)], 0);
         let mut repeats = self.repeats.iter().map(|&rows| rows as usize);
         for span in &self.spans {
-            match span {
-                Span::Gap(rows) => append_bits(&mut present, *rows, false),
-                Span::Elements(all) if self.repeats.is_empty() => {
-                    append_bits(&mut present, all.len(), true);
+            row += match span {
+                Span::Elements(all) if self.repeats.is_empty() => all.len(),
+                Span::Elements(all) => repeats.by_ref().take(all.len()).sum(),
+                Span::Gap(rows) => {
+                    (row..row + rows).for_each(|row| unset_bit(&mut present, row));
+                    *rows
                 }
-                Span::Elements(all) => {
-                    append_bits(&mut present, repeats.by_ref().take(all.len()).sum(), true);
-                }
-            }
+            };
         }
-        Some(present.finish().into())
+        Some(BooleanBuffer::new(present.into(), 0, self.rows).into())
     }
 
     /// The same rows over an array that holds just the sources, in order.
@@ -185,83 +194,5 @@ pub fn append_bits(bits: &mut BooleanBufferBuilder, count: usize, value: bool) {
         bits.append_word(u64::from(value) * ((1 << count) - 1), count);
     } else {
         bits.append_n(count, value);
-    }
-}
-
-/// Collects runs in row order. Rows that are passed over become gaps.
-#[derive(Debug, Default)]
-pub(crate) struct RunsBuilder {
-    runs: Runs,
-    /// The last span, which may still grow.
-    open: Range<usize>,
-    elements: usize,
-}
-
-impl RunsBuilder {
-    /// From row `at`, each of `elements` fills `repeat` rows.
-    #[inline]
-    pub(crate) fn push(&mut self, at: usize, elements: Range<usize>, repeat: usize) {
-        self.extend(at, elements.clone());
-        let repeats = &mut self.runs.repeats;
-        if repeat != 1 || !repeats.is_empty() {
-            if repeats.is_empty() {
-                repeats.resize(self.elements, 1);
-            }
-            let repeat = u32::try_from(repeat).unwrap_or(u32::MAX);
-            repeats.extend(std::iter::repeat_n(repeat, elements.len()));
-        }
-        self.elements += elements.len();
-        self.runs.rows = at + elements.len() * repeat;
-    }
-
-    /// From row `at`, the elements from `first` on each fill the rows between two of `starts`.
-    pub(crate) fn push_between(&mut self, at: usize, first: usize, starts: &[u64]) {
-        let repeats = starts.iter().zip(&starts[1..]).map(|(start, end)| narrow(end - start));
-        // Tested without a branch for each, as neither is common.
-        let (least, most) = repeats
-            .clone()
-            .fold((usize::MAX, 0), |(min, max), rows| (rows.min(min), rows.max(max)));
-        if least == 0 || most <= 1 {
-            for (element, rows) in repeats.enumerate().filter(|(_, rows)| *rows > 0) {
-                let at = at + narrow(starts[element] - starts[0]);
-                self.push(at, first + element..first + element + 1, rows);
-            }
-            return;
-        }
-        self.extend(at, first..first + repeats.len());
-        self.runs.repeats.resize(self.elements, 1);
-        self.elements += repeats.len();
-        self.runs.rows = at + narrow(starts[repeats.len()] - starts[0]);
-        self.runs.repeats.extend(repeats.map(|rows| u32::try_from(rows).unwrap_or(u32::MAX)));
-    }
-
-    /// Grows the open span by these elements, or else opens another.
-    #[inline]
-    fn extend(&mut self, at: usize, elements: Range<usize>) {
-        if at > self.runs.rows || elements.start != self.open.end {
-            self.close(at);
-            self.open.start = elements.start;
-        }
-        self.open.end = elements.end;
-    }
-
-    fn close(&mut self, at: usize) {
-        let runs = &mut self.runs;
-        if !self.open.is_empty() {
-            runs.spans.push(Span::Elements(self.open.clone()));
-            match runs.sources.last_mut() {
-                Some(last) if last.end == self.open.start => last.end = self.open.end,
-                _ => runs.sources.push(self.open.clone()),
-            }
-        }
-        if at > runs.rows {
-            runs.spans.push(Span::Gap(at - runs.rows));
-        }
-        runs.rows = at;
-    }
-
-    pub(crate) fn finish(mut self, rows: usize) -> Runs {
-        self.close(rows);
-        self.runs
     }
 }
