@@ -38,7 +38,7 @@ def main() -> None:
     parser.add_argument("suites", nargs="*", help=f"of {', '.join(SUITES)}; default: all")
     parser.add_argument("--workload", action="append", default=[], help="only this workload")
     parser.add_argument("--threads", type=int, default=os.cpu_count())
-    parser.add_argument("--runs", type=int, default=3, help="the best of this many counts")
+    parser.add_argument("--runs", type=int, default=5, help="the best of this many counts")
     parser.add_argument("--target", type=Path, default=Path("target"))
     parser.add_argument("--chart", type=Path, help="draw the headline ratios into this SVG file")
     arguments = parser.parse_args()

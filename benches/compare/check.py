@@ -1,7 +1,7 @@
 """Checks that outputs hold the same rows, and times DuckDB's scan of them.
 
 usage: python -m compare.check rows OURS THEIRS...
-       python -m compare.check scan FILE THREADS
+       python -m compare.check scan OURS THEIRS THREADS
 """
 
 import sys
@@ -44,15 +44,20 @@ def rows(ours: Path, others: list[Path]) -> None:
             sys.exit(f"{theirs} and {ours} hold different rows")
 
 
-def scan(path: Path, threads: int) -> None:
+def scan(ours: Path, theirs: Path, threads: int) -> None:
+    """Prints our file's time over theirs. They take turns, so that a slow spell hits both."""
     connection = duckdb.connect(config={"threads": threads})
-    print(
-        best(lambda: connection.sql(f"SELECT max(hash(COLUMNS(*))) FROM '{path}'").fetchall(), 5)[0]
-    )
+
+    def seconds(path: Path) -> float:
+        query = f"SELECT max(hash(COLUMNS(*))) FROM '{path}'"
+        return best(lambda: connection.sql(query).fetchall(), 1)[0]
+
+    own, other = zip(*[(seconds(ours), seconds(theirs)) for _ in range(12)], strict=True)
+    print(min(own) / min(other))
 
 
 if __name__ == "__main__":
     if sys.argv[1] == "rows":
         rows(Path(sys.argv[2]), [Path(path) for path in sys.argv[3:]])
     else:
-        scan(Path(sys.argv[2]), int(sys.argv[3]))
+        scan(Path(sys.argv[2]), Path(sys.argv[3]), int(sys.argv[4]))

@@ -1,13 +1,12 @@
 """flatrow against the fastest peer, for each pair of formats."""
 
-import os
 import subprocess
-import time
 from pathlib import Path
 
-from .harness import MIB, PEERS, Bench, Measure, Table, remove, run
+from .harness import PEERS, Bench, Measure, Table, remove, run
 
 MAIN = ("telemetry", "orders", "sensors", "wide")
+FLAGS = {"zstd": ["--compression", "zstd"], "sparse": ["--drop-empty"]}
 
 Ratios = dict[str, float]
 
@@ -36,30 +35,14 @@ def reading_time(bench: Bench, source: Path) -> float:
     return min(run(command)[1].seconds for _ in range(bench.runs))
 
 
-def writing_time(bench: Bench, mebibytes: float) -> float:
-    """Writing that many bytes to the same disk, and syncing them."""
-    block, times = os.urandom(MIB), []
-    for _ in range(bench.runs):
-        path = bench.output("bytes")
-        os.sync()
-        start = time.perf_counter()
-        with path.open("wb", buffering=0) as file:
-            for _ in range(round(mebibytes)):
-                file.write(block)
-            os.fsync(file.fileno())
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
 def file_jobs(bench: Bench, title: str, jobs: list[tuple[str, str]], suffix: str) -> Ratios:
     parquet = suffix == ".parquet"
     header = ["workload", "flatrow s", "reading s", *PEERS, "speed", "peak MiB", "fastest peer's"]
-    table = Table(title, *header, "file MiB", *(["size", "scan"] if parquet else ["disk s"]))
+    table = Table(title, *header, "file MiB", *(["size", "scan"] if parquet else []))
     ratios = {}
     for name, kind in jobs:
         source, output = bench.data(name) / f"data.{kind}", bench.output("flatrow" + suffix)
-        codec = ["--compression", "zstd"] if name == "zstd" else []
-        ours = bench.flatrow("flatten", source, *codec, output=output)
+        ours = bench.flatrow("flatten", source, *FLAGS.get(name, []), output=output)
         results = peers(bench, source, suffix, output)
         fastest, fastest_file = min(results.values(), key=lambda result: result[0].seconds)
         label = name if len({kind for _, kind in jobs}) == 1 else f"{name}, {kind}"
@@ -69,13 +52,8 @@ def file_jobs(bench: Bench, title: str, jobs: list[tuple[str, str]], suffix: str
         cells += [f"{ours.peak_mib:.0f}", f"{fastest.peak_mib:.0f}", f"{ours.file_mib:.0f}"]
         if parquet:
             smallest = min(measure.file_mib for measure, _ in results.values())
-            own, theirs = (
-                bench.timed("check", "scan", file, bench.threads).seconds
-                for file in (output, fastest_file)
-            )
-            cells += [f"{ours.file_mib / smallest:.2f}x", f"{own / theirs:.2f}x"]
-        else:
-            cells += [f"{writing_time(bench, ours.file_mib):.2f}"]
+            scan = float(bench.python("check", "scan", output, fastest_file, bench.threads)[0])
+            cells += [f"{ours.file_mib / smallest:.2f}x", f"{scan:.2f}x"]
         table.row(*cells)
         remove(output.parent)
     return ratios
@@ -103,9 +81,9 @@ def shapes(bench: Bench) -> None:
 
 
 def arrow(bench: Bench) -> Ratios:
-    """Polars starts from its own frame, so flatrow is timed on that too."""
+    """Polars starts from its own frame, so each is also timed on the other's input."""
     forms = {"plain": "speed", "dictionary": "as dictionaries", "frame": "on Polars' frame"}
-    header = ["workload", "flatrow s", *PEERS, *forms.values()]
+    header = ["workload", "flatrow s", *PEERS, *forms.values(), "if Polars converts"]
     table, ratios = Table("Arrow to Arrow, from Python", *header), {}
     for name in bench.chosen(*MAIN):
         source = bench.data(name) / "data.parquet"
@@ -118,5 +96,6 @@ def arrow(bench: Bench) -> Ratios:
         ratios[name] = fastest / ours[0]
         times = [f"{results[peer][0].seconds:.3f}" for peer in PEERS]
         speeds = [f"**{fastest / seconds:.1f}x**" for seconds in ours]
-        table.row(name, f"{ours[0]:.3f}", *times, *speeds)
+        converting = bench.peer("Polars", source, bench.output("converting.arrow")).seconds
+        table.row(name, f"{ours[0]:.3f}", *times, *speeds, f"{converting / ours[0]:.1f}x")
     return ratios

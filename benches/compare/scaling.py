@@ -19,14 +19,16 @@ def threads(bench: Bench) -> None:
     }
     inputs["telemetry, one row group"] = bench.form("telemetry", "one-group")
     inputs["telemetry, one indented array"] = bench.form("telemetry", "indented")
+    counts = (1, bench.threads)
     for label, source in inputs.items():
-        one, many = (
-            bench.flatrow(
-                "flatten", source, output=bench.output("out.parquet"), threads=count
-            ).seconds
-            for count in (1, bench.threads)
-        )
-        table.row(label, f"{one:.2f}", f"{many:.2f}", f"**{one / many:.2f}x**")
+        # A ratio of two short times needs more runs, and in turns, so that a slow spell hits both.
+        once, output = replace(bench, runs=1), bench.output("out.parquet")
+        turns = [
+            [once.flatrow("flatten", source, output=output, threads=n).seconds for n in counts]
+            for _ in range(4 * bench.runs)
+        ]
+        one, many = (min(times) for times in zip(*turns, strict=True))
+        table.row(label, f"{one:.3f}", f"{many:.3f}", f"**{one / many:.2f}x**")
 
 
 def growth(bench: Bench) -> None:

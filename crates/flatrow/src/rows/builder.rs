@@ -54,6 +54,7 @@ impl RunsBuilder {
 
     /// From row `at`, the elements of each list fill one row each, from the list's one of `starts` on.
     /// A list that is not empty has as many rows as elements.
+    #[expect(clippy::needless_bitwise_bool, reason = "a branch would be mispredicted")]
     pub(crate) fn push_lists(&mut self, at: usize, lists: &[Range<usize>], starts: &[u64]) {
         // Lists that follow on in rows and in elements are pushed as one. The breaks between those
         // are written down first, which has no branch to mispredict.

@@ -206,7 +206,7 @@ impl ColumnEncoder {
         let Some(dictionary) = dictionary else {
             return match array.as_dictionary_opt::<Int32Type>() {
                 Some(array) => {
-                    self.store.append(array.values(), &picks.through(array.keys().values()))
+                    self.store.append(array.values(), &picks.through(array.keys().values()));
                 }
                 None => self.store.append(array, picks),
             };

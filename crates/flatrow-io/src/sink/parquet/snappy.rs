@@ -203,6 +203,7 @@ impl Writer<'_> {
     }
 
     /// The bytes and the length of a copy of 4 to 64 bytes.
+    #[expect(clippy::needless_bitwise_bool, reason = "a branch would be mispredicted")]
     #[inline(always)]
     fn tag(len: usize, back: usize) -> ([u8; 4], usize) {
         let near = 1 | len.wrapping_sub(4) << 2 | back >> 8 << 5 | (back & 0xFF) << 8;

@@ -184,7 +184,10 @@ impl Leaf {
                 let start = self.keys.len();
                 keys.read(present, &mut self.keys)?;
                 let limit = u32::try_from(self.entries).ok()?;
-                self.keys[start..].iter().fold(true, |all, &key| all & (key < limit)).then_some(())
+                // No early exit, so that the search is vectorized.
+                let beyond =
+                    self.keys[start..].iter().fold(0, |any, &key| any | u32::from(key >= limit));
+                (beyond == 0).then_some(())
             }
             Encoded::Plain(data) => {
                 let values = self.values.as_mut()?;

@@ -90,9 +90,9 @@ pub(super) fn at_least(levels: &[u8], least: u8) -> BooleanBuffer {
         [low, high]
     };
     let (blocks, rest) = levels.as_chunks();
-    let mut last = [0; 16];
-    last[..rest.len()].copy_from_slice(rest);
-    let pairs: Vec<_> = blocks.iter().map(bits).chain([bits(&last)]).collect();
+    let mut padded = [0; 16];
+    padded[..rest.len()].copy_from_slice(rest);
+    let pairs: Vec<_> = blocks.iter().map(bits).chain([bits(&padded)]).collect();
     BooleanBuffer::new(Buffer::from_vec(pairs.into_flattened()), 0, levels.len())
 }
 
