@@ -67,14 +67,14 @@ pub mod internal {
     pub use crate::cast::{parse_decimal, parse_timestamp};
     pub use crate::notice::{listing, notice};
     pub use crate::path::{assignment, nearest};
-    pub use crate::plan::layout::{Column, Layout, Level};
+    pub use crate::plan::layout::{Column, Layout};
     pub use crate::plan::names::unique_names;
     pub use crate::plan::{Windows, layout_of, windows};
     pub use crate::rows::{Rows, Runs, Span, append_bits};
     pub use crate::schema::conform::conform;
     pub use crate::schema::select::{check_path, has_path, normalize, path_of};
     pub use crate::schema::{
-        MAX_COLUMNS, MAX_DEPTH, Role, children, element, map_leaves, same_name, with_element,
+        MAX_DEPTH, Role, children, element, map_leaves, same_name, with_element,
     };
     pub use crate::tables::{Split, TablePlan};
     pub use crate::text::number::{write_f64, write_i64};

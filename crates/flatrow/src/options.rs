@@ -46,7 +46,7 @@ pub struct Options {
     pub try_cast: Vec<(Path, CastType)>,
     /// The most rows that one record may give under [`Siblings::Cross`]. Default: 100 million.
     pub max_rows_per_record: u64,
-    /// The type of text and binary columns whose values repeat.
+    /// The type of columns whose values repeat.
     pub repeats: Repeats,
     /// The most rows in an output batch. Default: 32,768.
     pub batch_rows: usize,

@@ -3,6 +3,7 @@
 mod manifest;
 mod names;
 pub(crate) mod place;
+mod run;
 mod schedule;
 mod step;
 
@@ -282,7 +283,7 @@ impl Folder {
         let options = options_of(&self.job, self.format);
         let same_naming =
             NAMING.iter().all(|name| options.get(*name) == self.manifest.options.get(*name));
-        let plan = step::plan(
+        let plan = run::plan(
             &self.job,
             &source,
             if same_naming { &self.manifest.table.columns } else { &[] },

@@ -4,6 +4,7 @@ pub(crate) mod convert;
 mod describe;
 mod flatten;
 pub(crate) mod lazy;
+mod preview;
 pub(crate) mod raw;
 pub(crate) mod read;
 pub(crate) mod stream;

@@ -3,7 +3,8 @@
 use super::fault::{FaultKind, Parsed};
 use super::hint::Reading;
 use super::keys::START;
-use super::parser::{Number, Parser};
+use super::number::Number;
+use super::parser::Parser;
 use super::shape::{BEYOND, BOOL, FRACTION, HUGE, LARGE, Member, SMALL, STRING, Seen, Shape};
 
 /// The most distinct paths that are tracked. It bounds memory where keys are data at several

@@ -12,6 +12,7 @@ pub(crate) mod fault;
 pub(crate) mod hint;
 pub(crate) mod infer;
 pub(crate) mod keys;
+pub(crate) mod number;
 pub(crate) mod parser;
 pub(crate) mod records;
 pub(crate) mod resolve;

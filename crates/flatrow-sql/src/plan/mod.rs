@@ -5,6 +5,7 @@ mod functions;
 mod operators;
 mod relations;
 mod rewrite;
+mod structure;
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering};

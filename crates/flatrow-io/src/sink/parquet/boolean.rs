@@ -6,8 +6,8 @@ use arrow_buffer::BooleanBufferBuilder;
 use flatrow::internal::append_bits;
 
 use super::bounds::{Bounds, Value};
-use super::column::{Dictionary, Store};
 use super::picks::Picks;
+use super::store::{Dictionary, Store};
 
 pub(super) struct Booleans(BooleanBufferBuilder);
 

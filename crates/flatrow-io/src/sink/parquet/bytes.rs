@@ -5,9 +5,9 @@ use arrow_array::cast::AsArray;
 use arrow_schema::DataType;
 
 use super::bounds::Bounds;
-use super::column::{Dictionary, Store};
 use super::entries::Texts;
 use super::picks::Picks;
+use super::store::{Dictionary, Store};
 use crate::blocks::Text;
 
 #[derive(Default)]
@@ -113,7 +113,7 @@ impl Dictionary for ByteArrays {
     }
 
     fn extend(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>) {
-        ids.extend(super::column::numbers(self.entries(), picks.count));
+        ids.extend(super::store::numbers(self.entries(), picks.count));
         with_texts!(array, text => picks.for_each(|element, _| self.entries.push(text(element))));
     }
 

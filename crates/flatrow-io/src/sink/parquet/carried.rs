@@ -4,8 +4,8 @@
 use arrow_array::types::Int32Type;
 use arrow_array::{Array, ArrayRef, DictionaryArray};
 
-use super::column::Dictionary;
 use super::picks::Picks;
+use super::store::Dictionary;
 
 const UNUSED: u32 = u32::MAX;
 

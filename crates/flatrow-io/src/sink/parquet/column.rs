@@ -12,13 +12,14 @@ use parquet::errors::Result;
 use parquet::schema::types::ColumnDescPtr;
 
 use super::boolean::Booleans;
-use super::bounds::Bounds;
 use super::bytes::ByteArrays;
 use super::carried::Carried;
 use super::chunk::{PageFacts, Pages, Stored, kind};
 use super::codec::Codec;
 use super::picks::Picks;
 use super::snappy::Kind;
+use super::store::{Dictionary, Store};
+use super::usage::Usage;
 use super::{DICTIONARY_BYTES, fixed, hybrid};
 
 /// A page ends once it has this many rows or plain bytes.
@@ -31,45 +32,6 @@ const REPEATED_PAGE_ROWS: usize = 16 * PAGE_ROWS;
 const SAMPLE: usize = 1024;
 /// A dictionary beyond this size is given up if it has not paid so far.
 const TRIAL_BYTES: usize = 1 << 20;
-
-/// The values of one physical type: those of the open plain page, and the chunk's dictionary.
-pub(super) trait Store {
-    /// Adds values to the plain page.
-    fn append(&mut self, array: &dyn Array, picks: &Picks<'_>);
-
-    fn plain_bytes(&self) -> usize;
-
-    /// Moves the plain page's values to `page`.
-    fn take_plain(&mut self, page: &mut Vec<u8>) -> Bounds;
-
-    /// The dictionary, if the type can have one.
-    fn dictionary(&mut self) -> Option<&mut dyn Dictionary>;
-}
-
-pub(super) trait Dictionary {
-    /// Appends each element's index, once, adding new values.
-    fn intern(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>);
-
-    /// As `intern`, but takes each element to be new.
-    fn extend(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>);
-
-    /// Makes room for about this many entries in all.
-    fn reserve(&mut self, entries: usize, looked_up: bool);
-
-    fn bounds(&mut self, ids: &[u32]) -> Bounds;
-
-    /// The number of entries.
-    fn entries(&self) -> usize;
-
-    /// The entries, plainly encoded.
-    fn encoded(&self) -> &[u8];
-}
-
-/// The indices of `count` new entries.
-pub(super) fn numbers(entries: usize, count: usize) -> std::ops::Range<u32> {
-    let narrow = |id: usize| u32::try_from(id).unwrap_or(u32::MAX);
-    narrow(entries)..narrow(entries + count)
-}
 
 fn intern(
     (dictionary, carried): (&mut dyn Dictionary, &mut Carried),
@@ -97,15 +59,6 @@ pub(super) struct ColumnEncoder {
     repeats: Vec<u32>,
     /// What the dictionary has stood for so far.
     usage: Usage,
-}
-
-#[derive(Debug, Clone, Copy, Default)]
-struct Usage {
-    /// Values looked up, and values stored with their repeats.
-    elements: usize,
-    values: usize,
-    entries: usize,
-    bytes: usize,
 }
 
 impl ColumnEncoder {
@@ -278,35 +231,5 @@ impl ColumnEncoder {
             dictionary.entries()
         });
         self.pages.close(self.column, codec, entries)
-    }
-}
-
-#[expect(
-    clippy::cast_precision_loss,
-    clippy::cast_possible_truncation,
-    clippy::cast_sign_loss,
-    reason = "estimates"
-)]
-impl Usage {
-    /// About how many distinct values there will be among this many elements.
-    fn expected_entries(self, elements: usize) -> usize {
-        let (seen, entries, all) = (self.elements as f64, self.entries as f64, elements as f64);
-        // Among n draws from D values, about n * n / 2D repeat an earlier one.
-        let population = (seen * entries / (2.0 * (seen - entries).max(1e-3))).max(entries);
-        if elements > self.elements {
-            (-population * (-all / population).exp_m1()) as usize + 1
-        } else {
-            self.entries
-        }
-    }
-
-    /// Whether a dictionary would be clearly smaller than plain values, over this many elements.
-    fn pays(self, elements: usize) -> bool {
-        let (distinct, all) = (self.expected_entries(elements) as f64, elements as f64);
-        let values = all * self.values as f64 / self.elements as f64;
-        let (width, bits) =
-            (self.bytes as f64 / self.entries as f64, distinct.max(2.0).log2().ceil());
-        let indices = (values * bits / 8.0).min(all * (1.0 + (bits / 8.0).ceil()));
-        distinct * width + indices < 0.9 * values * width
     }
 }

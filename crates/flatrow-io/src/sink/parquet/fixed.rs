@@ -8,9 +8,9 @@ use arrow_schema::{DataType, TimeUnit};
 use parquet::basic::Type;
 
 use super::bounds::{Bounds, Value};
-use super::column::{Dictionary, Store};
 use super::entries::{Word, Words};
 use super::picks::Picks;
+use super::store::{Dictionary, Store};
 
 /// Appends the picked elements, once each, as they are stored.
 type Read<T> = fn(&dyn Array, &Picks<'_>, &mut Vec<T>);
@@ -183,7 +183,7 @@ impl<T: Native> Dictionary for Fixed<T> {
     }
 
     fn extend(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>) {
-        ids.extend(super::column::numbers(self.entries(), picks.count));
+        ids.extend(super::store::numbers(self.entries(), picks.count));
         (self.read)(array, picks, &mut self.entries.values);
     }
 

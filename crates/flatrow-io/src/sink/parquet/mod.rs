@@ -17,6 +17,8 @@ mod hybrid;
 mod picks;
 mod slots;
 mod snappy;
+mod store;
+mod usage;
 
 use std::sync::Arc;
 

@@ -2,6 +2,8 @@
 
 mod direct;
 mod footer;
+mod needed;
+mod reading;
 mod required;
 
 use std::sync::Arc;
@@ -9,7 +11,6 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, RecordBatch, StructArray};
 use arrow_schema::{ArrowError, DataType, Fields, IntervalUnit, Schema};
-use flatrow::internal::{children, element, same_name};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader,
@@ -19,9 +20,11 @@ use parquet::basic::Encoding;
 use parquet::file::metadata::ColumnChunkMetaData;
 
 use self::footer::{Chunks, Footer, retype};
+use self::needed::mark;
+use self::reading::Reading;
 use super::pieces::Wanted;
 use super::{Batches, decoding, scale};
-use crate::error::{Error, Result, catch};
+use crate::error::Result;
 use crate::input::Blob;
 
 /// A batch holds about this many values of its longest leaf, so that it stays in the cache.
@@ -43,64 +46,6 @@ pub(crate) struct ParquetFile {
     pub footer: Footer,
     /// The columns to read, by number.
     columns: Vec<usize>,
-}
-
-/// The state of reading one row group.
-struct Reading {
-    file: Arc<ParquetFile>,
-    group: usize,
-    /// The records of a batch, and those read so far.
-    size: usize,
-    read: usize,
-    direct: Option<direct::Reader>,
-    stock: Option<ParquetRecordBatchReader>,
-    /// Downloads that the direct reader started, and did not use.
-    unread: Option<Chunks>,
-}
-
-impl Reading {
-    fn new(file: &Arc<ParquetFile>, group: usize, size: usize, numbers: Numbers) -> Self {
-        let (chunks, metadata) = (file.fetching(group), file.footer.metadata.row_group(group));
-        let columns = (&file.footer.stored, &file.columns[..]);
-        let direct = || direct::Reader::new(chunks.clone(), metadata, columns, size, numbers);
-        let direct = catch(direct).ok().flatten();
-        let unread = direct.is_none().then_some(chunks);
-        Self { file: file.clone(), group, size, read: 0, direct, stock: None, unread }
-    }
-
-    /// If the direct reader gives up, the stock one starts over and passes what was read.
-    fn batch(&mut self) -> Result<Option<RecordBatch>> {
-        if let Some(direct) = &mut self.direct
-            && let Ok(Some(batch)) = catch(|| direct.next())
-        {
-            return Ok(Some(batch).filter(|batch| batch.num_rows() > 0));
-        }
-        self.direct = None;
-        let Self { file, group, size, read, .. } = self;
-        let batch = decoding(&file.name, "Parquet", || {
-            if let Some(stock) = &mut self.stock {
-                return stock.next().transpose();
-            }
-            let chunks = self.unread.take().unwrap_or_else(|| file.fetching(*group));
-            let stock = self.stock.insert(file.stock(chunks, *group, *size)?);
-            stock.take(read.div_ceil(*size)).try_for_each(|batch| batch.map(drop))?;
-            stock.next().transpose()
-        })?;
-        Ok(batch.map(|batch| file.mended(batch)).transpose()?)
-    }
-
-    fn next(&mut self) -> Result<Option<RecordBatch>> {
-        let batch = self.batch()?;
-        self.read += batch.as_ref().map_or(0, RecordBatch::num_rows);
-        let (records, read) = (self.file.records(self.group), self.read);
-        if batch.is_none() && (read as u64) < records {
-            let cause = format!(
-                "the Parquet data is corrupt (a row group of {records} records holds {read}); get the file again"
-            );
-            return Err(Error::input(&self.file.name, cause));
-        }
-        Ok(batch)
-    }
 }
 
 impl ParquetFile {
@@ -225,51 +170,3 @@ fn is_dictionary(chunk: &ColumnChunkMetaData) -> bool {
         |encoding| chunk.page_encoding_stats_mask().is_some_and(|pages| pages.is_only(encoding));
     only(Encoding::RLE_DICTIONARY) || only(Encoding::PLAIN_DICTIONARY)
 }
-
-/// Notes for each leaf whether it is needed. A wanted list or struct needs at least one leaf, to
-/// tell its length or whether it is null, even if this file lacks all its wanted fields.
-fn mark(data_type: &DataType, wanted: Option<&DataType>, needed: &mut Vec<bool>) {
-    let start = needed.len();
-    match (data_type, element(data_type)) {
-        (DataType::Struct(fields), _) => {
-            let among: Fields = wanted.map(children).unwrap_or_default().into();
-            for (field, position) in fields.iter().zip(same_name(fields, &among)) {
-                mark(
-                    field.data_type(),
-                    position.map(|position| among[position].data_type()),
-                    needed,
-                );
-            }
-        }
-        // The reader takes a map only with both its key and its value.
-        (DataType::Map(..), Some(entry)) => {
-            let among = wanted.and_then(element);
-            for field in children(entry.data_type()) {
-                let same = among
-                    .iter()
-                    .flat_map(|among| children(among.data_type()))
-                    .find(|other| other.name() == field.name());
-                let below = wanted.map(|_| same.map_or(&DataType::Null, |same| same.data_type()));
-                mark(field.data_type(), below, needed);
-            }
-        }
-        (_, Some(item)) => {
-            let among = wanted.map(|wanted| {
-                element(wanted).map_or(DataType::Null, |item| item.data_type().clone())
-            });
-            mark(item.data_type(), among.as_ref(), needed);
-        }
-        _ => needed.push(wanted.is_some()),
-    }
-    if wanted.is_some()
-        && !needed[start..].contains(&true)
-        && let Some(first) = children(data_type).first()
-    {
-        let mut shortest = Vec::new();
-        mark(first.data_type(), Some(&DataType::Null), &mut shortest);
-        needed[start..start + shortest.len()].copy_from_slice(&shortest);
-    }
-}
-
-#[cfg(test)]
-mod tests;
