@@ -226,6 +226,7 @@ fn a_dictionary_is_used_only_while_it_pays() {
         ("few", text(&|row| unique(row % 50))),
         ("unique", text(&unique)),
         ("turns", text(&|row| unique(row.saturating_sub(2000)))),
+        ("cycle", text(&|row| unique(row % 5000))),
     ];
     let (scratch, nested, mut job) =
         (Scratch::new(), RecordBatch::try_from_iter(columns).unwrap(), Job::default());
@@ -237,7 +238,7 @@ fn a_dictionary_is_used_only_while_it_pays() {
         let pages = file.metadata().row_group(0).column(column).page_encoding_stats_mask().unwrap();
         (pages.is_set(Encoding::RLE_DICTIONARY), pages.is_set(Encoding::PLAIN))
     };
-    assert_eq!([uses(0), uses(1), uses(2)], [(true, false), (false, true), (true, true)]);
+    assert_eq!([0, 1, 2, 3].map(uses), [(true, false), (false, true), (true, true), (true, false)]);
 }
 
 #[test]

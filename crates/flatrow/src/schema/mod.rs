@@ -12,7 +12,7 @@ use arrow_schema::{DataType, Field, FieldRef, Fields};
 /// The deepest nesting of structs and lists that is accepted.
 pub const MAX_DEPTH: usize = 128;
 /// The most columns that a table may have.
-pub const MAX_COLUMNS: usize = 20_000;
+pub(crate) const MAX_COLUMNS: usize = 20_000;
 
 /// Metadata keys under this prefix pass from sources to the plan, and never reach the output.
 const PRIVATE: &str = "flatrow:";

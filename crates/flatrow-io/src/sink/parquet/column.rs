@@ -130,10 +130,10 @@ impl ColumnEncoder {
         Ok(())
     }
 
-    /// Decides by the first values of the first of about `windows` windows.
+    /// Decides by a sample of the first of about `windows` windows.
     fn choose(&mut self, array: &dyn Array, picks: &Picks<'_>, windows: usize) -> Encoding {
         let Some(dictionary) = self.store.dictionary() else { return Encoding::PLAIN };
-        let sample = picks.first(SAMPLE);
+        let sample = picks.sample(SAMPLE);
         intern((dictionary, &mut self.carried), array, &sample, &mut Vec::new());
         let usage = Usage {
             elements: sample.count,

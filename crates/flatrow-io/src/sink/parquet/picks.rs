@@ -62,22 +62,21 @@ impl<'a> Picks<'a> {
         Picks { repeats: Cow::Borrowed(&self.repeats), ..Picks::of_keys(&picked) }
     }
 
-    /// The first `count` elements.
-    pub(super) fn first(&self, count: usize) -> Picks<'_> {
-        let (count, mut ranges) = (count.min(self.count), Vec::new());
-        let mut left = count;
+    /// About `count` elements. Most are the first ones, where equal neighbours show. The others are
+    /// spread over the rest, where values that go round in a long cycle come again.
+    pub(super) fn sample(&self, count: usize) -> Picks<'static> {
+        let first = count - count / 4;
+        let stride = (self.count.saturating_sub(first) / (count - first)).max(1);
+        let mut positions = (0..first).chain((first..).step_by(stride)).peekable();
+        let (mut ranges, mut repeats, mut before) = (Vec::new(), Vec::new(), 0);
         for range in self.ranges.iter() {
-            ranges.push(range.start..range.end.min(range.start + left));
-            left -= range.len().min(left);
-            if left == 0 {
-                break;
+            while let Some(position) = positions.next_if(|at| *at < before + range.len()) {
+                ranges.push(range.start + position - before..range.start + position - before + 1);
+                repeats.extend(self.repeats.get(position));
             }
+            before += range.len();
         }
-        Picks {
-            ranges: ranges.into(),
-            repeats: self.repeats.get(..count).unwrap_or_default().into(),
-            count,
-        }
+        Picks { count: ranges.len(), ranges: ranges.into(), repeats: repeats.into() }
     }
 
     /// The number of values stored.
