@@ -31,6 +31,7 @@ mod address;
 mod blocks;
 #[cfg(feature = "cloud")]
 mod cloud;
+mod count;
 mod error;
 mod folder;
 mod input;

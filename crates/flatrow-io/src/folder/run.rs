@@ -113,7 +113,7 @@ fn restore(job: &Job, types: &SavedSchema) -> Result<Source> {
 
 /// The plan in which these columns keep their names.
 pub(super) fn plan(job: &Job, source: &Source, columns: &[(String, bool, String)]) -> Result<Plan> {
-    let mut options = source.options(job);
+    let mut options = source.writing_options(job);
     for (path, is_index, name) in columns {
         options.kept_names.push((path.parse()?, *is_index, name.clone()));
     }

@@ -30,7 +30,7 @@ pub(crate) enum Shaper {
 
 impl Shaper {
     pub(crate) fn flat(job: &Job, source: &Source) -> Result<Plan> {
-        Ok(Plan::new(&source.schema(), &source.options(job))?)
+        Ok(Plan::new(&source.schema(), &source.writing_options(job))?)
     }
 
     fn layout(&self) -> &Layout {

@@ -67,9 +67,7 @@ impl Flattening {
                 Inputs::Bytes(bytes) => job.check().map(|()| vec![memory::input(bytes)])?,
             };
             let source = Source::infer(job, &inputs, Layout::OneTable)?;
-            let mut options = source.options(job);
-            options.repeats = job.options.repeats;
-            let plan = Plan::new(&source.schema(), &options)?;
+            let plan = Plan::new(&source.schema(), &source.options(job))?;
             Ok(Self { job: job.clone(), plan, inputs, source })
         })
     }

@@ -3,6 +3,7 @@
 use std::io::{self, Read};
 
 use super::scan::{Context, Scanner, last_line_start};
+use crate::count::count;
 
 /// The most bytes in one record.
 pub(crate) const MAX_RECORD: usize = 1 << 30;
@@ -49,14 +50,10 @@ impl Position {
             Some(end) => (1, &text[end + 1..]),
             None => (self.column, text),
         };
-        // Small sums keep the loop in byte lanes.
-        let starts = |part: &[u8]| {
-            part.iter().map(|&byte| u8::from(byte & 0xC0 != 0x80)).fold(0, u8::wrapping_add)
-        };
         Self {
             offset: self.offset + text.len() as u64,
             line: self.line + lines as u64,
-            column: column + tail.chunks(224).map(|part| u64::from(starts(part))).sum::<u64>(),
+            column: column + count(tail, |byte| byte & 0xC0 != 0x80) as u64,
             after_return: last == b'\r',
             ..self
         }

@@ -105,10 +105,14 @@ impl Source {
         ))
     }
 
-    /// The job's options, for a file. With no fields there is nothing that a path could be wrong about.
+    /// The job's options. With no fields there is nothing that a path could be wrong about.
     pub(crate) fn options(&self, job: &Job) -> flatrow::Options {
-        let mut options =
-            if self.fields.is_empty() { flatrow::Options::default() } else { job.options.clone() };
+        if self.fields.is_empty() { flatrow::Options::default() } else { job.options.clone() }
+    }
+
+    /// The same for a table that is written out, whose sink has its own way with repeats.
+    pub(crate) fn writing_options(&self, job: &Job) -> flatrow::Options {
+        let mut options = self.options(job);
         options.repeats = flatrow::Repeats::Plain;
         options
     }

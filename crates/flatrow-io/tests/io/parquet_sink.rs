@@ -255,3 +255,16 @@ fn extreme_values_get_sound_bounds() {
     let statistics = file.metadata().row_group(0).column(1).statistics().unwrap();
     assert_eq!((statistics.max_bytes_opt(), statistics.nan_count_opt()), (None, Some(1)));
 }
+
+#[test]
+fn a_cast_sees_the_numbers_of_a_carried_dictionary() {
+    // Its shortest digits are not the integer that this float holds.
+    let floats = Arc::new(Float64Array::from(vec![2_f64.powi(62); 3])) as ArrayRef;
+    let (scratch, mut job) = (Scratch::new(), Job::default());
+    let input =
+        [scratch.parquet("in", &RecordBatch::try_from_iter([("x", floats)]).unwrap(), None)];
+    job.options.cast = vec![("x".parse().unwrap(), flatrow::CastType::Int64)];
+    job.flatten(&input, scratch.path("out.parquet")).unwrap();
+    let text = scratch.csv(&Job::default(), &[scratch.path("out.parquet")]);
+    assert_eq!(text, format!("x\n{}", "4611686018427387904\n".repeat(3)));
+}

@@ -81,6 +81,24 @@ impl Rows {
     pub fn bytes(&self) -> usize {
         self.columns().map(|(values, runs)| weigh::expanded(values, runs)).sum()
     }
+
+    /// [`bytes`](Self::bytes), or a quicker upper bound if that is at most `light`.
+    fn bytes_or_bound(&self, light: u64) -> u64 {
+        let (mut exact, mut bound, mut bounded) = (0, 0_u64, Vec::new());
+        for (values, runs) in self.columns() {
+            if let Some(most) = weigh::at_most(values, runs) {
+                bound = bound.saturating_add(most as u64);
+                bounded.push((values, runs));
+            } else {
+                exact += weigh::expanded(values, runs) as u64;
+            }
+        }
+        if bound.saturating_add(exact) <= light {
+            return bound + exact;
+        }
+        exact
+            + bounded.iter().map(|(values, runs)| weigh::expanded(values, runs) as u64).sum::<u64>()
+    }
 }
 
 /// Cuts a batch's rows into windows within the limits on rows and bytes.
@@ -105,12 +123,7 @@ impl Cursor {
         while !self.left.is_empty() {
             let len = self.guess.min(self.left.end - self.left.start);
             let rows = window(self.left.start..self.left.start + len);
-            let most: usize = rows
-                .columns()
-                .map(|(values, runs)| weigh::at_most(values, runs))
-                .fold(0, usize::saturating_add);
-            let is_light = most as u64 <= self.max_bytes / 2;
-            let bytes = if is_light { most } else { rows.bytes() } as u64;
+            let bytes = rows.bytes_or_bound(self.max_bytes / 2);
             // Aim a little low, so that uneven rows seldom need a second try.
             let fitting = (len * (self.max_bytes - self.max_bytes / 8) / bytes.max(1)).max(1);
             if bytes <= self.max_bytes || len == 1 {

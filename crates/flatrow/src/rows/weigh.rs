@@ -38,11 +38,11 @@ pub(super) fn expanded(values: &dyn Array, runs: &Runs) -> usize {
     data + 4 * runs.rows()
 }
 
-/// No less than [`expanded`], and for plain text without a look at each value.
-pub(super) fn at_most(values: &dyn Array, runs: &Runs) -> usize {
-    let Some(texts) = values.as_string_opt::<i32>() else { return expanded(values, runs) };
+/// For plain text: no less than [`expanded`], without a look at each value.
+pub(super) fn at_most(values: &dyn Array, runs: &Runs) -> Option<usize> {
+    let texts = values.as_string_opt::<i32>()?;
     let once = runs.sources().iter().map(|sources| between(texts.value_offsets(), sources).len());
-    once.sum::<usize>().saturating_mul(runs.most()).saturating_add(4 * runs.rows())
+    Some(once.sum::<usize>().saturating_mul(runs.most()).saturating_add(4 * runs.rows()))
 }
 
 /// Exactly the bytes that the rows span, given the values' offsets.

@@ -112,8 +112,7 @@ impl Dictionary for ByteArrays {
         with_texts!(array, text => self.entries.intern(&positions, text, ids));
     }
 
-    fn extend(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>) {
-        ids.extend(super::store::numbers(self.entries(), picks.count));
+    fn extend(&mut self, array: &dyn Array, picks: &Picks<'_>) {
         with_texts!(array, text => picks.for_each(|element, _| self.entries.push(text(element))));
     }
 

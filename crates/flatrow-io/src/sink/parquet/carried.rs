@@ -1,8 +1,9 @@
 //! Carries the input's own dictionary through, so that a value is looked up at most once for each
 //! row group, however often it occurs.
 
+use arrow_array::cast::AsArray;
 use arrow_array::types::Int32Type;
-use arrow_array::{Array, ArrayRef, DictionaryArray};
+use arrow_array::{Array, ArrayRef};
 
 use super::picks::Picks;
 use super::store::Dictionary;
@@ -21,11 +22,14 @@ impl Carried {
     /// Appends each picked element's index in `dictionary`, which gets only values that are used.
     pub(super) fn intern(
         &mut self,
-        array: &DictionaryArray<Int32Type>,
+        array: &dyn Array,
         picks: &Picks<'_>,
         dictionary: &mut dyn Dictionary,
         ids: &mut Vec<u32>,
     ) {
+        let Some(array) = array.as_dictionary_opt::<Int32Type>() else {
+            return dictionary.intern(array, picks, ids);
+        };
         let values = array.values();
         if !self.values.as_ref().is_some_and(|known| known.to_data().ptr_eq(&values.to_data())) {
             *self = Self { values: Some(values.clone()), ids: vec![UNUSED; values.len()], used: 0 };
@@ -36,7 +40,8 @@ impl Carried {
             let (picks, mut added) = (Picks::of_keys(&new), Vec::with_capacity(new.len()));
             // If the entries so far are all from here, and none came twice, new keys are new values.
             if self.used > 0 && self.used == dictionary.entries() {
-                dictionary.extend(values, &picks, &mut added);
+                added.extend((u32::try_from(self.used).unwrap_or(UNUSED)..).take(new.len()));
+                dictionary.extend(values, &picks);
             } else {
                 dictionary.intern(values, &picks, &mut added);
             }

@@ -18,7 +18,7 @@ use super::chunk::{PageFacts, Pages, Stored, kind};
 use super::codec::Codec;
 use super::picks::Picks;
 use super::snappy::Kind;
-use super::store::{Dictionary, Store};
+use super::store::Store;
 use super::usage::Usage;
 use super::{DICTIONARY_BYTES, fixed, hybrid};
 
@@ -32,18 +32,6 @@ const REPEATED_PAGE_ROWS: usize = 16 * PAGE_ROWS;
 const SAMPLE: usize = 1024;
 /// A dictionary beyond this size is given up if it has not paid so far.
 const TRIAL_BYTES: usize = 1 << 20;
-
-fn intern(
-    (dictionary, carried): (&mut dyn Dictionary, &mut Carried),
-    array: &dyn Array,
-    picks: &Picks<'_>,
-    ids: &mut Vec<u32>,
-) {
-    match array.as_dictionary_opt() {
-        Some(array) => carried.intern(array, picks, dictionary, ids),
-        None => dictionary.intern(array, picks, ids),
-    }
-}
 
 pub(super) struct ColumnEncoder {
     column: ColumnDescPtr,
@@ -134,7 +122,7 @@ impl ColumnEncoder {
     fn choose(&mut self, array: &dyn Array, picks: &Picks<'_>, windows: usize) -> Encoding {
         let Some(dictionary) = self.store.dictionary() else { return Encoding::PLAIN };
         let sample = picks.sample(SAMPLE);
-        intern((dictionary, &mut self.carried), array, &sample, &mut Vec::new());
+        self.carried.intern(array, &sample, dictionary, &mut Vec::new());
         let usage = Usage {
             elements: sample.count,
             values: sample.values(),
@@ -168,7 +156,7 @@ impl ColumnEncoder {
             self.repeats.resize(self.ids.len(), 1);
             self.repeats.extend_from_slice(&picks.repeats);
         }
-        intern((dictionary, &mut self.carried), array, picks, &mut self.ids);
+        self.carried.intern(array, picks, dictionary, &mut self.ids);
         if !self.repeats.is_empty() {
             self.repeats.resize(self.ids.len(), 1);
         }

@@ -182,8 +182,7 @@ impl<T: Native> Dictionary for Fixed<T> {
         self.picked.clear();
     }
 
-    fn extend(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>) {
-        ids.extend(super::store::numbers(self.entries(), picks.count));
+    fn extend(&mut self, array: &dyn Array, picks: &Picks<'_>) {
         (self.read)(array, picks, &mut self.entries.values);
     }
 

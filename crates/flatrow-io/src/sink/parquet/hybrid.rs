@@ -5,7 +5,7 @@ const MOST_GROUPS: usize = 63;
 
 #[expect(clippy::cast_possible_truncation, reason = "seven bits at a time")]
 #[inline]
-fn varint(mut value: usize, out: &mut Vec<u8>) {
+pub(super) fn varint(mut value: usize, out: &mut Vec<u8>) {
     while value >= 0x80 {
         out.push(value as u8 | 0x80);
         value >>= 7;

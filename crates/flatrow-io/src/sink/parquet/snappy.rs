@@ -9,6 +9,7 @@ use std::io;
 
 use wide::u8x16;
 
+use super::hybrid::varint;
 use crate::blocks::{SHORT, Text};
 
 /// Values of fewer bytes are not worth a sample, which is this share of them.
@@ -64,8 +65,9 @@ fn is_cyclic(values: &[u8]) -> bool {
 }
 
 fn by_kind(page: &[u8], start: usize, kind: Kind, room: &mut [u8]) -> usize {
-    let mut out = Writer { room, at: 0 };
-    out.size(page.len());
+    let (mut out, mut size) = (Writer { room, at: 0 }, Vec::new());
+    varint(page.len(), &mut size);
+    out.put(&size, size.len());
     let done = match kind {
         // A decimal fraction's low bytes are one of few patterns, after the exponent before them.
         Kind::Floats => words(page, start + 7, 5, &mut out),
@@ -177,14 +179,6 @@ impl Writer<'_> {
     fn put(&mut self, bytes: &[u8], len: usize) {
         self.room[self.at..][..bytes.len()].copy_from_slice(bytes);
         self.at += len;
-    }
-
-    fn size(&mut self, mut size: usize) {
-        while size >= 0x80 {
-            self.put(&[size as u8 | 0x80], 1);
-            size >>= 7;
-        }
-        self.put(&[size as u8], 1);
     }
 
     #[inline(always)]

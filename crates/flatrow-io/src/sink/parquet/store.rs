@@ -23,8 +23,8 @@ pub(super) trait Dictionary {
     /// Appends each element's index, once, adding new values.
     fn intern(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>);
 
-    /// As `intern`, but takes each element to be new.
-    fn extend(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>);
+    /// Adds each element as a new entry, without a lookup.
+    fn extend(&mut self, array: &dyn Array, picks: &Picks<'_>);
 
     /// Makes room for about this many entries in all, and to find them if they are `looked_up`.
     fn reserve(&mut self, entries: usize, looked_up: bool);
@@ -36,10 +36,4 @@ pub(super) trait Dictionary {
 
     /// The entries, plainly encoded.
     fn encoded(&self) -> &[u8];
-}
-
-/// The indices of `count` new entries.
-pub(super) fn numbers(entries: usize, count: usize) -> std::ops::Range<u32> {
-    let narrow = |id: usize| u32::try_from(id).unwrap_or(u32::MAX);
-    narrow(entries)..narrow(entries + count)
 }

@@ -16,8 +16,8 @@ pub(super) struct Column<'a> {
     array: &'a dyn Array,
     nulls: Option<&'a NullBuffer>,
     speller: Speller<'a>,
-    /// What stands before each value: a delimiter, or a key.
-    prefix: &'a [u8],
+    /// What stands before each value, a delimiter or a key, and then a block of padding.
+    padded: Vec<u8>,
     /// `None` for NDJSON.
     dialect: Option<Dialect>,
 }
@@ -26,15 +26,20 @@ impl<'a> Column<'a> {
     pub(super) fn new(
         field: &Field,
         array: &'a dyn Array,
-        prefix: &'a [u8],
+        prefix: &[u8],
         dialect: Option<Dialect>,
     ) -> Result<Self, ArrowError> {
         let nulls = array.nulls().filter(|nulls| nulls.null_count() > 0);
-        Ok(Self { array, nulls, speller: Speller::new(field, array)?, prefix, dialect })
+        let padded = [prefix, &[0; SHORT]].concat();
+        Ok(Self { array, nulls, speller: Speller::new(field, array)?, padded, dialect })
+    }
+
+    fn prefix(&self) -> Text<'_> {
+        Text { rest: &self.padded, len: self.padded.len() - SHORT }
     }
 
     pub(super) fn null(&self, out: &mut Vec<u8>) {
-        out.extend_from_slice(self.prefix);
+        self.prefix().append(out);
         out.extend_from_slice(if self.dialect.is_some() { b"" } else { b"null" });
     }
 
@@ -127,8 +132,7 @@ impl<'a> Column<'a> {
     ) -> bool {
         // As a local, its length stays in a register.
         let (mut out, mut formulas, mut scratch) = (std::mem::take(text), false, Vec::new());
-        let padded = [self.prefix, &[0; SHORT]].concat();
-        let (prefix, nulls) = (Text { rest: &padded, len: self.prefix.len() }, self.nulls);
+        let (prefix, nulls) = (self.prefix(), self.nulls);
         for (&element, end) in elements.iter().zip(ends) {
             prefix.append(&mut out);
             if nulls.is_some_and(|nulls| nulls.is_null(element)) {

@@ -33,9 +33,8 @@ const BATCH_VALUES: u64 = 32 * 1024;
 const BATCH_BYTES: u64 = 4 << 20;
 
 /// The form in which numbers are read from dictionary pages. Only the Parquet sink gains from keys.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Numbers {
-    #[default]
     Values,
     Keys,
 }

@@ -12,8 +12,9 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
 
 use super::hybrid::Hybrid;
-use super::levels::{Depth, Levels, at_least, count, spread};
+use super::levels::{Depth, Levels, at_least, spread};
 use super::{Chunks, Numbers, numbers, texts};
+use crate::count::count;
 
 /// Levels are decoded this many at a time while looking for the end of a batch.
 const STRIDE: usize = 4096;

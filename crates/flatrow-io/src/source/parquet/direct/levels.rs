@@ -96,15 +96,6 @@ pub(super) fn at_least(levels: &[u8], least: u8) -> BooleanBuffer {
     BooleanBuffer::new(Buffer::from_vec(pairs.into_flattened()), 0, levels.len())
 }
 
-/// How many of the levels pass the test.
-#[inline]
-pub(super) fn count(levels: &[u8], test: impl Fn(u8) -> bool) -> usize {
-    // Small sums keep the loop in byte lanes.
-    let sum =
-        |part: &[u8]| part.iter().map(|&level| u8::from(test(level))).fold(0, u8::wrapping_add);
-    levels.chunks(224).map(|part| usize::from(sum(part))).sum()
-}
-
 /// One value for each row, from those of the rows that are not null.
 pub(super) fn spread<T: Copy + Default>(mut dense: Vec<T>, nulls: Option<&NullBuffer>) -> Vec<T> {
     let Some(nulls) = nulls else { return dense };
