@@ -62,6 +62,7 @@ pub mod internal {
     pub use crate::json::value::{JsonKind, JsonValue};
     pub use crate::output::remove_temporary_files;
     pub use crate::parallel::{with_stack, with_stack_while};
+    pub use crate::source::pandas::RangeIndex;
     pub use crate::terminal::printable;
 }
 

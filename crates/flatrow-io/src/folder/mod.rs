@@ -21,6 +21,7 @@ pub use self::step::{Outcome, Step};
 use crate::error::{Cause, Error, Result};
 use crate::input::Input;
 use crate::job::convert::{Conversion, Shaper};
+use crate::job::lazy::Inputs;
 use crate::output::Output;
 use crate::parallel::with_stack;
 use crate::source::saved::{SavedSchema, save};
@@ -90,11 +91,14 @@ impl Folder {
     /// # Errors
     /// If a setting is wrong, two inputs would share an output, or another job holds the folder.
     pub fn list(job: &Job, inputs: &[impl AsRef<Path>], output: impl AsRef<Path>) -> Result<Self> {
-        let (named, output) = (crate::job::owned(inputs), output.as_ref());
+        Self::open(job, Inputs::Named(crate::job::owned(inputs)), output.as_ref())
+    }
+
+    pub(crate) fn open(job: &Job, inputs: Inputs, output: &Path) -> Result<Self> {
         with_stack(|| {
             let (format, place) = (job.folder_format()?, Place::new(job, output)?);
-            names::check_apart(&named, output)?;
-            let inputs = job.inputs(&named)?;
+            names::check_apart(inputs.named(), output)?;
+            let inputs = inputs.find(job)?;
             let stems = names::stems(&inputs)?;
             let outputs: Vec<_> = stems
                 .iter()

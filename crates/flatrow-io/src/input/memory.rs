@@ -18,7 +18,7 @@ impl std::fmt::Debug for Memory {
 pub(crate) fn input(bytes: Vec<u8>) -> Input {
     Input::new(
         "data".to_owned(),
-        Vec::new(),
+        vec!["data".to_owned()],
         bytes.len() as u64,
         String::new(),
         Arc::new(Memory(bytes)),

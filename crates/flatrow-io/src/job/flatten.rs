@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::convert::{Conversion, Shaper};
+use super::lazy::Inputs;
 use super::{Job, Summary, owned};
 use crate::error::{Cause, Error, ErrorKind, Result};
 use crate::input::{Input, total_size};
@@ -27,13 +28,18 @@ impl Job {
         inputs: &[impl AsRef<Path>],
         output: impl AsRef<Path>,
     ) -> Result<Summary> {
-        let (inputs, output) = (owned(inputs), output.as_ref());
+        self.flatten_inputs(Inputs::Named(owned(inputs)), output.as_ref())
+    }
+
+    /// [`flatten`](Self::flatten), for data that was handed over too.
+    #[doc(hidden)]
+    pub fn flatten_inputs(&self, inputs: Inputs, output: &Path) -> Result<Summary> {
         if crate::address::is_folder(output) {
-            return crate::Folder::list(self, &inputs, output)?.run();
+            return crate::Folder::open(self, inputs, output)?.run();
         }
         with_stack(|| {
             let format = self.format_of(output)?;
-            let inputs = self.inputs(&inputs)?;
+            let inputs = inputs.find(self)?;
             let outputs = [output.to_owned()];
             // An output that cannot be written should fail before a long first pass.
             let mut opened =

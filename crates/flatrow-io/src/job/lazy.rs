@@ -1,6 +1,8 @@
 //! Jobs whose output is record batches for the caller.
 
-use std::path::PathBuf;
+use std::ffi::OsStr;
+use std::io::Read;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
@@ -11,14 +13,20 @@ use flatrow::Plan;
 use flatrow::internal::TablePlan;
 
 use super::convert::{Conversion, Shaper};
+use super::raw::RawFile;
 use super::{Description, Job, Summary};
 use crate::error::{Cause, Error, Result};
-use crate::input::{Input, memory};
+use crate::input::list::list;
+use crate::input::local::Spool;
+use crate::input::{Input, local, memory};
 use crate::output::Output;
 use crate::parallel::{STACK_BYTES, guarded, with_stack};
 use crate::sink::{Part, Sink};
 use crate::source::{Layout, Source};
 use crate::{Compression, Monitor};
+
+/// A copy of batches stays in memory up to about this many bytes.
+const IN_MEMORY: usize = 64 << 20;
 
 /// What a job reads.
 #[derive(Debug)]
@@ -27,19 +35,59 @@ pub enum Inputs {
     Named(Vec<PathBuf>),
     /// The bytes of a file.
     Bytes(Vec<u8>),
+    /// A copy of a stream; see [`spool`](Self::spool).
+    Spooled(RawFile),
 }
 
 impl Inputs {
+    /// A copy of a stream in a temporary file, which can be read more than once.
+    ///
+    /// # Errors
+    /// Those of the stream, and of the temporary file.
+    pub fn spool(name: &str, stream: impl Read) -> Result<Self> {
+        let spool = local::spool(name, stream, &Monitor::default())?;
+        let file_name = Path::new(name).file_name().and_then(OsStr::to_str).unwrap_or("data");
+        Ok(Self::Spooled(RawFile(local::spooled(name, file_name, spool))))
+    }
+
+    /// What the user named, which is nothing for data that was handed over.
+    pub(crate) fn named(&self) -> &[PathBuf] {
+        if let Self::Named(paths) = self { paths } else { &[] }
+    }
+
+    /// Checks the settings, then finds the inputs.
+    pub(crate) fn find(self, job: &Job) -> Result<Vec<Input>> {
+        job.check()?;
+        match self {
+            Self::Named(paths) => list(job, &paths),
+            Self::Bytes(bytes) => Ok(vec![memory::input(bytes)]),
+            Self::Spooled(file) => Ok(vec![file.0]),
+        }
+    }
+
     /// A copy of some batches, which can be read more than once.
     ///
     /// # Errors
     /// Those of the reader.
-    pub fn arrow(reader: impl RecordBatchReader) -> Result<Self> {
+    pub fn arrow(reader: impl RecordBatchReader, monitor: &Monitor) -> Result<Self> {
         let mut writer = StreamWriter::try_new(Vec::new(), &reader.schema())?;
+        // The copy moves to a temporary file once it is large, so that memory stays bounded.
+        let mut spool = None;
         for batch in reader {
+            monitor.check()?;
+            if writer.get_ref().len() >= IN_MEMORY {
+                let spool = match &mut spool {
+                    Some(spool) => spool,
+                    none => none.insert(Spool::new()?),
+                };
+                spool.append(&std::mem::take(writer.get_mut()))?;
+            }
             writer.write(&batch?)?;
         }
-        Ok(Self::Bytes(writer.into_inner()?))
+        let rest = writer.into_inner()?;
+        let Some(mut spool) = spool else { return Ok(Self::Bytes(rest)) };
+        spool.append(&rest)?;
+        Ok(Self::Spooled(RawFile(local::spooled("data", "data", spool.finish()))))
     }
 }
 
@@ -62,10 +110,7 @@ impl Flattening {
     /// As [`Job::schema`].
     pub fn open(job: &Job, inputs: Inputs) -> Result<Self> {
         with_stack(|| {
-            let inputs = match inputs {
-                Inputs::Named(paths) => job.inputs(&paths)?,
-                Inputs::Bytes(bytes) => job.check().map(|()| vec![memory::input(bytes)])?,
-            };
+            let inputs = inputs.find(job)?;
             let source = Source::infer(job, &inputs, Layout::OneTable)?;
             let plan = Plan::new(&source.schema(), &source.options(job))?;
             Ok(Self { job: job.clone(), plan, inputs, source })

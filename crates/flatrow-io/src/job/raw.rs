@@ -25,7 +25,7 @@ const MORSEL: u64 = 16 << 20;
 
 /// One input.
 #[derive(Debug, Clone)]
-pub struct RawFile(Input);
+pub struct RawFile(pub(super) Input);
 
 impl RawFile {
     /// The inputs at a path, glob or URL.

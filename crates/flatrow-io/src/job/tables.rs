@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use flatrow::internal::{TablePlan, listing, notice, unique_names};
 
 use super::convert::{Conversion, Shaper};
+use super::lazy::Inputs;
 use super::{Job, Summary, owned};
 use crate::Format;
 use crate::address::{join, url};
@@ -27,7 +28,12 @@ impl Job {
     /// # Errors
     /// As [`flatten`](Self::flatten).
     pub fn tables(&self, inputs: &[impl AsRef<Path>], folder: impl AsRef<Path>) -> Result<Summary> {
-        let (inputs, folder) = (owned(inputs), folder.as_ref());
+        self.tables_of_inputs(Inputs::Named(owned(inputs)), folder.as_ref())
+    }
+
+    /// [`tables`](Self::tables), for data that was handed over too.
+    #[doc(hidden)]
+    pub fn tables_of_inputs(&self, inputs: Inputs, folder: &Path) -> Result<Summary> {
         with_stack(|| {
             let format = self.folder_format()?;
             if is_stream(folder) || folder.is_file() {
@@ -36,7 +42,7 @@ impl Job {
                     folder.display()
                 )));
             }
-            let inputs = self.inputs(&inputs)?;
+            let inputs = inputs.find(self)?;
             let is_missing = |above: &&Path| url(folder).is_none() && !above.exists();
             let missing: Vec<_> = folder.ancestors().take_while(is_missing).collect();
             if !missing.is_empty() {

@@ -7,6 +7,7 @@ mod ipc;
 pub(crate) mod json;
 pub(crate) mod merge;
 mod origin;
+pub(crate) mod pandas;
 mod parquet;
 pub(crate) mod pieces;
 mod prune;

@@ -1,0 +1,63 @@
+//! The index that pandas keeps only in metadata: one whose values are evenly spaced.
+
+use std::sync::Arc;
+
+use arrow_array::{Int64Array, RecordBatch, RecordBatchOptions};
+use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Schema};
+use serde_json::Value;
+
+/// A named index, as a start and a step.
+#[derive(Debug, Clone)]
+pub struct RangeIndex {
+    field: FieldRef,
+    start: i64,
+    step: i64,
+    /// The number of records that it was made for. Programs that filter or split a table keep its
+    /// metadata, so the index holds only for a table of just this length.
+    pub records: u64,
+}
+
+impl RangeIndex {
+    /// The key of pandas' metadata.
+    pub const KEY: &str = "pandas";
+
+    /// The index that this metadata describes, if it has a name.
+    #[must_use]
+    pub fn described(metadata: &str, columns: &Fields) -> Option<Self> {
+        let metadata: Value = serde_json::from_str(metadata).ok()?;
+        let [index] = &metadata["index_columns"].as_array()?[..] else { return None };
+        let name = match index.get("name").filter(|_| index["kind"] == "range")? {
+            Value::Null => return None,
+            Value::String(name) => name.clone(),
+            other => other.to_string(),
+        };
+        // This is what pandas calls a stored index whose name a column has.
+        let name = if columns.find(&name).is_some() { "__index_level_0__" } else { &name };
+        let [start, end, step] = ["start", "stop", "step"].map(|key| index[key].as_i64());
+        let (start, end, step) = (start?, end?, step.filter(|step| *step != 0)?);
+        let reach = if (end > start) == (step > 0) { end.abs_diff(start) } else { 0 };
+        let field = Arc::new(Field::new(name, DataType::Int64, true));
+        Some(Self { field, start, step, records: reach.div_ceil(step.unsigned_abs()) })
+    }
+
+    /// The fields and then the index, which is where pandas puts one that it stores.
+    #[must_use]
+    pub fn after(&self, fields: &Fields) -> Fields {
+        fields.iter().chain([&self.field]).cloned().collect()
+    }
+
+    /// The batch with the index as its last column. `first` counts the records before it.
+    ///
+    /// # Errors
+    /// Only for a bug.
+    pub fn append(&self, batch: RecordBatch, first: u64) -> Result<RecordBatch, ArrowError> {
+        let (schema, mut columns, rows) = batch.into_parts();
+        let value =
+            |record: u64| self.start.wrapping_add(self.step.wrapping_mul(record.cast_signed()));
+        columns
+            .push(Arc::new(Int64Array::from_iter_values((first..first + rows as u64).map(value))));
+        let schema = Arc::new(Schema::new(self.after(schema.fields())));
+        let options = RecordBatchOptions::new().with_row_count(Some(rows));
+        RecordBatch::try_new_with_options(schema, columns, &options)
+    }
+}
