@@ -9,40 +9,13 @@ use flatrow_io::internal::{Flattening, Inputs, flatten_batches};
 use flatrow_io::{Description, Error, ReadOptions, Step};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use pyo3_arrow::input::AnyRecordBatch;
 
 use crate::folder::Folder;
 use crate::run::{exception, run, summary, texts};
+use crate::source::{Data, Source};
 use crate::stream::{Batches, Content, Reader};
 
 type Named = (String, Batches);
-
-enum Data {
-    Inputs(Inputs),
-    Arrow(Reader),
-}
-
-/// The input of one call.
-#[pyclass(frozen, module = "flatrow._native")]
-pub(crate) struct Source(Mutex<Option<Data>>);
-
-#[pymethods]
-impl Source {
-    #[staticmethod]
-    fn paths(paths: Vec<PathBuf>) -> Self {
-        Self(Mutex::new(Some(Data::Inputs(Inputs::Named(paths)))))
-    }
-
-    #[staticmethod]
-    fn records(records: &Bound<'_, PyAny>) -> PyResult<Self> {
-        Ok(Self(Mutex::new(Some(Data::Inputs(Inputs::Bytes(crate::records::ndjson(records)?))))))
-    }
-
-    #[staticmethod]
-    fn arrow(data: AnyRecordBatch) -> PyResult<Self> {
-        Ok(Self(Mutex::new(Some(Data::Arrow(data.into_reader()?)))))
-    }
-}
 
 /// The settings of one call.
 #[pyclass(frozen, module = "flatrow._native")]
@@ -51,10 +24,9 @@ pub(crate) struct Job(flatrow_io::Job);
 impl Job {
     /// Arrow data goes straight to the engine, unless an option needs a reading pass.
     fn data(&self, source: &Source) -> Result<Data, Error> {
-        let data = source.0.lock().ok().and_then(|mut data| data.take());
-        match data.ok_or_else(|| Error::usage("this source was used already"))? {
+        match source.take()? {
             Data::Arrow(reader) if self.0.read != ReadOptions::default() => {
-                Inputs::arrow(reader).map(Data::Inputs)
+                Inputs::arrow(reader, &self.0.monitor).map(Data::Inputs)
             }
             data => Ok(data),
         }
@@ -145,7 +117,7 @@ impl Job {
     fn convert<'py>(
         &self,
         py: Python<'py>,
-        inputs: Vec<PathBuf>,
+        source: &Source,
         output: PathBuf,
         linked: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
@@ -153,7 +125,15 @@ impl Job {
         summary(
             py,
             &run(py, &job.monitor, || {
-                if linked { job.tables(&inputs, &output) } else { job.flatten(&inputs, &output) }
+                let inputs = match source.take()? {
+                    Data::Inputs(inputs) => inputs,
+                    Data::Arrow(reader) => Inputs::arrow(reader, &job.monitor)?,
+                };
+                if linked {
+                    job.tables_of_inputs(inputs, &output)
+                } else {
+                    job.flatten_inputs(inputs, &output)
+                }
             })?,
         )
     }

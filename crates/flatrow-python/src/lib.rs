@@ -1,10 +1,12 @@
 //! The native half of the `flatrow` Python package. It only translates; `python/flatrow` has the API.
 
+mod capsule;
 mod folder;
 mod job;
 mod options;
 mod records;
 mod run;
+mod source;
 mod stream;
 
 // As in the command: the system allocator would fault in each batch's pages anew.
@@ -18,7 +20,11 @@ mod _native {
     #[pymodule_export]
     use crate::folder::Folder;
     #[pymodule_export]
-    use crate::job::{Job, Source};
+    use crate::job::Job;
+    #[pymodule_export]
+    use crate::records::json_texts;
+    #[pymodule_export]
+    use crate::source::Source;
     #[pymodule_export]
     use crate::stream::Batches;
 

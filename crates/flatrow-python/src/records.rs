@@ -14,11 +14,27 @@ pub(crate) fn ndjson(records: &Bound<'_, PyAny>) -> PyResult<Vec<u8>> {
         let record = record?;
         let is_dict = record.is_instance_of::<PyDict>();
         out.extend((!is_dict).then_some(b'['));
-        write(&record, 0, &mut out)
-            .map_err(|error| DataError::new_err(format!("record {number}: {}", error.value(py))))?;
+        write(&record, 0, &mut out).map_err(|error| in_record(py, number, &error))?;
         out.extend_from_slice(if is_dict { b"\n" } else { b"]\n" });
     }
     Ok(out)
+}
+
+/// The JSON text of each cell of a column, spelled as it would be inside a record.
+#[pyfunction]
+pub(crate) fn json_texts(cells: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
+    let (py, mut texts) = (cells.py(), Vec::new());
+    for (number, cell) in (1_usize..).zip(cells.try_iter()?) {
+        py.check_signals()?;
+        let mut text = Vec::new();
+        write(&cell?, 1, &mut text).map_err(|error| in_record(py, number, &error))?;
+        texts.push(String::from_utf8(text)?);
+    }
+    Ok(texts)
+}
+
+fn in_record(py: Python<'_>, number: usize, error: &PyErr) -> PyErr {
+    DataError::new_err(format!("record {number}: {}", error.value(py)))
 }
 
 fn write(value: &Bound<'_, PyAny>, depth: usize, out: &mut Vec<u8>) -> PyResult<()> {

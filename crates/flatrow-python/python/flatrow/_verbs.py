@@ -86,7 +86,7 @@ def tables(
     With `output`, `data` must be paths or URLs, and the tables are written into that folder.
     """
     if output is not None:
-        return summarize(Job(dict(options)).convert(locations(data), output, linked=True))
+        return summarize(Job(dict(options)).convert(open_data(data)[0], output, linked=True))
     job = reading_job(options)
     source, back = open_data(data)
     named, notices = job.tables(source)
@@ -107,4 +107,4 @@ def convert(
     An output that is a folder, or a string that ends in `/`, gets one file for each input instead,
     and the same call resumes the job.
     """
-    return summarize(Job(dict(options)).convert(locations(inputs), output, linked=False))
+    return summarize(Job(dict(options)).convert(open_data(inputs)[0], output, linked=False))
