@@ -112,6 +112,14 @@ impl Bounds {
 }
 
 impl Value {
+    /// The two zeros compare equal, so a bound at zero must hold both.
+    pub(super) fn float_range(min: f64, max: f64) -> (Self, Self) {
+        (
+            Self::Float(if min == 0.0 { -0.0 } else { min }),
+            Self::Float(if max == 0.0 { 0.0 } else { max }),
+        )
+    }
+
     /// As Parquet stores it in statistics and page indexes.
     pub(super) fn plain(&self, physical: Type) -> Vec<u8> {
         let width = match physical {

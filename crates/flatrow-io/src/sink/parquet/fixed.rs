@@ -133,12 +133,7 @@ impl Native for f64 {
             max = if value > max { value } else { max };
             nans += u64::from(value.is_nan());
         }
-        // The two zeros compare equal, so a bound at zero must hold both.
-        let range = (
-            Value::Float(if min == 0.0 { -0.0 } else { min }),
-            Value::Float(if max == 0.0 { 0.0 } else { max }),
-        );
-        Bounds { range: (min <= max).then_some(range), nans }
+        Bounds { range: (min <= max).then(|| Value::float_range(min, max)), nans }
     }
 }
 

@@ -14,6 +14,7 @@ mod column;
 mod entries;
 mod fixed;
 mod hybrid;
+mod order;
 mod picks;
 mod slots;
 mod snappy;
@@ -38,6 +39,7 @@ use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor};
 use self::chunk::Stored;
 use self::codec::Codec;
 use self::column::ColumnEncoder;
+use self::order::{Footed, mend_statistics};
 use super::{Emit, Encoder, Part, Writer, foreign_part, writing};
 use crate::Compression;
 use crate::error::{Error, Result};
@@ -152,7 +154,7 @@ impl ParquetSink {
     pub(super) fn writer(&self, output: Output) -> Result<ParquetWriter> {
         let name = output.name.clone();
         let file = SerializedFileWriter::new(
-            output,
+            Footed::new(output),
             self.descriptor.root_schema_ptr(),
             self.properties.clone(),
         );
@@ -196,14 +198,17 @@ impl<'a> ParquetEncoder<'a> {
         for column in self.columns.drain(..) {
             match column {
                 Column::Own(encoder) => {
-                    let (data, result) = encoder.close(&mut self.codec).map_err(failed)?;
+                    let (data, mut result) = encoder.close(&mut self.codec).map_err(failed)?;
+                    mend_statistics(&mut result).map_err(failed)?;
                     bytes += usize::try_from(result.bytes_written).unwrap_or(usize::MAX);
                     chunks.push(Chunk::Own(data, result));
                 }
                 Column::Stock(_, writers) => {
                     for writer in writers {
                         bytes += writer.get_estimated_total_bytes();
-                        chunks.push(Chunk::Stock(writer.close().map_err(failed)?));
+                        let mut chunk = writer.close().map_err(failed)?;
+                        mend_statistics(chunk.close_mut()).map_err(failed)?;
+                        chunks.push(Chunk::Stock(chunk));
                     }
                 }
             }
@@ -251,7 +256,7 @@ impl Encoder for ParquetEncoder<'_> {
 
 pub(super) struct ParquetWriter {
     name: String,
-    file: SerializedFileWriter<Output>,
+    file: SerializedFileWriter<Footed>,
 }
 
 impl Writer for ParquetWriter {
@@ -270,6 +275,9 @@ impl Writer for ParquetWriter {
     }
 
     fn finish(&mut self) -> Result<()> {
-        self.file.finish().map(drop).map_err(|error| writing(&self.name, error))
+        self.file.inner_mut().hold();
+        self.file.finish().map_err(|error| writing(&self.name, error))?;
+        let columns = self.file.schema_descr().num_columns();
+        self.file.inner_mut().release(columns)
     }
 }
