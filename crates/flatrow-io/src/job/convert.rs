@@ -116,6 +116,7 @@ impl Conversion<'_> {
         };
         let mut notices = self.source.notices(self.job, layout.selected.fields(), tally);
         notices.extend(planned.iter().cloned().chain(tally.nulled.notices(layout)));
+        notices.extend(self.sinks.iter().filter_map(Sink::notice));
         Ok(Summary { columns, tables: self.sinks.len(), ..Summary::new(inputs, tally, notices) })
     }
 }

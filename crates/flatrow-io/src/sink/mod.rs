@@ -2,7 +2,7 @@
 //! parts into the output, in order.
 
 mod batches;
-mod parquet;
+pub(crate) mod parquet;
 pub(crate) mod preview;
 mod text;
 
@@ -58,7 +58,7 @@ impl Sink {
     pub(crate) fn new(schema: SchemaRef, format: Format, options: &WriteOptions) -> Result<Self> {
         Ok(match format {
             Format::Parquet => Self::Parquet(ParquetSink::new(
-                schema,
+                &schema,
                 options.compression.unwrap_or(Compression::Snappy),
             )?),
             Format::Arrow => Self::Batches(
@@ -67,6 +67,11 @@ impl Sink {
             ),
             _ => Self::Text(TextSink::new(schema, format, options.spreadsheet)),
         })
+    }
+
+    /// What the user should know of how the format holds the table.
+    pub(crate) fn notice(&self) -> Option<flatrow::Notice> {
+        if let Self::Parquet(sink) = self { sink.notice() } else { None }
     }
 
     /// The weight of a morsel. Only Parquet gains from large ones.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
+use arrow_array::types::{Date32Type, Date64Type};
 use arrow_array::{
     Array, ArrayRef, FixedSizeListArray, GenericListArray, GenericListViewArray, ListArray,
     MapArray, OffsetSizeTrait, StructArray, UInt64Array, UnionArray, new_null_array,
@@ -44,6 +45,7 @@ pub fn conform(array: &ArrayRef, target: &DataType) -> Result<ArrayRef, ArrowErr
         }
         (DataType::FixedSizeBinary(12), DataType::Interval(_), _) => Ok(interval::unpack(array)),
         (DataType::Interval(_), DataType::FixedSizeBinary(12), _) => interval::pack(array),
+        (DataType::Date64, DataType::Date32, _) => whole_days(array),
         (DataType::Map(..), ..) => map(array.as_map(), target),
         (_, _, Some(item)) if element(source).is_some() => {
             exact_cast(&relist(array, item)?, target)
@@ -92,6 +94,19 @@ pub fn carried(source: &DataType, target: &DataType) -> DataType {
 /// A cast that fails where the default one would give null.
 fn exact_cast(array: &dyn Array, target: &DataType) -> Result<ArrayRef, ArrowError> {
     cast_with_options(array, target, &CastOptions { safe: false, ..CastOptions::default() })
+}
+
+/// Arrow's cast would drop a time of day, which some writers leave in a date.
+fn whole_days(dates: &ArrayRef) -> Result<ArrayRef, ArrowError> {
+    const DAY: i64 = 86_400_000;
+    let day = |millis: i64| {
+        i32::try_from(millis / DAY).ok().filter(|_| millis % DAY == 0).ok_or_else(|| {
+            ArrowError::CastError(format!(
+                "a date of {millis} ms is no whole day in range; --cast the column to timestamp or date"
+            ))
+        })
+    };
+    Ok(Arc::new(dates.as_primitive::<Date64Type>().try_unary::<_, Date32Type, _>(day)?))
 }
 
 fn by_name(

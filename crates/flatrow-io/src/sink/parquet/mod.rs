@@ -8,6 +8,7 @@ mod boolean;
 mod bounds;
 mod bytes;
 mod carried;
+pub(crate) mod categories;
 mod chunk;
 mod codec;
 mod column;
@@ -19,16 +20,18 @@ mod picks;
 mod slots;
 mod snappy;
 mod store;
+pub(crate) mod types;
 mod usage;
 
 use std::sync::Arc;
 
-use arrow_schema::{DataType, Field, FieldRef, Fields, IntervalUnit, Schema, SchemaRef};
-use flatrow::internal::{Rows, conform, map_leaves};
+use arrow_array::ArrayRef;
+use arrow_schema::{Field, FieldRef, Fields, Schema};
+use flatrow::Notice;
+use flatrow::internal::{Rows, conform};
 use parquet::arrow::arrow_writer::{
     ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves,
 };
-use parquet::arrow::{ArrowSchemaConverter, add_encoded_arrow_schema_to_metadata};
 use parquet::basic::{self, GzipLevel, ZstdLevel};
 use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::ParquetError;
@@ -36,6 +39,7 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor};
 
+use self::categories::Categories;
 use self::chunk::Stored;
 use self::codec::Codec;
 use self::column::ColumnEncoder;
@@ -52,6 +56,8 @@ const GROUP_BYTES: usize = 40 << 20;
 const DICTIONARY_BYTES: usize = 8 << 20;
 
 pub(crate) struct ParquetSink {
+    /// The columns, in the types that they are stored as.
+    fields: Fields,
     descriptor: SchemaDescriptor,
     properties: Arc<WriterProperties>,
     compression: Compression,
@@ -61,13 +67,23 @@ pub(crate) struct ParquetSink {
 
 /// How a column is encoded.
 enum Route {
-    Own(DataType, ColumnDescPtr),
-    /// In the type that it is stored as, and with its number of leaves.
+    Own {
+        field: FieldRef,
+        leaf: ColumnDescPtr,
+        /// Whether the values arrive in another type than the field's.
+        converts: bool,
+    },
+    /// As the parquet crate takes it, and with its number of leaves.
     Stock(FieldRef, usize),
 }
 
-/// The encoded chunks of one row group, in column order.
-pub(crate) struct RowGroup(Vec<Chunk>);
+/// One encoded row group.
+pub(crate) struct RowGroup {
+    /// In column order.
+    chunks: Vec<Chunk>,
+    /// With their column's position.
+    categories: Vec<(usize, Categories)>,
+}
 
 enum Chunk {
     Own(Stored, ColumnCloseResult),
@@ -78,20 +94,14 @@ fn failed(error: ParquetError) -> Error {
     writing("Parquet", error)
 }
 
-/// The parquet crate has no interval with all three parts. It is declared as a smaller one, which
-/// has the same Parquet type, and handed over as bytes.
-fn replace_intervals(field: &Field, replacement: &DataType) -> Field {
-    map_leaves(field, &mut |leaf| match leaf.data_type() {
-        DataType::Interval(IntervalUnit::MonthDayNano) => {
-            leaf.clone().with_data_type(replacement.clone())
-        }
-        _ => leaf.clone(),
-    })
+/// The values in the type that their column is stored as.
+fn converted(values: &ArrayRef, field: &Field) -> Result<ArrayRef> {
+    conform(values, field.data_type())
+        .map_err(|error| Error::data(format!("Parquet cannot hold {}: {error}", field.name())))
 }
 
 impl ParquetSink {
-    #[expect(clippy::needless_pass_by_value, reason = "as the other sinks")]
-    pub(super) fn new(schema: SchemaRef, compression: Compression) -> Result<Self> {
+    pub(super) fn new(schema: &Schema, compression: Compression) -> Result<Self> {
         let codec = match compression {
             Compression::Snappy => basic::Compression::SNAPPY,
             Compression::Zstd => basic::Compression::ZSTD(ZstdLevel::default()),
@@ -99,33 +109,25 @@ impl ParquetSink {
             Compression::None => basic::Compression::UNCOMPRESSED,
         };
         let writer = concat!("flatrow version ", env!("CARGO_PKG_VERSION")).to_owned();
-        let mut properties =
-            WriterProperties::builder().set_compression(codec).set_created_by(writer).build();
-        add_encoded_arrow_schema_to_metadata(&schema, &mut properties);
-        let properties = Arc::new(properties);
-
-        let describe = |fields: &[FieldRef]| {
-            let declared = fields
-                .iter()
-                .map(|field| replace_intervals(field, &DataType::Interval(IntervalUnit::DayTime)));
-            ArrowSchemaConverter::new()
-                .convert(&Schema::new(declared.collect::<Fields>()))
-                .map_err(failed)
-        };
-        let descriptor = describe(schema.fields())?;
+        let properties = Arc::new(
+            WriterProperties::builder().set_compression(codec).set_created_by(writer).build(),
+        );
+        let fields: Fields = schema.fields().iter().map(|field| types::stored(field)).collect();
+        let descriptor = types::describe(&fields).map_err(failed)?;
         let mut leaves = vec![Vec::new(); schema.fields().len()];
         for (position, leaf) in descriptor.columns().iter().enumerate() {
             leaves[descriptor.get_column_root_idx(position)].push(leaf.clone());
         }
         let (mut columns, mut rare, mut stored) = (Vec::new(), Vec::new(), Vec::new());
-        for (field, leaves) in schema.fields().iter().zip(leaves) {
+        for ((field, given), leaves) in fields.iter().zip(schema.fields()).zip(leaves) {
             columns.push(match &leaves[..] {
                 [leaf] if ColumnEncoder::new(field.data_type(), leaf).is_some() => {
-                    Route::Own(field.data_type().clone(), leaf.clone())
+                    let converts = field.data_type() != given.data_type();
+                    Route::Own { field: field.clone(), leaf: leaf.clone(), converts }
                 }
                 _ => {
                     rare.push(field.clone());
-                    stored.push(Arc::new(replace_intervals(field, &DataType::FixedSizeBinary(12))));
+                    stored.push(Arc::new(types::for_stock_writer(field)));
                     Route::Stock(stored[stored.len() - 1].clone(), leaves.len())
                 }
             });
@@ -133,13 +135,18 @@ impl ParquetSink {
         // The factory takes its columns from a file writer; this one has just the rare columns.
         let template = SerializedFileWriter::new(
             std::io::sink(),
-            describe(&rare)?.root_schema_ptr(),
+            types::describe(&rare).map_err(failed)?.root_schema_ptr(),
             properties.clone(),
         );
         let stock = template.and_then(|file| {
             ArrowRowGroupWriterFactory::try_new(&file, Arc::new(Schema::new(stored)))
         });
-        Ok(Self { descriptor, properties, compression, columns, stock: stock.map_err(failed)? })
+        let stock = stock.map_err(failed)?;
+        Ok(Self { fields, descriptor, properties, compression, columns, stock })
+    }
+
+    pub(super) fn notice(&self) -> Option<Notice> {
+        types::notice_of(&self.fields)
     }
 
     pub(super) fn encoder(&self) -> ParquetEncoder<'_> {
@@ -158,13 +165,16 @@ impl ParquetSink {
             self.descriptor.root_schema_ptr(),
             self.properties.clone(),
         );
-        Ok(ParquetWriter { file: file.map_err(|error| writing(&name, error))?, name })
+        let file = file.map_err(|error| writing(&name, error))?;
+        let categories = self.fields.iter().map(|field| Categories::new(field)).collect();
+        Ok(ParquetWriter { name, file, fields: self.fields.clone(), categories })
     }
 }
 
 enum Column<'a> {
-    Own(Box<ColumnEncoder>),
-    Stock(&'a Field, Vec<ArrowColumnWriter>),
+    /// With the field to convert the values to, if they need that.
+    Own(Box<ColumnEncoder>, Option<&'a Field>),
+    Stock(&'a Field, Vec<ArrowColumnWriter>, Categories),
 }
 
 pub(super) struct ParquetEncoder<'a> {
@@ -179,11 +189,13 @@ impl<'a> ParquetEncoder<'a> {
     fn open(&mut self) -> Result<()> {
         let mut stock = self.sink.stock.create_column_writers(0).map_err(failed)?.into_iter();
         let column = |route: &'a Route| match route {
-            Route::Own(data_type, leaf) => {
-                ColumnEncoder::new(data_type, leaf).map(Box::new).map(Column::Own)
+            Route::Own { field, leaf, converts } => {
+                let encoder = ColumnEncoder::new(field.data_type(), leaf)?;
+                Some(Column::Own(Box::new(encoder), converts.then_some(field)))
             }
             Route::Stock(field, leaves) => {
-                Some(Column::Stock(field, stock.by_ref().take(*leaves).collect()))
+                let writers = stock.by_ref().take(*leaves).collect();
+                Some(Column::Stock(field, writers, Categories::new(field)))
             }
         };
         self.columns = self.sink.columns.iter().filter_map(column).collect();
@@ -194,16 +206,17 @@ impl<'a> ParquetEncoder<'a> {
         if std::mem::take(&mut self.rows) == 0 {
             return Ok(());
         }
-        let (mut chunks, mut bytes) = (Vec::new(), 0);
-        for column in self.columns.drain(..) {
+        let (mut chunks, mut categories, mut bytes) = (Vec::new(), Vec::new(), 0);
+        for (position, column) in self.columns.drain(..).enumerate() {
             match column {
-                Column::Own(encoder) => {
+                Column::Own(encoder, _) => {
                     let (data, mut result) = encoder.close(&mut self.codec).map_err(failed)?;
                     mend_statistics(&mut result).map_err(failed)?;
                     bytes += usize::try_from(result.bytes_written).unwrap_or(usize::MAX);
                     chunks.push(Chunk::Own(data, result));
                 }
-                Column::Stock(_, writers) => {
+                Column::Stock(_, writers, seen) => {
+                    categories.push((position, seen));
                     for writer in writers {
                         bytes += writer.get_estimated_total_bytes();
                         let mut chunk = writer.close().map_err(failed)?;
@@ -213,7 +226,7 @@ impl<'a> ParquetEncoder<'a> {
                 }
             }
         }
-        emit(Part::RowGroup(RowGroup(chunks)), bytes)
+        emit(Part::RowGroup(RowGroup { chunks, categories }), bytes)
     }
 }
 
@@ -227,13 +240,16 @@ impl Encoder for ParquetEncoder<'_> {
         let (mut bytes, mut dictionary) = (0, 0);
         for (column, (values, runs)) in self.columns.iter_mut().zip(rows.columns()) {
             match column {
-                Column::Own(encoder) => {
+                Column::Own(encoder, field) => {
+                    let converted = field.map(|field| converted(values, field)).transpose()?;
+                    let values = converted.as_ref().unwrap_or(values);
                     encoder.push(values, runs, expected, &mut self.codec).map_err(failed)?;
                     bytes += encoder.memory();
                     dictionary = dictionary.max(encoder.dictionary_bytes());
                 }
-                Column::Stock(field, writers) => {
-                    let array = conform(&runs.gather(values)?, field.data_type())?;
+                Column::Stock(field, writers, categories) => {
+                    let array = converted(&runs.gather(values)?, field)?;
+                    categories.observe(&array)?;
                     for (writer, leaf) in
                         writers.iter_mut().zip(compute_leaves(field, &array).map_err(failed)?)
                     {
@@ -257,11 +273,19 @@ impl Encoder for ParquetEncoder<'_> {
 pub(super) struct ParquetWriter {
     name: String,
     file: SerializedFileWriter<Footed>,
+    fields: Fields,
+    /// For each column.
+    categories: Vec<Categories>,
 }
 
 impl Writer for ParquetWriter {
     fn write(&mut self, part: Part) -> Result<()> {
-        let Part::RowGroup(RowGroup(chunks)) = part else { return Err(foreign_part()) };
+        let Part::RowGroup(RowGroup { chunks, categories }) = part else {
+            return Err(foreign_part());
+        };
+        for (column, seen) in categories {
+            self.categories[column].add(seen);
+        }
         let written = self.file.next_row_group().and_then(|mut group| {
             for chunk in chunks {
                 match chunk {
@@ -275,6 +299,11 @@ impl Writer for ParquetWriter {
     }
 
     fn finish(&mut self) -> Result<()> {
+        let fields =
+            self.fields.iter().zip(&self.categories).map(|(field, seen)| seen.fitted(field));
+        for entry in types::entries(fields.collect()) {
+            self.file.append_key_value_metadata(entry);
+        }
         self.file.inner_mut().hold();
         self.file.finish().map_err(|error| writing(&self.name, error))?;
         let columns = self.file.schema_descr().num_columns();
