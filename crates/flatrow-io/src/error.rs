@@ -142,6 +142,28 @@ impl Error {
         Cause::Input { name: name.to_owned(), cause: cause.to_string() }.into()
     }
 
+    /// A decoder's failure. Only its words tell a sound file that it cannot read from a broken one.
+    pub(crate) fn undecodable(name: &str, format: &str, cause: &str) -> Self {
+        const LACKS: [&str; 7] = [
+            "nyi:",
+            "not yet implemented",
+            "not supported",
+            "unsupported",
+            "disabled feature",
+            "too much memory",
+            "dictionary mismatch",
+        ];
+        let lowered = cause.to_lowercase();
+        let cause = if LACKS.iter().any(|words| lowered.contains(words)) {
+            format!(
+                "the {format} data needs a feature that is not read ({cause}); write it again without that"
+            )
+        } else {
+            format!("the {format} data is truncated or corrupt ({cause}); get the file again")
+        };
+        Self::input(name, cause)
+    }
+
     /// An error of ours that had to pass through an I/O trait comes out as it went in.
     pub(crate) fn io(action: &'static str, name: impl Display, source: io::Error) -> Self {
         source

@@ -20,7 +20,7 @@ pub(crate) enum Content {
     ArrowStream(Stream),
 }
 
-const FOREIGN: [(&[u8], &str); 9] = [
+const FOREIGN: [(&[u8], &str); 10] = [
     (
         b"PK\x03\x04",
         "this is a zip archive or an Excel workbook; unpack it, or save the data as JSON",
@@ -30,6 +30,7 @@ const FOREIGN: [(&[u8], &str); 9] = [
     (b"\x04\x22\x4D\x18", "lz4 is not read; decompress it, or use gzip or zstd"),
     (b"Obj\x01", "Avro is not read; convert it to Parquet, Arrow or JSON"),
     (b"ORC\x0A", "ORC is not read; convert it to Parquet, Arrow or JSON"),
+    (b"FEA1", "Feather version 1 is not read; open it with pyarrow, and write it again"),
     (b"PARE", "encrypted Parquet is not read; decrypt it first"),
     (b"\xFF\xFE\0\0", "UTF-32 is not read; save the file as UTF-8"),
     (b"\0\0\xFE\xFF", "UTF-32 is not read; save the file as UTF-8"),
@@ -76,10 +77,16 @@ pub(crate) fn open(job: &Job, input: &Input) -> Result<Content> {
             [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => {
                 let mut decoder = zstd::Decoder::new(stream).map_err(failed)?;
                 // What `zstd --long` writes; the memory is taken only if the file asks for it.
-                decoder.window_log_max(30).map_err(failed)?;
+                decoder.window_log_max(if usize::BITS < 64 { 30 } else { 31 }).map_err(failed)?;
                 Box::new(Decompressed { decoder, codec: "zstd", name })
             }
             [0xFF, 0xFF, 0xFF, 0xFF, ..] => return Ok(Content::ArrowStream(stream)),
+            // A message's length, which is 4 short of a multiple of 8, and the offset of its root.
+            [low, _, _, 0, 4..=64, 0, 0, 0] if low % 8 == 4 && head[4] % 4 == 0 => {
+                let cause = "an Arrow IPC stream in the old format, from before Arrow 0.15, is not \
+                             read; open it with pyarrow, and write it again";
+                return Err(Error::input(&input.name, cause));
+            }
             _ => {
                 return encoding::as_utf8(stream, &head, job.read.text_encoding()?)
                     .map(Content::Json)
@@ -139,13 +146,7 @@ struct Decompressed<R> {
 impl<R: Read> Read for Decompressed<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.decoder.read(buffer).map_err(|source| {
-            let corrupt = |cause| {
-                let cause = format!(
-                    "the {} data is truncated or corrupt ({cause}); get the file again",
-                    self.codec
-                );
-                Error::input(&self.name, cause)
-            };
+            let corrupt = |cause: String| Error::undecodable(&self.name, self.codec, &cause);
             Error::library("read", &self.name, source.into(), corrupt).into()
         })
     }

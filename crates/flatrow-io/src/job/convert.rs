@@ -102,6 +102,7 @@ impl Conversion<'_> {
         scan.with_morsels(|morsels| {
             ordered_ahead(threads, &job.monitor, || morsels.next(), is_enough, work, take)
         })?;
+        tally.caveats.add(&lock(&scan.caveats));
         Ok(tally)
     }
 

@@ -8,6 +8,7 @@ use flatrow::{Notice, Path};
 
 use super::hint::{Hint, Reading};
 use super::shape::{BOOL, FRACTION, HUGE, LARGE, Object, SMALL, STRING, Shape};
+use crate::source::caveat::Caveats;
 
 /// The decisions behind resolved fields.
 #[derive(Debug, Default, Clone)]
@@ -17,6 +18,8 @@ pub(crate) struct Findings {
     pub objects: Vec<Path>,
     /// Whether more records could change a type even though each of them fits it.
     pub unsettled: bool,
+    /// About the inputs that are not JSON.
+    pub caveats: Caveats,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

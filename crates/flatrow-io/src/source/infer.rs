@@ -4,8 +4,9 @@ use std::io::Read;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use arrow_schema::Field;
 use flatrow::Path;
-use flatrow::internal::normalize;
+use flatrow::internal::{map_leaves, normalize};
 
 use super::embedded::Route;
 use super::pieces::Morsel;
@@ -99,6 +100,12 @@ impl Source {
 
     pub(crate) fn finish(mut self, job: &Job, inputs: &[Input], layout: Layout) -> Result<Self> {
         self.check_readings(job)?;
+        if inputs.len() > 1 {
+            // Each input has its own dictionaries, so no one order holds for a column's categories.
+            let mut unordered = |leaf: &Field| leaf.clone().with_dict_is_ordered(false);
+            self.fields =
+                self.fields.iter().map(|field| map_leaves(field, &mut unordered)).collect();
+        }
         self.extras = Extras::new(job, inputs, &self.fields, layout);
         Ok(self)
     }

@@ -1,18 +1,18 @@
 //! Reads Arrow IPC, as a file or as a stream. Lengths in the data are checked before they are
 //! trusted, which is why the crate's push decoders are used rather than its readers.
 
-use std::io::Read;
+use std::io::{Cursor, Read};
 use std::sync::Arc;
 
 use arrow_buffer::Buffer;
 use arrow_ipc::Block;
 use arrow_ipc::reader::{FileDecoder, StreamDecoder, read_footer_length};
-use arrow_schema::{ArrowError, Fields};
+use arrow_schema::{ArrowError, Field, SchemaRef};
 use flatrow::internal::same_name;
 
 use super::pieces::Wanted;
 use super::{Batches, decoding};
-use crate::error::Result;
+use crate::error::{Error, Result, catch};
 use crate::input::content::Stream;
 use crate::input::{Blob, read_range};
 
@@ -22,13 +22,40 @@ fn malformed(what: impl std::fmt::Display) -> ArrowError {
     ArrowError::IpcError(what.to_string())
 }
 
-/// The file's fields, and its batches with the `wanted` top-level columns.
+/// The field, unless it has a type that Arrow lacks, such as Polars' integer of 128 bits.
+pub(super) fn known_field(field: arrow_ipc::Field<'_>) -> Option<Field> {
+    fn is_known(field: arrow_ipc::Field<'_>) -> bool {
+        field.type_type().variant_name().is_some()
+            && field.type_as_int().is_none_or(|integer| integer.bitWidth() <= 64)
+            && field.children().iter().flatten().all(is_known)
+    }
+    is_known(field).then(|| catch(|| Field::from(field)).ok())?
+}
+
+/// Refuses by name what is sound but would be misread, or not read.
+fn check_schema(name: &str, schema: arrow_ipc::Schema<'_>) -> Result<()> {
+    if !schema.endianness().equals_to_target_endianness() {
+        let cause = "big-endian Arrow is not read; open it with pyarrow, and write it again";
+        return Err(Error::input(name, cause));
+    }
+    let unknown = schema.fields().iter().flatten().find(|field| known_field(*field).is_none());
+    unknown.map_or(Ok(()), |field| {
+        let cause = format!(
+            "{} has a type that Arrow lacks, such as an integer of 128 bits; convert or drop it \
+             in the program that wrote the file",
+            field.name().unwrap_or("a column")
+        );
+        Err(Error::input(name, cause))
+    })
+}
+
+/// The file's schema, and its batches with the `wanted` top-level columns.
 pub(crate) fn file(
     name: &str,
     blob: Arc<dyn Blob>,
     wanted: Option<Wanted<'_>>,
-) -> Result<(Fields, Batches)> {
-    let (fields, decoder, blocks) = decoding(name, FORMAT, || {
+) -> Result<(SchemaRef, Batches)> {
+    let (schema, decoder, blocks) = decoding(name, FORMAT, || {
         let tail = blob.size().saturating_sub(10);
         let len =
             read_footer_length(read_range(&blob, tail, 10)?[..].try_into().map_err(malformed)?)?;
@@ -39,6 +66,7 @@ pub(crate) fn file(
         )?;
         let footer = arrow_ipc::root_as_footer(&footer).map_err(malformed)?;
         let schema = footer.schema().ok_or_else(|| malformed("no schema"))?;
+        check_schema(name, schema)?;
         let schema = Arc::new(arrow_ipc::convert::try_fb_to_schema(schema)?);
         let mut decoder = FileDecoder::new(schema.clone(), footer.version());
         if let Some(wanted) = wanted {
@@ -53,7 +81,7 @@ pub(crate) fn file(
             }
         }
         let blocks: Vec<Block> = footer.recordBatches().iter().flatten().copied().collect();
-        Ok::<_, ArrowError>((schema.fields().clone(), decoder, blocks))
+        Ok::<_, ArrowError>((schema, decoder, blocks))
     })?;
     let (name, mut blocks) = (name.to_owned(), blocks.into_iter());
     let batches = move || {
@@ -65,7 +93,7 @@ pub(crate) fn file(
                 .map(Some)
         })
     };
-    Ok((fields, Box::new(batches)))
+    Ok((schema, Box::new(batches)))
 }
 
 fn read_block(blob: &Arc<dyn Blob>, block: &Block) -> Result<Buffer, ArrowError> {
@@ -74,7 +102,19 @@ fn read_block(blob: &Arc<dyn Blob>, block: &Block) -> Result<Buffer, ArrowError>
     Ok(read_range(blob, block.offset().try_into().map_err(malformed)?, len)?.into())
 }
 
-pub(crate) fn stream(name: &str, mut stream: Stream) -> Result<(Fields, Batches)> {
+pub(crate) fn stream(name: &str, mut stream: Stream) -> Result<(SchemaRef, Batches)> {
+    // A message starts with a marker and its length. The decoder reports one that is malformed.
+    let mut start = Vec::new();
+    decoding(name, FORMAT, || {
+        (&mut stream).take(8).read_to_end(&mut start)?;
+        let len = start.last_chunk().map_or(0, |len| u32::from_le_bytes(*len));
+        (&mut stream).take(len.into()).read_to_end(&mut start)
+    })?;
+    let message = start.get(8..).and_then(|message| arrow_ipc::root_as_message(message).ok());
+    if let Some(schema) = message.and_then(|message| message.header_as_schema()) {
+        check_schema(name, schema)?;
+    }
+    let mut stream = Cursor::new(start).chain(stream);
     let (mut decoder, mut buffer) = (StreamDecoder::new(), Buffer::default());
     let mut next = move |decoder: &mut StreamDecoder, schema_only: bool| loop {
         if buffer.is_empty() {
@@ -100,5 +140,5 @@ pub(crate) fn stream(name: &str, mut stream: Stream) -> Result<(Fields, Batches)
         Some(batch) => Ok(Some(batch)),
         None => decoding(&name, FORMAT, || next(&mut decoder, false)),
     };
-    Ok((schema.fields().clone(), Box::new(batches)))
+    Ok((schema, Box::new(batches)))
 }

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use arrow_schema::{DataType, Field, FieldRef, Fields, IntervalUnit};
+use arrow_schema::{DataType, Field, FieldRef, Fields, IntervalUnit, Metadata};
 use flatrow::Path;
 use flatrow::internal::{Role, children, element, path_of, same_name, with_element};
 
 use super::types::spell;
+use crate::geometry::{self, is_geometry};
 
 /// Two types at one path that no type holds both of.
 #[derive(Debug)]
@@ -54,9 +55,9 @@ pub(crate) fn merge_field(
         None => spell(field.data_type()),
     };
     let conflict = || Conflict { path: path.clone(), types: (describe(first), describe(second)) };
-    if first.extension_type_name() != second.extension_type_name()
-        || Role::Json.of(first) != Role::Json.of(second)
-    {
+    // Geometry is also plain bytes, and files that say so differ from those that do not.
+    let extension = |field| Field::extension_type_name(field).filter(|_| !is_geometry(field));
+    if extension(first) != extension(second) || Role::Json.of(first) != Role::Json.of(second) {
         return Err(conflict());
     }
     let (a, b) = (first.data_type(), second.data_type());
@@ -75,7 +76,50 @@ pub(crate) fn merge_field(
         _ => widen(a, b).or_else(|| widen(b, a)).ok_or_else(conflict)?,
     };
     let nullable = first.is_nullable() || second.is_nullable();
-    Ok(Arc::new(Field::clone(first).with_data_type(data_type).with_nullable(nullable)))
+    let field = Field::clone(first).with_data_type(data_type).with_nullable(nullable);
+    Ok(Arc::new(field.with_metadata(common_metadata(first, second))))
+}
+
+/// The first field's roles, and the metadata that is true of both. An extension type goes whole if
+/// its parameters differ.
+fn common_metadata(first: &Field, second: &Field) -> Metadata {
+    let same_extension = geometry::agree(first, second)
+        || (first.extension_type_name() == second.extension_type_name()
+            && first.extension_type_metadata().unwrap_or("")
+                == second.extension_type_metadata().unwrap_or(""));
+    let (public, mut common) = (Role::unmarked(first), first.metadata().clone());
+    common.retain(|key, value| {
+        if key.starts_with("ARROW:extension:") {
+            same_extension
+        } else {
+            !public.contains_key(key) || second.metadata().get(key) == Some(value)
+        }
+    });
+    common
+}
+
+/// Visits each path that has an extension type in `own`, and none once that is `merged` with others.
+pub(crate) fn lost_extensions(
+    own: &Fields,
+    merged: &Fields,
+    parent: &Path,
+    visit: &mut dyn FnMut(&Path),
+) {
+    fn compare(own: &Field, merged: &Field, path: &Path, visit: &mut dyn FnMut(&Path)) {
+        if own.extension_type_name().is_some() && merged.extension_type_name().is_none() {
+            visit(path);
+        }
+        let (a, b) = (own.data_type(), merged.data_type());
+        match element(a).zip(element(b)) {
+            Some((item, other)) => compare(&item, &other, path, visit),
+            None => lost_extensions(&children(a).into(), &children(b).into(), path, visit),
+        }
+    }
+    for (field, position) in own.iter().zip(same_name(own, merged)) {
+        if let Some(position) = position {
+            compare(field, &merged[position], &path_of(parent, field), visit);
+        }
+    }
 }
 
 /// The first path at which `merged` says more than the `known` fields that it was merged from.

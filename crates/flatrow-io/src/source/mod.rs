@@ -1,5 +1,6 @@
 //! Gives all inputs one schema, and reads them as nested batches.
 
+pub(crate) mod caveat;
 pub(crate) mod embedded;
 mod extra;
 pub(crate) mod infer;
@@ -128,6 +129,9 @@ impl Source {
         let matters = |path: &Path| !settled(path) && flatrow::internal::has_path(selected, path);
         let mut notices =
             self.findings.as_ref().map_or_else(Vec::new, |findings| findings.notices(matters));
+        let mut caveats = tally.caveats.clone();
+        self.findings.iter().for_each(|findings| caveats.add(&findings.caveats));
+        notices.extend(caveats.notices(|path| flatrow::internal::has_path(selected, path)));
         if !tally.repeated.is_empty() {
             let paths = listing(&tally.repeated);
             notices.push(notice(format!(
@@ -193,12 +197,7 @@ fn decoding<T, E>(name: &str, format: &str, decode: impl FnOnce() -> Result<T, E
 where
     E: std::error::Error + Send + Sync + 'static,
 {
-    let corrupt = |cause| {
-        Error::input(
-            name,
-            format!("the {format} data is truncated or corrupt ({cause}); get the file again"),
-        )
-    };
+    let corrupt = |cause: String| Error::undecodable(name, format, &cause);
     catch(decode)
         .map_err(corrupt)?
         .map_err(|error| Error::library("read", name, Box::new(error), corrupt))

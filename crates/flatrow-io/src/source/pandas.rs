@@ -6,6 +6,8 @@ use arrow_array::{Int64Array, RecordBatch, RecordBatchOptions};
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Schema};
 use serde_json::Value;
 
+use super::Batches;
+
 /// A named index, as a start and a step.
 #[derive(Debug, Clone)]
 pub struct RangeIndex {
@@ -59,5 +61,15 @@ impl RangeIndex {
         let schema = Arc::new(Schema::new(self.after(schema.fields())));
         let options = RecordBatchOptions::new().with_row_count(Some(rows));
         RecordBatch::try_new_with_options(schema, columns, &options)
+    }
+
+    /// The same for each of some consecutive batches.
+    pub(crate) fn appending(self, mut batches: Batches, mut first: u64) -> Batches {
+        Box::new(move || {
+            let Some(batch) = batches()? else { return Ok(None) };
+            let batch = self.append(batch, first)?;
+            first += batch.num_rows() as u64;
+            Ok(Some(batch))
+        })
     }
 }

@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use arrow_array::{Array, RecordBatch};
-use arrow_schema::Fields;
+use arrow_schema::{Fields, Schema, SchemaRef};
 
+use super::caveat::Caveats;
+use super::pandas::RangeIndex;
 use super::parquet::ParquetFile;
 use super::text::{Text, Texts};
 use super::{Batches, Numbers, ipc, scale};
 use crate::Job;
-use crate::error::{Error, Result};
+use crate::error::{Cause, Error, Result};
 use crate::input::Input;
 use crate::input::content::{self, Content};
 use crate::json::split::Position;
@@ -49,6 +51,9 @@ pub(crate) struct Pieces<'a> {
     name: &'a str,
     /// The fields of a columnar input.
     pub fields: Option<Fields>,
+    /// The same by its schema alone, without what other programs' metadata adds.
+    pub declared: Option<Fields>,
+    pub caveats: Caveats,
     /// The weight of all pieces, if known.
     pub weight: Option<u64>,
     reader: Reader<'a>,
@@ -67,41 +72,57 @@ enum Reader<'a> {
 impl<'a> Pieces<'a> {
     /// Without `wanted`, a columnar input gives its fields only.
     pub(crate) fn open(job: &'a Job, input: &'a Input, wanted: Option<Wanted<'_>>) -> Result<Self> {
-        let (name, mut records) = (input.name.as_str(), 0);
-        let arrow = |(fields, batches)| {
-            (Some(fields), Some(input.size * COLUMNAR), Reader::Arrow, Some((batches, None)))
+        let name = input.name.as_str();
+        let new = |reader| Self {
+            job,
+            name,
+            fields: None,
+            declared: None,
+            caveats: Caveats::default(),
+            weight: None,
+            reader,
+            stream: None,
+            records: 0,
         };
-        let (fields, weight, reader, stream) = match content::open(job, input)? {
-            Content::Json(stream) => (
-                None,
-                None,
-                Reader::Json(Texts::of_stream(job, stream, input.size, Position::START)),
-                None,
-            ),
-            Content::PlainJson(reader) => {
-                (None, None, Reader::Json(Texts::of_file(job, reader)), None)
+        let indexed = |fields: &Fields, index: Option<&RangeIndex>| {
+            Some(index.map_or_else(|| fields.clone(), |index| index.after(fields)))
+        };
+        Ok(match content::open(job, input)? {
+            Content::Json(stream) => {
+                new(Reader::Json(Texts::of_stream(job, stream, input.size, Position::START)))
             }
+            Content::PlainJson(reader) => new(Reader::Json(Texts::of_file(job, reader))),
             Content::Parquet(blob) => {
                 let file = Arc::new(ParquetFile::open(name, blob, wanted)?);
                 let groups = input.groups.clone().unwrap_or(0..file.row_groups());
-                records = (0..groups.start).map(|group| file.records(group)).sum();
                 let weight = (0..file.row_groups())
                     .map(|group| file.weight(group))
                     .fold(0, u64::saturating_add);
-                (
-                    Some(file.footer.fields.clone()),
-                    Some(weight.saturating_mul(COLUMNAR)),
-                    Reader::Parquet(file, groups),
-                    None,
-                )
+                Self {
+                    fields: indexed(&file.footer.fields, file.footer.index.as_ref()),
+                    declared: Some(file.footer.declared.clone()),
+                    caveats: file.footer.caveats.clone(),
+                    weight: Some(weight.saturating_mul(COLUMNAR)),
+                    records: (0..groups.start).map(|group| file.records(group)).sum(),
+                    ..new(Reader::Parquet(file, groups))
+                }
             }
-            Content::ArrowFile(blob) => {
-                job.monitor.advance(input.size);
-                arrow(ipc::file(name, blob, wanted)?)
+            arrow => {
+                let (schema, mut batches) = open_arrow(job, input, arrow, wanted)?;
+                let index = arrow_index(job, input, &schema)?;
+                let fields = indexed(schema.fields(), index.as_ref());
+                if let Some(index) = index {
+                    batches = index.appending(batches, 0);
+                }
+                Self {
+                    fields,
+                    declared: Some(schema.fields().clone()),
+                    weight: Some(input.size * COLUMNAR),
+                    stream: Some((batches, None)),
+                    ..new(Reader::Arrow)
+                }
             }
-            Content::ArrowStream(stream) => arrow(ipc::stream(name, stream)?),
-        };
-        Ok(Self { job, name, fields, weight, reader, stream, records })
+        })
     }
 
     /// The stored size of each row group, if the input is Parquet.
@@ -153,6 +174,37 @@ impl<'a> Pieces<'a> {
             }
         }
     }
+}
+
+fn open_arrow(
+    job: &Job,
+    input: &Input,
+    content: Content,
+    wanted: Option<Wanted<'_>>,
+) -> Result<(SchemaRef, Batches)> {
+    match content {
+        Content::ArrowFile(blob) => {
+            job.monitor.advance(input.size);
+            ipc::file(&input.name, blob, wanted)
+        }
+        Content::ArrowStream(stream) => ipc::stream(&input.name, stream),
+        _ => Err(Cause::Changed(input.name.clone()).into()),
+    }
+}
+
+/// The index that pandas left in an Arrow input's metadata. Only reading the input tells whether
+/// it still has the records that the index was made for.
+fn arrow_index(job: &Job, input: &Input, schema: &Schema) -> Result<Option<RangeIndex>> {
+    let metadata = schema.metadata().get(RangeIndex::KEY);
+    let index = metadata.and_then(|metadata| RangeIndex::described(metadata, schema.fields()));
+    let Some(index) = index else { return Ok(None) };
+    let content = content::open(job, input)?;
+    let ((_, mut batches), mut records) =
+        (open_arrow(job, input, content, Some(&|_| Fields::empty()))?, 0);
+    while let Some(batch) = batches()? {
+        records += batch.num_rows() as u64;
+    }
+    Ok((index.records == records).then_some(index))
 }
 
 /// The weight of a batch. Its columns may share one buffer, so their slices are measured.

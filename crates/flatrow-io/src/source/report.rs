@@ -2,6 +2,7 @@
 
 use flatrow::internal::Nulled;
 
+use super::caveat::Caveats;
 use crate::error::Place;
 use crate::json::records::Wrapper;
 
@@ -51,6 +52,7 @@ pub(crate) struct Tally {
     pub wrapper: Wrapper,
     /// Whether a CSV cell would run as a formula.
     pub formulas: bool,
+    pub caveats: Caveats,
 }
 
 #[derive(serde::Serialize, serde::Deserialize)]
@@ -71,5 +73,6 @@ impl Tally {
             self.wrapper.others = later.wrapper.others;
         }
         self.formulas |= later.formulas;
+        self.caveats.add(&later.caveats);
     }
 }

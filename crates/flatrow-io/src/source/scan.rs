@@ -1,11 +1,14 @@
 //! The second pass: turns morsels into nested batches.
 
+use std::sync::Mutex;
+
 use arrow_array::{Array, BooleanArray, RecordBatch, StructArray};
 use arrow_schema::{DataType, Field, Fields};
 use arrow_select::filter::filter_record_batch;
 use flatrow::Path;
 use flatrow::internal::{Speller, children, normalize};
 
+use super::caveat::Caveats;
 use super::embedded::{Faults, Route};
 use super::pieces::{Morsel, Morsels, Piece, Pieces};
 use super::prune::needed;
@@ -14,6 +17,7 @@ use super::{Numbers, Origin, Source, Trust, conform_batch, json, merge, scale};
 use crate::error::{Cause, Error, Result};
 use crate::input::Input;
 use crate::json::fault::{Fault, FaultKind};
+use crate::parallel::lock;
 use crate::{Job, OnError};
 
 /// An IPC batch can be any size; more rows than this are worked on in slices.
@@ -35,6 +39,8 @@ pub(crate) struct Scan<'a> {
     /// The weight of a morsel.
     target: u64,
     pub numbers: Numbers,
+    /// Of the inputs that have been opened.
+    pub caveats: Mutex<Caveats>,
 }
 
 /// The state of reading one morsel.
@@ -65,6 +71,7 @@ impl<'a> Scan<'a> {
             wanted: children(&wanted).into(),
             target,
             numbers: Numbers::Values,
+            caveats: Mutex::default(),
         }
     }
 
@@ -85,25 +92,39 @@ impl<'a> Scan<'a> {
 
     /// A columnar input must add nothing to types that were not made from it.
     fn check(&self, input: &Input, pieces: &Pieces<'_>) -> Result<()> {
-        let known = &self.source.types.fields;
-        let fields = match (&pieces.fields, self.source.trust) {
-            (Some(_), Trust::Guessed) => return Err(Cause::WrongGuess.into()),
-            (Some(fields), Trust::Saved) => normalize(fields)?,
+        lock(&self.caveats).add(&pieces.caveats);
+        let (fields, declared) = match (&pieces.fields, &pieces.declared, self.source.trust) {
+            (Some(_), _, Trust::Guessed) => return Err(Cause::WrongGuess.into()),
+            (Some(fields), Some(declared), Trust::Saved) => (fields, declared),
             _ => return Ok(()),
         };
-        let cause = match merge::merge(known, &fields, &Path::default()) {
-            Ok(merged) => match merge::first_difference(known, &merged, &Path::default()) {
-                Some(path) => format!("{path} is new, wider or more often null"),
-                None => return Ok(()),
-            },
-            Err(conflict) => {
-                format!("{} is {}, not {}", conflict.path, conflict.types.1, conflict.types.0)
-            }
-        };
+        let Some(cause) = self.misfit(&normalize(fields)?) else { return Ok(()) };
+        // Version 0.1.0 saved the declared types, and its schemas still give what they gave.
+        if self.misfit(&normalize(declared)?).is_none() {
+            return Ok(());
+        }
         Err(Error::input(
             &input.name,
             format!("it does not fit --schema: {cause}; save the schema again"),
         ))
+    }
+
+    /// What these fields have that the source's types lack.
+    fn misfit(&self, fields: &Fields) -> Option<String> {
+        let (known, root) = (&self.source.types.fields, Path::default());
+        match merge::merge(known, fields, &root) {
+            Ok(merged) => {
+                let mut cause = merge::first_difference(known, &merged, &root)
+                    .map(|path| format!("{path} is new, wider or more often null"));
+                merge::lost_extensions(known, &merged, &root, &mut |path| {
+                    cause = Some(format!("{path} has another coordinate system or extension type"));
+                });
+                cause
+            }
+            Err(conflict) => {
+                Some(format!("{} is {}, not {}", conflict.path, conflict.types.1, conflict.types.0))
+            }
+        }
     }
 
     /// Calls `visit` with each batch and skipped record, in order.

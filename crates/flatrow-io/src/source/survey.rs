@@ -7,7 +7,8 @@ use flatrow::Path;
 use flatrow::internal::{nearest, normalize};
 use serde::{Deserialize, Serialize};
 
-use super::merge::merge;
+use super::caveat::{Caveat, Caveats};
+use super::merge::{lost_extensions, merge};
 use super::pieces::{Morsel, Morsels, Piece, Pieces};
 use super::{Types, json, prune};
 use crate::Job;
@@ -43,6 +44,8 @@ pub(crate) struct Survey {
     pub partial: bool,
     /// At least the number of distinct JSON paths.
     pub paths: usize,
+    #[serde(skip)]
+    pub caveats: Caveats,
 }
 
 impl Survey {
@@ -99,6 +102,7 @@ impl Survey {
             let columnar = vec![(input.name.clone(), normalize(fields)?)];
             return self.merge(Self {
                 columnar,
+                caveats: pieces.caveats.clone(),
                 weight: pieces.weight.unwrap_or(0),
                 ..Self::default()
             });
@@ -114,6 +118,7 @@ impl Survey {
             self.json_first = other.json_first;
         }
         self.weight = self.weight.saturating_add(other.weight);
+        self.caveats.add(&other.caveats);
         self.wrapper.found |= other.wrapper.found;
         self.wrapper.others.extend(
             other
@@ -157,6 +162,12 @@ impl Survey {
                 |(name, fields): &(_, Fields)| (*name, prune::blank(fields, &Path::default(), job));
             merge_all(&as_read.iter().map(blank).collect::<Vec<_>>())
         })?;
+        findings.caveats.add(&self.caveats);
+        for (_, own) in &self.columnar {
+            lost_extensions(own, &fields, &Path::default(), &mut |path| {
+                findings.caveats.note(Caveat::DisagreeingMetadata, path);
+            });
+        }
         Ok((Types { fields, json: json.map(|(_, fields)| fields), parsed: Vec::new() }, findings))
     }
 }

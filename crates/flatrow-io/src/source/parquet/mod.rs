@@ -2,9 +2,11 @@
 
 mod direct;
 mod footer;
+mod hints;
 mod needed;
 mod reading;
 mod required;
+mod spark;
 
 use std::sync::Arc;
 
@@ -95,7 +97,12 @@ impl ParquetFile {
 
     pub(crate) fn batches(self: &Arc<Self>, group: usize, numbers: Numbers) -> Batches {
         let mut reading = Reading::new(self, group, self.batch_records(group), numbers);
-        Box::new(move || reading.next())
+        let first = || (0..group).map(|earlier| self.records(earlier)).sum();
+        let batches = Box::new(move || reading.next());
+        match self.footer.index.clone() {
+            Some(index) => index.appending(batches, first()),
+            None => batches,
+        }
     }
 
     fn batch_records(&self, group: usize) -> usize {
