@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 
+use super::ids::drop_shared_ids;
 use super::names::{Claim, unique_names};
 use crate::notice::{listing, notice};
 use crate::schema::select::{path_of, select};
@@ -125,6 +126,7 @@ impl Layout {
         };
         walk.check_applied()?;
         keep_names(&mut walk.columns, options);
+        drop_shared_ids(&mut walk.columns);
         Ok(Self {
             selected: Arc::new(Schema::new(selected)),
             levels: walk.levels,

@@ -1,5 +1,6 @@
 //! The plan for one flat table.
 
+mod ids;
 pub(crate) mod layout;
 pub(crate) mod names;
 
