@@ -13,7 +13,7 @@ use arrow_buffer::{BooleanBuffer, NullBuffer};
 use arrow_schema::{ArrowError, DataType};
 use arrow_select::{nullif::nullif, take::take};
 
-use crate::cast::cast;
+use crate::cast::{cast, far_off};
 use crate::notice::notice;
 use crate::plan::layout::{Convert, Layout, Node};
 use crate::schema::conform::{carried, conform};
@@ -31,29 +31,45 @@ pub(crate) struct Bound {
     pub leaves: Vec<ArrayRef>,
     /// For each level. The records are one list.
     pub extents: Vec<Extents>,
-    pub nulled: Nulled,
+    pub cast_counts: CastCounts,
 }
 
-/// How many values `try_cast` made null, by column.
+/// What casts did that the user should know, as numbers of values by column.
 #[derive(Debug, Clone, Default)]
-pub struct Nulled(pub BTreeMap<usize, u64>);
+pub struct CastCounts {
+    /// Those that `try_cast` made null.
+    pub nulled: BTreeMap<usize, u64>,
+    /// Those that a pattern put in a year that was hardly meant.
+    pub far_off: BTreeMap<usize, u64>,
+}
 
-impl Nulled {
+impl CastCounts {
     /// Adds another batch's counts.
     pub fn add(&mut self, other: &Self) {
-        for (&column, count) in &other.0 {
-            *self.0.entry(column).or_default() += count;
+        for (own, other) in [(&mut self.nulled, &other.nulled), (&mut self.far_off, &other.far_off)]
+        {
+            for (&column, count) in other {
+                *own.entry(column).or_default() += count;
+            }
         }
     }
 
-    /// One notice for each column with a count.
+    /// One notice for each count.
     #[must_use]
     pub fn notices(&self, layout: &Layout) -> Vec<Notice> {
-        let describe = |(&column, &count): (&usize, &u64)| {
+        let values = |(&column, &count): (&usize, &u64)| {
             let (path, s) = (&layout.columns[column].path, if count == 1 { "" } else { "s" });
-            notice(format!("--try-cast gave null for {count} value{s} of {path}"))
+            format!("{count} value{s} of {path}")
         };
-        self.0.iter().map(describe).collect()
+        let nulled = self.nulled.iter().map(values);
+        let nulled = nulled.map(|values| format!("--try-cast gave null for {values}"));
+        let far_off = self.far_off.iter().map(values).map(|values| {
+            format!(
+                "the cast gave a year before 100 or after 9999 for {values}; %s reads seconds, not \
+                 milliseconds, and a year of two digits needs %y"
+            )
+        });
+        nulled.chain(far_off).map(notice).collect()
     }
 }
 
@@ -82,7 +98,7 @@ impl Bound {
         let mut extents = vec![Extents::new(); layout.levels.len()];
         extents[0].push(0..batch.num_rows());
         let leaves = vec![none; layout.columns.len()];
-        let bound = Self { leaves, extents, nulled: Nulled::default() };
+        let bound = Self { leaves, extents, cast_counts: CastCounts::default() };
         let mut binder = Binder { layout, bound, fault: None };
         binder.bind(&layout.root, &records, None, 0)?;
         match binder.fault {
@@ -160,12 +176,16 @@ impl Binder<'_> {
         let failed = self.visible(column.level, array.len(), failed);
         if let Some(&(record, element)) = failed.iter().min() {
             if lenient {
-                self.bound.nulled.0.insert(position, failed.len() as u64);
+                self.bound.cast_counts.nulled.insert(position, failed.len() as u64);
             } else {
                 let value = Speller::new(from, array)?.excerpt(element);
                 let (path, to) = (column.path.clone(), to.clone());
                 self.blame(record, RecordFault::Cast { path, value, to });
             }
+        }
+        let far_off = self.visible(column.level, array.len(), far_off(&converted, to));
+        if !far_off.is_empty() {
+            self.bound.cast_counts.far_off.insert(position, far_off.len() as u64);
         }
         Ok(converted)
     }

@@ -4,12 +4,13 @@
 //! and for strings, and nothing is rounded on the way.
 
 use std::fmt::{self, Display};
+use std::ops::Range;
 use std::str::FromStr;
 use std::sync::Arc;
 
 use arrow_array::builder::StringBuilder;
 use arrow_array::cast::AsArray;
-use arrow_array::types::Float64Type;
+use arrow_array::types::{Date32Type, Float64Type, TimestampMicrosecondType};
 use arrow_array::{
     Array, ArrayRef, BooleanArray, Date32Array, Decimal128Array, Float32Array, Float64Array,
     Int32Array, Int64Array, TimestampMicrosecondArray,
@@ -173,6 +174,25 @@ pub(crate) fn cast(
         }
     };
     Ok((converted, values.failed))
+}
+
+/// The positions at which a pattern gave a year before 100 or after 9999.
+pub(crate) fn far_off(converted: &ArrayRef, to: &CastType) -> Vec<usize> {
+    const PLAUSIBLE_DAYS: Range<i64> = -683_003..2_932_897;
+    fn outside(days: impl Iterator<Item = Option<i64>>) -> Vec<usize> {
+        let is_outside = |day: Option<i64>| day.is_some_and(|day| !PLAUSIBLE_DAYS.contains(&day));
+        days.enumerate().filter(|(_, day)| is_outside(*day)).map(|(row, _)| row).collect()
+    }
+    match to {
+        CastType::Date(Some(_)) => {
+            outside(converted.as_primitive::<Date32Type>().iter().map(|day| day.map(i64::from)))
+        }
+        CastType::Timestamp(Some(_)) => {
+            let instants = converted.as_primitive::<TimestampMicrosecondType>().iter();
+            outside(instants.map(|micros| micros.map(|micros| micros.div_euclid(86_400_000_000))))
+        }
+        _ => Vec::new(),
+    }
 }
 
 struct Values<'a> {

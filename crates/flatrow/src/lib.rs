@@ -63,7 +63,7 @@ pub use tables::{Table, Tables};
 /// What the other flatrow crates need of this one. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::bind::{Nulled, extents, masked, open};
+    pub use crate::bind::{CastCounts, extents, masked, open};
     pub use crate::cast::{parse_decimal, parse_timestamp};
     pub use crate::notice::{listing, notice};
     pub use crate::path::{assignment, nearest};

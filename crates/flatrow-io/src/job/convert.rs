@@ -116,7 +116,7 @@ impl Conversion<'_> {
             }
         };
         let mut notices = self.source.notices(self.job, layout.selected.fields(), tally);
-        notices.extend(planned.iter().cloned().chain(tally.nulled.notices(layout)));
+        notices.extend(planned.iter().cloned().chain(tally.cast_counts.notices(layout)));
         notices.extend(self.sinks.iter().filter_map(Sink::notice));
         Ok(Summary { columns, tables: self.sinks.len(), ..Summary::new(inputs, tally, notices) })
     }
@@ -149,7 +149,7 @@ impl Worker<'_, '_, '_> {
             Event::Reject(reject) => self.reject(reject.to_line()),
             Event::Batch(batch, origin) => {
                 let mut windows = windows(plan, &batch).map_err(|error| origin.blame(error))?;
-                self.tally.nulled.add(&windows.nulled);
+                self.tally.cast_counts.add(&windows.cast_counts);
                 let expected = scale(windows.total(), self.weight, origin.weight);
                 windows.try_for_each(|rows| self.push(0, &rows, expected))
             }
@@ -204,7 +204,7 @@ impl Worker<'_, '_, '_> {
                     .try_for_each(|rows| self.push(table, &rows, expected))?;
             }
             split.count_into(numbers);
-            self.tally.nulled.add(&split.nulled);
+            self.tally.cast_counts.add(&split.cast_counts);
         }
         Ok(())
     }

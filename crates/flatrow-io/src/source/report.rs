@@ -1,6 +1,8 @@
 //! What reading has to tell besides the records.
 
-use flatrow::internal::Nulled;
+use std::collections::BTreeMap;
+
+use flatrow::internal::CastCounts;
 
 use super::caveat::Caveats;
 use crate::error::Place;
@@ -48,7 +50,7 @@ pub(crate) struct Tally {
     /// The keys that came twice in one object.
     pub repeated: Vec<String>,
     #[serde(with = "Counts")]
-    pub nulled: Nulled,
+    pub cast_counts: CastCounts,
     pub wrapper: Wrapper,
     /// Whether a CSV cell would run as a formula.
     pub formulas: bool,
@@ -56,8 +58,11 @@ pub(crate) struct Tally {
 }
 
 #[derive(serde::Serialize, serde::Deserialize)]
-#[serde(remote = "Nulled")]
-struct Counts(std::collections::BTreeMap<usize, u64>);
+#[serde(remote = "CastCounts")]
+struct Counts {
+    nulled: BTreeMap<usize, u64>,
+    far_off: BTreeMap<usize, u64>,
+}
 
 impl Tally {
     pub(crate) fn add(&mut self, mut later: Self) {
@@ -67,7 +72,7 @@ impl Tally {
         self.rows += later.rows;
         later.repeated.retain(|path| !self.repeated.contains(path));
         self.repeated.append(&mut later.repeated);
-        self.nulled.add(&later.nulled);
+        self.cast_counts.add(&later.cast_counts);
         self.wrapper.found |= later.wrapper.found;
         if self.wrapper.others.is_empty() {
             self.wrapper.others = later.wrapper.others;

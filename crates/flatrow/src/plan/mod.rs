@@ -10,7 +10,7 @@ use arrow_array::{ArrayRef, Int64Array, RecordBatch};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 
 use self::layout::{Goal, Layout};
-use crate::bind::{Bound, Nulled, check_schema};
+use crate::bind::{Bound, CastCounts, check_schema};
 use crate::expand::Expansion;
 use crate::notice::{listing, notice};
 use crate::rows::{Cursor, Rows};
@@ -84,10 +84,10 @@ pub fn layout_of(plan: &Plan) -> &Layout {
 /// If a record cannot be flattened as asked.
 pub fn windows(plan: &Plan, batch: &RecordBatch) -> Result<Windows, Error> {
     let layout = &plan.0.layout;
-    let Bound { leaves, extents, nulled } = Bound::new(layout, batch)?;
+    let Bound { leaves, extents, cast_counts } = Bound::new(layout, batch)?;
     let expansion = Expansion::new(layout, extents)?;
     let cursor = Cursor::new(expansion.rows(), &layout.options);
-    Ok(Windows { plan: plan.clone(), leaves, expansion, cursor, nulled })
+    Ok(Windows { plan: plan.clone(), leaves, expansion, cursor, cast_counts })
 }
 
 /// Successive windows of one batch's flat rows.
@@ -97,8 +97,8 @@ pub struct Windows {
     leaves: Vec<ArrayRef>,
     expansion: Expansion,
     cursor: Cursor,
-    /// The values that `try_cast` made null.
-    pub nulled: Nulled,
+    /// What casts did to the batch.
+    pub cast_counts: CastCounts,
 }
 
 impl Windows {
