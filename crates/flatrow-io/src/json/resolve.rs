@@ -29,9 +29,10 @@ enum Decision {
     Wrapped,
     Both,
     Map,
+    StructOnList,
 }
 
-const WORDING: [(Decision, &str, &str); 5] = [
+const WORDING: [(Decision, &str, &str); 6] = [
     (
         Decision::Mixed,
         "values of different kinds are read as text, as spelled",
@@ -48,6 +49,11 @@ const WORDING: [(Decision, &str, &str); 5] = [
         Decision::Map,
         "objects whose keys look like data are read as key and value rows",
         "; get columns with --struct PATH",
+    ),
+    (
+        Decision::StructOnList,
+        "--struct has no effect on a list of objects, which still gives rows",
+        "; get columns with --spread PATH=N, or keep it whole with --json PATH",
     ),
 ];
 
@@ -100,6 +106,12 @@ impl Findings {
         if let Some(mut elements) = shape.list.take() {
             let wraps = shape.scalars != 0 || shape.object.is_some();
             elements.merge(shape);
+            let is_plain =
+                |object: &Object| object.values.is_none() && !keys_are_data(object, path);
+            if reading == Some(Reading::Struct) && elements.object.as_deref().is_some_and(is_plain)
+            {
+                self.decide(Decision::StructOnList, path, ());
+            }
             let list = Field::new_list(name, self.field("item", *elements, path, hint), true);
             return if wraps {
                 Role::Wraps.mark(self.decide(Decision::Wrapped, path, list))

@@ -15,6 +15,8 @@ pub(crate) struct BadRecord {
     pub position: Position,
     pub fault: Fault,
     pub text: Vec<u8>,
+    /// Whether its end was not found, so that the text runs to the end of a line.
+    pub is_unbounded: bool,
 }
 
 /// Whether a chunk may go to a fast pass as it is.
@@ -30,7 +32,13 @@ pub(crate) fn sieve(
     on_error: OnError,
     mut check: impl FnMut(&mut Parser<'_>) -> Parsed<()>,
 ) -> Result<Vec<BadRecord>, Box<BadRecord>> {
-    let mut sieve = Sieve { records: Records::new(chunk, path), taken: 0, scalars: None };
+    let mut sieve = Sieve {
+        records: Records::new(chunk, path),
+        taken: 0,
+        scalars: None,
+        is_unbounded: false,
+        line_end: 0,
+    };
     sieve.records.sieved = false;
     let (mut bad, mut spans) = (Vec::new(), Vec::new());
     let (mut position, mut counted) = (chunk.position, 0);
@@ -55,6 +63,7 @@ pub(crate) fn sieve(
             position: position.after(&chunk.text[counted..at]),
             fault: *fault,
             text: Vec::new(),
+            is_unbounded: std::mem::take(&mut sieve.is_unbounded),
         };
         let Some(span) = span.filter(|_| skips) else {
             if skips {
@@ -87,6 +96,10 @@ struct Sieve<'a> {
     taken: usize,
     /// Top-level scalars that lead up to the cursor: in `404 not found`, 404 is no record.
     scalars: Option<Range<usize>>,
+    /// Whether the last bad record was passed without finding its end.
+    is_unbounded: bool,
+    /// Where the line of the last bad record ends. One line may hold thousands of them.
+    line_end: usize,
 }
 
 impl Sieve<'_> {
@@ -138,19 +151,27 @@ impl Sieve<'_> {
         self.scalars.as_ref().filter(adjoins).map_or(start, |scalars| scalars.start)
     }
 
-    /// Passes the line of a malformed top-level value, or all its lines if it is indented.
+    /// Passes a malformed top-level value: to its closing bracket if that can be told, and else its
+    /// line, or all its lines if it is indented.
     fn pass_lines(&mut self) -> Option<Range<usize>> {
         let (text, top) = (self.records.parser.text, self.records.top?);
         let line_end = |from: usize| {
             memchr::memchr2(b'\n', b'\r', &text[from..]).map_or(text.len(), |end| from + end)
         };
-        let mut end = line_end(top);
+        if self.line_end <= top {
+            self.line_end = line_end(top);
+        }
+        let mut end = self.line_end;
         let first_line = text[top..end].trim_ascii_end();
         let opens_records = first_line.strip_prefix(b"[").map(<[u8]>::trim_ascii_start);
         if self.taken > top || matches!(opens_records, Some([] | [b'{', ..])) {
             return None;
         }
-        if first_line == b"{" {
+        let closed = closed_length(first_line);
+        self.is_unbounded = closed.is_none();
+        if let Some(len) = closed {
+            end = if len < first_line.len() { top + len } else { end };
+        } else if first_line == b"{" {
             while let Some(next) = text[end..].iter().position(|byte| !is_break(*byte))
                 && matches!(text[end + next], b' ' | b'\t' | b'"' | b'}' | b']' | b',')
             {
@@ -166,4 +187,25 @@ impl Sieve<'_> {
 
 fn is_break(byte: u8) -> bool {
     matches!(byte, b'\n' | b'\r')
+}
+
+/// The length of the object that a line starts with, by its quotes and brackets alone. Those may be
+/// what is wrong, so the end counts only if the line ends there too, or another object follows.
+fn closed_length(line: &[u8]) -> Option<usize> {
+    let (mut depth, mut in_string) = (0_usize, false);
+    let mut bytes = line.starts_with(b"{").then_some(line)?.iter().enumerate();
+    while let Some((at, byte)) = bytes.next() {
+        match (byte, in_string) {
+            (b'\\', true) => drop(bytes.next()),
+            (b'"', _) => in_string = !in_string,
+            (b'{' | b'[', false) => depth += 1,
+            (b'}' | b']', false) if depth > 1 => depth -= 1,
+            (b'}' | b']', false) => {
+                return matches!(line[at + 1..].trim_ascii_start(), [] | [b'{', ..])
+                    .then_some(at + 1);
+            }
+            _ => {}
+        }
+    }
+    None
 }

@@ -10,7 +10,7 @@ use flatrow::Path;
 
 use super::report::{Reject, Tally};
 use super::survey::Survey;
-use super::{Origin, Trust};
+use super::{Origin, Trust, stranger};
 use crate::Job;
 use crate::error::{Cause, Error, Place, Result};
 use crate::input::Input;
@@ -50,6 +50,10 @@ fn sift(
 ) -> Result<Vec<Reject>> {
     let skipped =
         sieve(chunk, job.read.records_keys(), job.read.on_error, check).map_err(|bad| {
+            let is_first = chunk.position.offset == 0 && bad.fault.kind == FaultKind::Syntax;
+            if let Some(cause) = stranger::explain(input, &chunk.text).filter(|_| is_first) {
+                return Cause::Input { name: input.name.clone(), cause };
+            }
             let remedy = match bad.fault.kind {
                 FaultKind::Misfit => "; update the schema, or use --on-error skip",
                 FaultKind::Syntax | FaultKind::Limit => "",
@@ -62,6 +66,7 @@ fn sift(
             place: place(input, bad.position),
             cause: bad.fault.cause,
             text: bad.text,
+            is_unbounded: bad.is_unbounded,
         })
         .collect())
 }

@@ -15,6 +15,7 @@ mod prune;
 pub(crate) mod report;
 pub(crate) mod saved;
 pub(crate) mod scan;
+mod stranger;
 pub(crate) mod survey;
 mod text;
 pub(crate) mod types;
@@ -150,6 +151,16 @@ impl Source {
             notices.push(notice(format!(
                 "skipped {count} bad record{s} ({kept}); the first is at {first}"
             )));
+            if tally.unbounded_bytes > 0 {
+                notices.push(notice(format!(
+                    "where a bad record's end could not be found, the rest of its line went with \
+                     it: {} bytes in all, which may hold other records",
+                    tally.unbounded_bytes
+                )));
+            }
+            if tally.records == 0 {
+                notices.push(notice("every record was rejected, so no row was written"));
+            }
         }
         notices
     }

@@ -14,6 +14,8 @@ pub(crate) struct Reject {
     pub place: Place,
     pub cause: String,
     pub text: Vec<u8>,
+    /// Whether its end was not found, so that the text may hold other records too.
+    pub is_unbounded: bool,
 }
 
 impl Reject {
@@ -46,6 +48,8 @@ pub(crate) struct Tally {
     pub rejected: u64,
     /// The place and cause of the first skipped record.
     pub first_reject: Option<String>,
+    /// The bytes of the skipped records whose end was not found.
+    pub unbounded_bytes: u64,
     pub rows: u64,
     /// The keys that came twice in one object.
     pub repeated: Vec<String>,
@@ -69,6 +73,7 @@ impl Tally {
         self.records += later.records;
         self.rejected += later.rejected;
         self.first_reject = self.first_reject.take().or(later.first_reject);
+        self.unbounded_bytes += later.unbounded_bytes;
         self.rows += later.rows;
         later.repeated.retain(|path| !self.repeated.contains(path));
         self.repeated.append(&mut later.repeated);

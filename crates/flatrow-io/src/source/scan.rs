@@ -198,6 +198,7 @@ impl<'a> Scan<'a> {
                     place: origin.place(record),
                     cause: text_cause(route, &fault),
                     text,
+                    is_unbounded: false,
                 })?;
             }
         }
@@ -273,6 +274,7 @@ fn report(
     visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
 ) -> Result<()> {
     tally.rejected += 1;
+    tally.unbounded_bytes += if reject.is_unbounded { reject.text.len() as u64 } else { 0 };
     tally.first_reject.get_or_insert_with(|| format!("{}: {}", reject.place, reject.cause));
     visit(Event::Reject(reject))
 }
