@@ -35,6 +35,7 @@ mod count;
 mod error;
 mod folder;
 mod geometry;
+mod identity;
 mod input;
 mod job;
 mod json;

@@ -143,7 +143,7 @@ impl Context {
             request_units: files()
                 .filter_map(flatrow_io::internal::RawFile::request_units)
                 .reduce(|sum, units| sum + units),
-            inputs: files().map(|file| file.name().to_owned()).collect(),
+            inputs: files().cloned().collect(),
         };
         Rows::new(plan, about)
     }

@@ -11,13 +11,13 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::DataFrame;
 use datafusion::sql::sqlparser::tokenizer::Location;
 use flatrow::internal::conform;
-use flatrow_io::internal::{preview_batches, write_batches};
+use flatrow_io::internal::{RawFile, preview_batches, write_batches};
 use flatrow_io::{Format, Job, Summary};
 use futures::StreamExt;
 use tokio::sync::mpsc::{Receiver, channel};
 
 use crate::context::Workers;
-use crate::error::{Error, Result, Secrets, inward};
+use crate::error::{Result, Secrets, inward};
 use crate::plan::Planned;
 use crate::types::{BIT, TEXT};
 
@@ -41,7 +41,7 @@ pub(crate) struct About {
     pub secrets: Secrets,
     pub request_units: Option<f64>,
     /// The files that it reads.
-    pub inputs: Vec<String>,
+    pub inputs: Vec<RawFile>,
 }
 
 impl std::fmt::Debug for Rows {
@@ -156,15 +156,7 @@ impl Rows {
     /// If the query fails, the output is one of its inputs, or writing fails.
     pub fn write(mut self, output: impl AsRef<Path>) -> Result<Summary> {
         let (job, output) = (self.about.job.clone(), output.as_ref());
-        let real = |path: &Path| {
-            path.canonicalize().unwrap_or_else(|_| flatrow_io::internal::display(path).into())
-        };
-        if self.about.inputs.iter().any(|input| real(Path::new(input)) == real(output)) {
-            return Err(Error::usage(format!(
-                "the output {} is also an input; write elsewhere",
-                flatrow_io::internal::display(output)
-            )));
-        }
+        RawFile::check_not_overwritten(&self.about.inputs, output)?;
         let is_typed = matches!(job.format_of(output)?, Format::Parquet | Format::Arrow);
         let schema = if is_typed { self.schema.clone() } else { self.text_schema() };
         let mut summary =

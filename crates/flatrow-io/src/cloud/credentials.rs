@@ -3,7 +3,6 @@
 //! Without credentials, `object_store` would ask the instance metadata address, and take long to
 //! fail where there is none. So that happens only when the user asks for it.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,7 +11,7 @@ use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
 use object_store::gcp::{GoogleCloudStorageBuilder, GoogleConfigKey};
 use object_store::{ClientConfigKey, ObjectStore, RetryConfig};
 
-use super::locate::{Service, Url, is_name};
+use super::locate::{Service, Url};
 use crate::error::{Error, Result};
 
 pub(super) fn variable(name: &str) -> Option<String> {
@@ -40,7 +39,7 @@ pub(super) fn connect(url: &Url, instance_identity: bool) -> Result<Arc<dyn Obje
         Service::Azure { account, host, container } => (
             azure(
                 container,
-                azure_settings(url, account.as_deref(), host.as_deref())?,
+                super::azure::settings(url, account.as_deref(), host.as_deref())?,
                 instance_identity,
             ),
             "add a SAS token to the URL, set AZURE_STORAGE_KEY or AZURE_STORAGE_CONNECTION_STRING, \
@@ -115,11 +114,7 @@ fn google(bucket: &str, instance_identity: bool) -> Built {
     )
 }
 
-fn azure(
-    container: &str,
-    settings: HashMap<AzureConfigKey, String>,
-    instance_identity: bool,
-) -> Built {
+fn azure(container: &str, settings: super::azure::Settings, instance_identity: bool) -> Built {
     use AzureConfigKey as Key;
     let kinds: [(&[Key], _); 5] = [
         (&[Key::SasKey], "sas_token"),
@@ -131,6 +126,8 @@ fn azure(
     let given = kinds.iter().find(|(keys, _)| keys.iter().all(|key| settings.contains_key(key)));
     let kind = match given {
         Some((_, kind)) => kind,
+        // The emulator has a key that everyone knows.
+        None if is_on(settings.get(&Key::UseEmulator).cloned()) => "access_key",
         None if is_on(settings.get(&Key::UseAzureCli).cloned()) => "azure_cli",
         // Without a signature the identity is never asked for.
         None if instance_identity || is_on(settings.get(&Key::SkipSignature).cloned()) => {
@@ -146,58 +143,4 @@ fn azure(
     let builder =
         settings.into_iter().fold(builder, |builder, (key, value)| builder.with_config(key, value));
     Some(builder.with_config(Key::CredentialType, kind).build().map(shared))
-}
-
-/// What `object_store` reads from the environment, and what Azure's own tools do.
-fn azure_settings(
-    url: &Url,
-    account: Option<&str>,
-    host: Option<&str>,
-) -> Result<HashMap<AzureConfigKey, String>> {
-    use AzureConfigKey as Key;
-    let own = std::env::vars_os().filter_map(|(name, value)| {
-        let name = name.to_str().filter(|name| name.starts_with("AZURE_"))?.to_ascii_lowercase();
-        Some((name.parse().ok()?, value.into_string().ok().filter(|value| !value.is_empty())?))
-    });
-    let aliases = [
-        ("AZURE_STORAGE_ACCOUNT", Key::AccountName),
-        ("AZURE_STORAGE_KEY", Key::AccessKey),
-        ("IDENTITY_ENDPOINT", Key::MsiEndpoint),
-    ];
-    let connection = variable("AZURE_STORAGE_CONNECTION_STRING").unwrap_or_default();
-    let connection = connection.split(';').filter_map(|pair| {
-        let (name, value) = pair.split_once('=')?;
-        let key = match name.trim().to_ascii_lowercase().as_str() {
-            "accountname" => Key::AccountName,
-            "accountkey" => Key::AccessKey,
-            "sharedaccesssignature" => Key::SasKey,
-            "blobendpoint" => Key::Endpoint,
-            _ => return None,
-        };
-        Some((
-            key,
-            value.trim().trim_end_matches(if key == Key::Endpoint { "/" } else { " " }).to_owned(),
-        ))
-    });
-    let aliases = aliases.into_iter().filter_map(|(name, key)| Some((key, variable(name)?)));
-    let mut settings: HashMap<_, _> = connection.chain(aliases).chain(own).collect();
-    settings.remove(&Key::ContainerName);
-    if let (Some(account), Some(host)) = (account, host) {
-        // One account's secrets are not sent to another.
-        if settings
-            .insert(Key::AccountName, account.to_owned())
-            .is_some_and(|named| named != account)
-        {
-            settings.retain(|key, _| !matches!(key, Key::AccessKey | Key::SasKey | Key::Endpoint));
-        }
-        settings.entry(Key::Endpoint).or_insert_with(|| format!("https://{host}"));
-    }
-    settings.extend(url.query.clone().map(|token| (Key::SasKey, token)));
-    if !settings.get(&Key::AccountName).is_some_and(|account| is_name(account)) {
-        return Err(Error::usage(format!(
-            "{} names no account; set AZURE_STORAGE_ACCOUNT",
-            url.name()
-        )));
-    }
-    Ok(settings)
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::path::Path;
 use std::sync::{Arc, Mutex};
 use std::{fmt, io};
 
@@ -14,6 +15,7 @@ use super::store::version;
 use super::{Pending, failure, start};
 use crate::Monitor;
 use crate::error::{Cause, Error, Result};
+use crate::identity::identity;
 use crate::input::{Blob, Input, Location};
 use crate::parallel::lock;
 
@@ -56,6 +58,10 @@ impl Location for Object {
         let lanes =
             if input.size <= SMALL { vec![Lane::new(whole, SMALL, None)] } else { Vec::new() };
         Ok(Arc::new(Download { source, lanes }))
+    }
+
+    fn identity(&self) -> String {
+        identity(Path::new(&self.address))
     }
 
     fn address(&self) -> Option<&str> {

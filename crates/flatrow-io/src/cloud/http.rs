@@ -13,7 +13,7 @@ use super::{client, credentials, failure, refusal, wait};
 use crate::Job;
 use crate::error::{Error, Result};
 use crate::input::Input;
-use crate::input::local::{Spool, spooled};
+use crate::input::local::Spool;
 
 pub(super) fn input(job: &Job, url: &Url) -> Result<Input> {
     let name = url.name();
@@ -47,7 +47,7 @@ pub(super) fn input(job: &Job, url: &Url) -> Result<Input> {
             };
             Ok(Input::new(name, vec![file.to_owned()], meta.size, version(&meta), object))
         }
-        None => download(job, url).map(|spool| spooled(&name, file, spool.finish())),
+        None => download(job, url).map(|spool| spool.into_input(&name, file, Some(url.identity()))),
     }
 }
 

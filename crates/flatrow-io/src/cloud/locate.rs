@@ -3,8 +3,12 @@
 use std::fmt;
 use std::path::Path;
 
+use aws_lc_rs::digest::{SHA256, digest};
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use percent_encoding::percent_decode_str;
 
+use super::azure;
 use crate::address::display;
 use crate::error::{Error, Result};
 
@@ -47,6 +51,10 @@ impl fmt::Debug for Url {
         f.write_str(&self.name())
     }
 }
+
+/// The parameters that sign a URL of Azure, `CloudFront`, S3 or Google Cloud Storage.
+const SIGNING: &str = "sig se st sp sv sr spr sip si ss srt skoid sktid skt ske sks skv signature \
+                       expires policy key-pair-id awsaccesskeyid googleaccessid";
 
 const AZURE_DOMAINS: [&str; 3] =
     ["core.windows.net", "core.chinacloudapi.cn", "core.usgovcloudapi.net"];
@@ -134,6 +142,42 @@ impl Url {
 
     pub(super) fn name(&self) -> String {
         display(Path::new(&self.text))
+    }
+
+    /// See [`identity`](crate::identity).
+    pub(super) fn identity(&self) -> String {
+        let root = match &self.service {
+            Service::Azure { account, container, .. } => {
+                let account = account.clone().or_else(azure::default_account).unwrap_or_default();
+                format!("azure://{}/{container}", account.to_ascii_lowercase())
+            }
+            Service::S3 { bucket } => format!("s3://{bucket}"),
+            Service::Google { bucket } => format!("gs://{bucket}"),
+            Service::Cosmos { account } => format!("cosmos://{account}"),
+            Service::Http => return self.web_identity(),
+        };
+        format!("{root}/{}", self.key.trim_matches('/'))
+    }
+
+    /// A query may choose the content, as `page=2` does, and it may be secret. So it counts by its
+    /// digest, but for the signature of a signed URL, which is new each time.
+    fn web_identity(&self) -> String {
+        let pairs = || self.query.iter().flat_map(|query| query.split('&'));
+        let name = |pair: &str| pair.split('=').next().unwrap_or("").to_ascii_lowercase();
+        let is_signed = pairs().any(|pair| {
+            ["sig", "signature", "x-amz-signature", "x-goog-signature"].contains(&&*name(pair))
+        });
+        let signs = |name: String| {
+            SIGNING.split(' ').any(|known| known == name)
+                || ["x-amz-", "x-goog-"].iter().any(|prefix| name.starts_with(prefix))
+        };
+        let kept: Vec<_> =
+            pairs().filter(|pair| !(pair.is_empty() || (is_signed && signs(name(pair))))).collect();
+        if kept.is_empty() {
+            return self.name();
+        }
+        let digest = digest(&SHA256, kept.join("&").as_bytes());
+        format!("{}#{}", self.name(), URL_SAFE_NO_PAD.encode(&digest.as_ref()[..9]))
     }
 
     /// The URL of another key in the same container, secret included.

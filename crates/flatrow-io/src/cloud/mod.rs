@@ -3,6 +3,7 @@
 //! The rest of the crate is synchronous. Requests run on a small runtime of their own, and the
 //! thread that needs an answer waits for it.
 
+mod azure;
 pub(crate) mod cosmos;
 mod credentials;
 mod download;
@@ -34,6 +35,11 @@ pub(crate) fn list(job: &Job, text: &str) -> Result<Vec<Input>> {
         Service::Http => http::input(job, &url).map(|input| vec![input]),
         _ => Store::connect(job, url)?.inputs(),
     }
+}
+
+/// See [`identity`](crate::identity). `None` if the URL is malformed.
+pub(crate) fn identity(text: &str) -> Option<String> {
+    Url::parse(text).ok().map(|url| url.identity())
 }
 
 /// The object at a URL, which is never a folder or a pattern.

@@ -60,7 +60,7 @@ pub(crate) fn open(job: &Job, input: &Input) -> Result<Content> {
         (&mut stream).take(8).read_to_end(&mut head).map_err(failed)?;
         stream = Box::new(Cursor::new(head.clone()).chain(stream));
         if let Some(seekable) = seekable(&head) {
-            return Ok(seekable(local::spool(&input.name, stream, &job.monitor)?));
+            return Ok(seekable(local::spool(&input.name, stream, &job.monitor)?.finish()));
         }
         if let Some((_, cause)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
             return Err(Error::input(&input.name, cause));

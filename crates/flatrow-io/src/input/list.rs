@@ -36,7 +36,7 @@ fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
     let failed = |source| Error::io("read", &name, source);
     if name == "-" {
         let spool = local::spool("standard input", io::stdin().lock(), &job.monitor)?;
-        return Ok(vec![local::spooled("standard input", "stdin", spool)]);
+        return Ok(vec![spool.into_input("standard input", "stdin", None)]);
     }
     let file_name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
     let mut walk = Walk { job, pattern: None, above: Vec::new(), found: Vec::new() };
@@ -47,7 +47,7 @@ fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
         Ok(metadata) if metadata.is_dir() => walk.folder(path, &[])?,
         Ok(_) => {
             let spool = local::spool(&name, File::open(path).map_err(failed)?, &job.monitor)?;
-            return Ok(vec![local::spooled(&name, &file_name, spool)]);
+            return Ok(vec![spool.into_input(&name, &file_name, None)]);
         }
         // A name that exists is never a pattern, so brackets in folder names need no escaping.
         Err(_) if is_pattern(&name) => {

@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
-use super::{Blob, Input, Location};
+use super::{Blob, Input, Location, copy};
 use crate::Monitor;
 use crate::error::{Cause, Error, Result};
+use crate::identity::identity;
 
 #[derive(Debug)]
 struct LocalPath(PathBuf);
@@ -32,13 +33,13 @@ pub(crate) fn version(metadata: &Metadata) -> String {
 }
 
 /// Copies a stream to a temporary file, since types need one pass and rows another.
-pub(crate) fn spool(name: &str, mut stream: impl Read, monitor: &Monitor) -> Result<Arc<OpenFile>> {
+pub(crate) fn spool(name: &str, mut stream: impl Read, monitor: &Monitor) -> Result<Spool> {
     let mut spool = Spool::new()?;
     let mut buffer = vec![0; 256 << 10];
     loop {
         monitor.check()?;
         match stream.read(&mut buffer) {
-            Ok(0) => return Ok(spool.finish()),
+            Ok(0) => return Ok(spool),
             Ok(read) => spool.append(&buffer[..read])?,
             Err(source) if source.kind() == io::ErrorKind::Interrupted => {}
             Err(source) => return Err(Error::io("read", name, source)),
@@ -47,20 +48,31 @@ pub(crate) fn spool(name: &str, mut stream: impl Read, monitor: &Monitor) -> Res
 }
 
 /// A temporary file that is being written.
-pub(crate) struct Spool(OpenFile);
+pub(crate) struct Spool {
+    open: OpenFile,
+    checksum: crc32fast::Hasher,
+}
 
 impl Spool {
     pub(crate) fn new() -> Result<Self> {
-        Ok(Self(OpenFile { file: tempfile::tempfile().map_err(Self::fault)?, size: 0 }))
+        let file = tempfile::tempfile().map_err(Self::fault)?;
+        Ok(Self { open: OpenFile { file, size: 0 }, checksum: crc32fast::Hasher::new() })
     }
 
     pub(crate) fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        self.0.size += bytes.len() as u64;
-        self.0.file.write_all(bytes).map_err(Self::fault)
+        self.open.size += bytes.len() as u64;
+        self.checksum.update(bytes);
+        self.open.file.write_all(bytes).map_err(Self::fault)
     }
 
     pub(crate) fn finish(self) -> Arc<OpenFile> {
-        Arc::new(self.0)
+        Arc::new(self.open)
+    }
+
+    /// The copy as an input. `identity` is that of its source, if that has one.
+    pub(crate) fn into_input(self, name: &str, file_name: &str, identity: Option<String>) -> Input {
+        let checksum = self.checksum.clone().finalize();
+        copy::input((name, file_name), self.finish(), checksum, identity)
     }
 
     fn fault(source: io::Error) -> Error {
@@ -72,24 +84,15 @@ impl Spool {
     }
 }
 
-/// An input whose bytes are at hand. Nothing tells whether they are those of an earlier run.
-pub(crate) fn spooled(name: &str, file_name: &str, spool: Arc<OpenFile>) -> Input {
-    let (name, relative) = (name.to_owned(), vec![file_name.to_owned()]);
-    let version = UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos().to_string();
-    Input::new(name, relative, spool.size, version, spool)
-}
-
-impl Location for Arc<OpenFile> {
-    fn open(&self, _input: &Input) -> Result<Arc<dyn Blob>> {
-        Ok(self.clone())
-    }
-}
-
 impl Location for LocalPath {
     fn open(&self, input: &Input) -> Result<Arc<dyn Blob>> {
         let file = File::open(&self.0).map_err(|source| Error::io("read", &input.name, source))?;
         unchanged(input, file.metadata())?;
         Ok(Arc::new(OpenFile { file, size: input.size }))
+    }
+
+    fn identity(&self) -> String {
+        identity(&self.0)
     }
 
     fn verify(&self, input: &Input) -> Result<()> {

@@ -4,31 +4,15 @@ use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Blob, Input, Location};
-use crate::error::Result;
+use bytes::Bytes;
 
-struct Memory(Vec<u8>);
+use super::{Blob, Input, copy};
 
-impl std::fmt::Debug for Memory {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{} bytes", self.0.len())
-    }
-}
+pub(crate) struct Memory(pub Bytes);
 
 pub(crate) fn input(bytes: Vec<u8>) -> Input {
-    Input::new(
-        "data".to_owned(),
-        vec!["data".to_owned()],
-        bytes.len() as u64,
-        String::new(),
-        Arc::new(Memory(bytes)),
-    )
-}
-
-impl Location for Arc<Memory> {
-    fn open(&self, _input: &Input) -> Result<Arc<dyn Blob>> {
-        Ok(self.clone())
-    }
+    let checksum = crc32fast::hash(&bytes);
+    copy::input(("data", "data"), Arc::new(Memory(bytes.into())), checksum, None)
 }
 
 impl Blob for Memory {

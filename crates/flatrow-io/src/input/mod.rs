@@ -1,6 +1,7 @@
 //! Finds the inputs, and gives access to their bytes.
 
 pub(crate) mod content;
+pub(crate) mod copy;
 mod encoding;
 pub(crate) mod list;
 pub(crate) mod local;
@@ -37,6 +38,9 @@ pub(crate) struct Input {
 pub(crate) trait Location: Debug + Send + Sync {
     /// Fails if the input is not as it was listed.
     fn open(&self, input: &Input) -> Result<Arc<dyn Blob>>;
+
+    /// See [`identity`](crate::identity).
+    fn identity(&self) -> String;
 
     /// Fails if the input changed while it was open.
     fn verify(&self, _input: &Input) -> Result<()> {

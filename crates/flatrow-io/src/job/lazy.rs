@@ -47,7 +47,7 @@ impl Inputs {
     pub fn spool(name: &str, stream: impl Read) -> Result<Self> {
         let spool = local::spool(name, stream, &Monitor::default())?;
         let file_name = Path::new(name).file_name().and_then(OsStr::to_str).unwrap_or("data");
-        Ok(Self::Spooled(RawFile(local::spooled(name, file_name, spool))))
+        Ok(Self::Spooled(RawFile(spool.into_input(name, file_name, None))))
     }
 
     /// What the user named, which is nothing for data that was handed over.
@@ -87,7 +87,7 @@ impl Inputs {
         let rest = writer.into_inner()?;
         let Some(mut spool) = spool else { return Ok(Self::Bytes(rest)) };
         spool.append(&rest)?;
-        Ok(Self::Spooled(RawFile(local::spooled("data", "data", spool.finish()))))
+        Ok(Self::Spooled(RawFile(spool.into_input("data", "data", None))))
     }
 }
 

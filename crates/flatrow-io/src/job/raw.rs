@@ -77,6 +77,14 @@ impl RawFile {
         self.0.request_units
     }
 
+    /// Refuses an output that is one of these files.
+    ///
+    /// # Errors
+    /// If it is, under whatever name.
+    pub fn check_not_overwritten(files: &[Self], output: &Path) -> Result<()> {
+        crate::output::check_distinct([output], &inputs(files))
+    }
+
     /// The merged schema of some files.
     ///
     /// # Errors

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use crate::address::{display, url};
 use crate::error::{Error, Result};
+use crate::identity::identity;
 use crate::input::Input;
 
 pub(super) fn is_standard_output(path: &Path) -> bool {
@@ -25,22 +26,18 @@ pub(crate) fn check_distinct<'a>(
     outputs: impl IntoIterator<Item = &'a Path>,
     inputs: &[Input],
 ) -> Result<()> {
-    let place_of =
-        |path: &Path| if url(path).is_some() { display(path).into() } else { real_path(path) };
     let mut places = HashMap::new();
     for output in outputs.into_iter().filter(|output| !is_stream(output)) {
-        if places.insert(place_of(output), output).is_some() {
+        if places.insert(identity(output), output).is_some() {
             return Err(Error::usage(format!(
                 "two outputs are {}; give each its own file",
                 display(output)
             )));
         }
     }
-    places.retain(|place, _| url(place).is_some() || place.exists());
+    places.retain(|_, output| url(output).is_some() || output.exists());
     let mut inputs = inputs.iter().filter(|_| !places.is_empty());
-    match inputs.find_map(|input| {
-        places.get(&input.location.path().map_or_else(|| (&input.name).into(), real_path))
-    }) {
+    match inputs.find_map(|input| places.get(&input.location.identity())) {
         Some(output) => Err(Error::usage(format!(
             "the output {} is also an input; write elsewhere",
             display(output)

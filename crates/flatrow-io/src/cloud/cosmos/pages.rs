@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 
 use crate::error::Result;
 use crate::input::local::{OpenFile, Spool};
-use crate::input::{Blob, Input, Location};
+use crate::input::{Blob, Input, copy};
 
 pub(super) struct Pages {
     spool: Spool,
@@ -46,13 +46,7 @@ impl Pages {
             extents.push((end, bytes));
         }
         let sorted = Arc::new(Sorted { file: self.spool.finish(), extents });
-        Input::new(
-            name.to_owned(),
-            vec![file_name.to_owned()],
-            end,
-            format!("{:08x}", checksum.finalize()),
-            sorted,
-        )
+        copy::input((name, file_name), sorted, checksum.finalize(), Some(name.to_owned()))
     }
 }
 
@@ -61,12 +55,6 @@ struct Sorted {
     file: Arc<OpenFile>,
     /// Where each page ends once sorted, and its bytes in the file.
     extents: Vec<(u64, Range<u64>)>,
-}
-
-impl Location for Arc<Sorted> {
-    fn open(&self, _input: &Input) -> Result<Arc<dyn Blob>> {
-        Ok(self.clone())
-    }
 }
 
 impl Blob for Sorted {
