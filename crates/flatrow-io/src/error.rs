@@ -111,8 +111,12 @@ impl Error {
         }
     }
 
+    pub(crate) fn io_kind(&self) -> Option<io::ErrorKind> {
+        if let Cause::Io { source, .. } = &*self.0 { Some(source.kind()) } else { None }
+    }
+
     pub(crate) fn is_not_found(&self) -> bool {
-        matches!(&*self.0, Cause::Io { source, .. } if source.kind() == io::ErrorKind::NotFound)
+        self.io_kind() == Some(io::ErrorKind::NotFound)
     }
 
     /// Whether an input could not be read, rather than an output not written.

@@ -90,11 +90,11 @@ fn matches(job: &Job, path: &Path) -> Result<Vec<File>> {
     let glob = format!("{folder}{}{query}", pattern.chars().map(escape).collect::<String>());
     let segments: Vec<_> = pattern.split('/').filter(|segment| !segment.is_empty()).collect();
     let mut files = Vec::new();
-    for raw in RawFile::list(job, Path::new(&glob))? {
+    let wanted = |relative: &[String]| capture(&segments, relative, &mut Vec::new());
+    for raw in RawFile::list(job, Path::new(&glob), wanted)? {
         let mut wildcards = Vec::new();
-        if capture(&segments, raw.relative(), &mut wildcards) {
-            files.push(File { raw, wildcards });
-        }
+        capture(&segments, raw.relative(), &mut wildcards);
+        files.push(File { raw, wildcards });
     }
     if files.is_empty() {
         return Err(Error::input(bare, "no file matches; end the path in /** to read subfolders"));

@@ -161,6 +161,7 @@ impl Rows {
         let schema = if is_typed { self.schema.clone() } else { self.text_schema() };
         let mut summary =
             write_batches(&job, &schema, std::iter::from_fn(|| self.fetch(&schema, true)), output)?;
+        summary.notices.extend(RawFile::notices(&self.about.inputs));
         summary.request_units = self.about.request_units;
         Ok(summary)
     }

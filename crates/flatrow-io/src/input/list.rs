@@ -6,9 +6,12 @@ use std::path::{Component, Path, PathBuf};
 
 use globset::{GlobBuilder, GlobMatcher};
 
-use super::{Input, local};
+use super::table_format::{self, Found, Surroundings, Table};
+use super::{Input, local, unreadable};
 use crate::Job;
 use crate::error::{Error, Result};
+use crate::identity::identity;
+use crate::output::real_path;
 
 /// The inputs in the order named; within a folder or glob, sorted.
 pub(crate) fn list(job: &Job, named: &[PathBuf]) -> Result<Vec<Input>> {
@@ -21,10 +24,11 @@ pub(crate) fn list(job: &Job, named: &[PathBuf]) -> Result<Vec<Input>> {
     for path in named {
         inputs.extend(list_one(job, path)?);
     }
-    Ok(inputs)
+    table_format::check(&inputs).map(|()| inputs)
 }
 
-fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
+/// The inputs that one name gives, even those of a table that may not be read as bare files.
+pub(crate) fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
     match crate::address::url(path) {
         #[cfg(feature = "cloud")]
         Some(url) => return crate::cloud::list(job, url),
@@ -39,7 +43,8 @@ fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
         return Ok(vec![spool.into_input("standard input", "stdin", None)]);
     }
     let file_name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-    let mut walk = Walk { job, pattern: None, above: Vec::new(), found: Vec::new() };
+    let mut walk =
+        Walk { job, pattern: None, above: Vec::new(), found: Vec::new(), tables: Vec::new() };
     match path.metadata() {
         Ok(metadata) if metadata.is_file() => {
             return Ok(vec![local::file(path.into(), vec![file_name], &metadata)]);
@@ -62,6 +67,8 @@ fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
         }
         Err(source) => return Err(failed(source)),
     }
+    let named = (name.as_str(), walk.pattern.is_some());
+    table_format::mark(job, named, &mut walk.found, walk.tables, &real_path(path))?;
     Ok(walk.found)
 }
 
@@ -102,7 +109,7 @@ pub(crate) fn is_pattern(text: &str) -> bool {
 }
 
 /// The folder that exists or has no wildcard, and the segments below it.
-fn split_pattern(path: &Path) -> (PathBuf, Vec<String>) {
+pub(crate) fn split_pattern(path: &Path) -> (PathBuf, Vec<String>) {
     let text = |part: Component<'_>| part.as_os_str().to_string_lossy().into_owned();
     let mut folder = PathBuf::new();
     let mut parts = path.components().peekable();
@@ -160,9 +167,32 @@ impl Pattern {
     }
 }
 
-/// Markers, checksums and work in progress, by Hadoop's convention.
+/// Markers, checksums and unfinished files, by Spark's rule: `_day=1` is a partition.
 pub(crate) fn is_hidden(name: &str) -> bool {
-    name.starts_with(['_', '.'])
+    name.starts_with('.')
+        || (name.starts_with('_') && !name.contains('='))
+        || name.ends_with("._COPYING_")
+}
+
+/// For a path without links.
+impl Surroundings for PathBuf {
+    fn names(&self) -> Vec<String> {
+        self.iter().map(|name| name.to_string_lossy().into_owned()).collect()
+    }
+
+    fn has_folder(&self, up: usize, name: &str) -> bool {
+        self.ancestors().nth(up).is_some_and(|ancestor| ancestor.join(name).is_dir())
+    }
+
+    fn files(&self, up: usize, name: &str) -> Vec<Input> {
+        let entries =
+            self.ancestors().nth(up).and_then(|above| fs::read_dir(above.join(name)).ok());
+        let file = |entry: fs::DirEntry| {
+            let name = entry.file_name().to_string_lossy().into_owned();
+            Some(local::file(entry.path(), vec![name], &entry.path().metadata().ok()?))
+        };
+        entries.into_iter().flatten().filter_map(|entry| file(entry.ok()?)).collect()
+    }
 }
 
 struct Walk<'a> {
@@ -171,6 +201,7 @@ struct Walk<'a> {
     /// The folders being read, to notice a link back to one of them.
     above: Vec<PathBuf>,
     found: Vec<Input>,
+    tables: Vec<Found>,
 }
 
 impl Walk<'_> {
@@ -182,13 +213,20 @@ impl Walk<'_> {
         if self.above.contains(&real) {
             return Ok(());
         }
-        self.above.push(real);
         let names = fs::read_dir(here)
             .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
-        let mut names: Vec<_> = names.map_err(failed)?;
+        let mut names: Vec<_> = match names {
+            Err(cause) if !relative.is_empty() => {
+                self.unreadable(folder, relative.to_vec(), cause);
+                return Ok(());
+            }
+            names => names.map_err(failed)?,
+        };
+        self.above.push(real);
         names.sort();
         for name in names {
             let text = name.to_string_lossy().into_owned();
+            self.tables.extend(Table::marked_by(&text).map(|table| (relative.to_vec(), table)));
             let (path, relative) =
                 (folder.join(name), [relative, std::slice::from_ref(&text)].concat());
             let admits = |is_folder| {
@@ -203,13 +241,20 @@ impl Walk<'_> {
                 Ok(metadata) if metadata.is_file() && admits(false) => {
                     self.found.push(local::file(path, relative, &metadata));
                 }
-                Err(source) if admits(false) => {
-                    return Err(Error::io("read", path.display(), source));
-                }
+                Err(cause) if admits(false) => self.unreadable(&path, relative, cause),
                 _ => {}
             }
         }
         self.above.pop();
         Ok(())
+    }
+
+    fn unreadable(&mut self, path: &Path, relative: Vec<String>, cause: io::Error) {
+        self.found.push(unreadable::input(
+            path.display().to_string(),
+            relative,
+            identity(path),
+            cause,
+        ));
     }
 }

@@ -6,6 +6,8 @@ mod encoding;
 pub(crate) mod list;
 pub(crate) mod local;
 pub(crate) mod memory;
+pub(crate) mod table_format;
+pub(crate) mod unreadable;
 
 use std::fmt::Debug;
 use std::io::{self, Read};
@@ -32,12 +34,16 @@ pub(crate) struct Input {
     pub groups: Option<Range<usize>>,
     /// What fetching it from Cosmos DB cost.
     pub request_units: Option<f64>,
+    pub doubt: Option<Arc<table_format::Doubt>>,
 }
 
 /// Where an input is. It holds nothing open, so there can be many.
 pub(crate) trait Location: Debug + Send + Sync {
     /// Fails if the input is not as it was listed.
     fn open(&self, input: &Input) -> Result<Arc<dyn Blob>>;
+
+    /// Says that the input will soon be opened. One that is far away and small starts to come.
+    fn prefetch(&self, _input: &Input) {}
 
     /// See [`identity`](crate::identity).
     fn identity(&self) -> String;
@@ -115,6 +121,7 @@ impl Input {
             location: Arc::new(location),
             groups: None,
             request_units: None,
+            doubt: None,
         }
     }
 
@@ -134,4 +141,26 @@ impl Input {
 
 pub(crate) fn total_size(inputs: &[Input]) -> u64 {
     inputs.iter().map(|input| input.size).sum()
+}
+
+/// Keeps the next few of some inputs on their way, as a reader moves through them.
+#[derive(Default)]
+pub(crate) struct Lookahead {
+    announced: usize,
+}
+
+impl Lookahead {
+    const INPUTS: usize = 32;
+
+    /// Call it before opening the input at `position`. `input` gives the one at any position.
+    pub(crate) fn reach<'a>(
+        &mut self,
+        position: usize,
+        input: impl Fn(usize) -> Option<&'a Input>,
+    ) {
+        for input in (self.announced..position + Self::INPUTS).filter_map(input) {
+            input.location.prefetch(input);
+        }
+        self.announced = position + Self::INPUTS;
+    }
 }

@@ -14,7 +14,7 @@ use unicode_width::UnicodeWidthStr;
 use super::lazy::{Flattening, Inputs};
 use super::{Job, owned};
 use crate::error::{Cause, Result};
-use crate::input::Input;
+use crate::input::{Input, table_format};
 use crate::parallel::with_stack;
 use crate::source::report::Tally;
 use crate::source::saved::SavedSchema;
@@ -55,6 +55,7 @@ impl Description {
     ) -> Result<Self> {
         let mut notices =
             source.notices(job, layout_of(&plan).selected.fields(), &Tally::default());
+        notices.extend(table_format::notices(inputs));
         let units = super::Summary::new(inputs, &Tally::default(), Vec::new()).request_units;
         notices.extend(units.map(|units| notice(format!("{units:.1} request units spent"))));
         Self::new(plan, notices, &source.types)

@@ -18,8 +18,8 @@ use flatrow::{Notice, Options};
 
 pub use self::describe::Description;
 use crate::error::{Error, Result};
-use crate::input::Input;
 use crate::input::list::list;
+use crate::input::{Input, table_format};
 use crate::output::{self, Output};
 use crate::source::report::Tally;
 use crate::{Format, Monitor, ReadOptions, WriteOptions};
@@ -82,6 +82,7 @@ impl Summary {
         if records == 0 {
             notices.push(notice(NO_RECORDS));
         }
+        notices.extend(table_format::notices(inputs));
         if tally.formulas {
             notices.push(notice(
                 "some text starts with =, +, - or @, and a spreadsheet would run it as a formula; \

@@ -13,7 +13,7 @@ use super::Job;
 use crate::Phase;
 use crate::error::{Error, Result};
 use crate::input::content::{self, Stream};
-use crate::input::{Input, list, total_size};
+use crate::input::{Input, list, table_format, total_size};
 use crate::json::fault::NOT_UTF8;
 use crate::json::split::MAX_RECORD;
 use crate::parallel::{Outbox, ordered, with_stack};
@@ -28,12 +28,20 @@ const MORSEL: u64 = 16 << 20;
 pub struct RawFile(pub(super) Input);
 
 impl RawFile {
-    /// The inputs at a path, glob or URL.
+    /// The inputs at a path, glob or URL whose [`relative`](Self::relative) path is `wanted`.
     ///
     /// # Errors
-    /// If they cannot be listed.
-    pub fn list(job: &Job, path: &Path) -> Result<Vec<Self>> {
-        Ok(list::list(job, &[path.to_owned()])?.into_iter().map(Self).collect())
+    /// If they cannot be listed, or belong to a table that may not be read as bare files.
+    pub fn list(job: &Job, path: &Path, wanted: impl Fn(&[String]) -> bool) -> Result<Vec<Self>> {
+        let mut inputs = list::list_one(job, path)?;
+        inputs.retain(|input| wanted(&input.relative));
+        table_format::check(&inputs).map(|()| inputs.into_iter().map(Self).collect())
+    }
+
+    /// What the user should know of reading these files.
+    #[must_use]
+    pub fn notices(files: &[Self]) -> Vec<flatrow::Notice> {
+        table_format::notices(&inputs(files))
     }
 
     /// The documents of a Cosmos DB container, given its account, database and name.

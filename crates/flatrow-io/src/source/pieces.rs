@@ -12,8 +12,8 @@ use super::text::{Text, Texts};
 use super::{Batches, Numbers, ipc, scale};
 use crate::Job;
 use crate::error::{Cause, Error, Result};
-use crate::input::Input;
 use crate::input::content::{self, Content};
+use crate::input::{Input, Lookahead};
 use crate::json::split::Position;
 
 /// JSON is parsed in chunks of this size.
@@ -225,6 +225,7 @@ pub(crate) struct Morsels<'a> {
     /// The input that is open, or opened next.
     position: usize,
     open: Option<Pieces<'a>>,
+    lookahead: Lookahead,
     /// What did not fit into the last morsel. A failure waits too, as earlier pieces may hold
     /// an earlier one.
     held: Option<Result<(usize, Piece, u64)>>,
@@ -248,6 +249,7 @@ impl<'a> Morsels<'a> {
             numbers: Numbers::Values,
             position: 0,
             open: None,
+            lookahead: Lookahead::default(),
             held: None,
             check,
         }
@@ -275,6 +277,9 @@ impl<'a> Morsels<'a> {
         while let Some(input) = self.inputs.get(self.position) {
             self.job.monitor.check()?;
             let position = self.position;
+            if self.inputs.len() > 1 {
+                self.lookahead.reach(position, |position| self.inputs.get(position));
+            }
             let small = input.size < self.job.chunk_bytes.map_or(SMALL_FILE, |bytes| bytes as u64);
             if self.open.is_none() && !small {
                 let pieces = Pieces::open(self.job, input, self.wanted)?;

@@ -94,7 +94,7 @@ impl Script {
             }
             Ok(())
         };
-        match &RawFile::list(job, path)?[..] {
+        match &RawFile::list(job, path, |_| true)?[..] {
             files @ [_] => read_raw(job, files, Unit::File, &Clone::clone, &keep, |_| Ok(()))?,
             _ => return Err(Error::usage("-f takes one file")),
         }
