@@ -6,6 +6,7 @@
 mod client;
 mod pages;
 
+use std::collections::HashSet;
 use std::fmt;
 use std::sync::Mutex;
 
@@ -26,7 +27,7 @@ use crate::parallel::lock;
 
 /// How many ranges are read at once.
 const PARALLEL: usize = 16;
-/// How often the ranges are listed before a split must show.
+/// How often the ranges are listed before they must be complete, or a split must show.
 const LISTINGS: u32 = 8;
 
 /// A container, and the way to it.
@@ -88,7 +89,7 @@ impl Container {
     }
 }
 
-#[derive(Debug, Clone, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct KeyRange {
     /// A string; a number in some emulators.
@@ -117,7 +118,7 @@ struct Page<'a> {
 pub(crate) fn fetch(job: &Job, container: &Container) -> Result<Input> {
     let reader = Reader { client: Client::new(container)?, pages: Mutex::new(Pages::new()?) };
     let reader = wait(&job.monitor, async move {
-        let ranges = futures::stream::iter(reader.ranges().await?.into_iter().enumerate());
+        let ranges = futures::stream::iter(reader.all_ranges().await?.into_iter().enumerate());
         ranges
             .map(Ok)
             .try_for_each_concurrent(PARALLEL, |(number, range)| reader.read(number, range, None))
@@ -134,7 +135,38 @@ struct Reader {
     pages: Mutex<Pages>,
 }
 
+/// Whether ranges in key order cover the keys from `start` to `end` exactly once.
+fn covers(ranges: &[KeyRange], start: &str, end: &str) -> bool {
+    let reached = ranges.iter().try_fold(start, |at, range| {
+        (range.min_inclusive == at).then_some(range.max_exclusive.as_str())
+    });
+    let ids: HashSet<_> = ranges.iter().map(|range| range.id.to_string()).collect();
+    !ranges.is_empty()
+        && ids.len() == ranges.len()
+        && reached.is_some_and(|at| at.eq_ignore_ascii_case(end))
+}
+
 impl Reader {
+    /// The ranges of the whole container. A listing that is taken during a split may have a gap or
+    /// a repeat, which would lose or double documents.
+    async fn all_ranges(&self) -> Result<Vec<KeyRange>> {
+        for listing in 0..LISTINGS {
+            let mut ranges = self.ranges().await?;
+            // A repeat that is there again is no passing state, and says nothing new.
+            if listing > 0 {
+                ranges.dedup();
+            }
+            // Some emulators have one range, without bounds.
+            if covers(&ranges, "", "FF") || (ranges.len() == 1 && covers(&ranges, "", "")) {
+                return Ok(ranges);
+            }
+            tokio::time::sleep(client::back_off(listing)).await;
+        }
+        Err(self
+            .client
+            .fault("its partition ranges do not cover every key exactly once; run again"))
+    }
+
     /// The ranges that are in use, in key order.
     async fn ranges(&self) -> Result<Vec<KeyRange>> {
         let (mut ranges, mut token) = (Vec::new(), None);
@@ -195,10 +227,8 @@ impl Reader {
                     "partitions merged while it was read, so rows would repeat; run again",
                 ));
             }
-            let covered = children.iter().try_fold(&parent.min_inclusive, |end, child| {
-                (child.min_inclusive == *end).then_some(&child.max_exclusive)
-            });
-            if !children.is_empty() && covered == Some(&parent.max_exclusive) {
+            children.dedup();
+            if covers(&children, &parent.min_inclusive, &parent.max_exclusive) {
                 return Ok(children);
             }
             tokio::time::sleep(client::back_off(listing)).await;
