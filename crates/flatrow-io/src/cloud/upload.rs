@@ -10,9 +10,11 @@ use super::{Pending, Store, failure, start, wait};
 use crate::Monitor;
 use crate::output::Medium;
 
-/// The size of the first parts. It doubles every so many, as S3 takes at most 10,000.
+/// Parts have one size for as long as they can, as R2 takes no others and memory follows it. But S3
+/// takes at most 10,000, so the last ones double in size every so many.
 const PART: usize = 8 << 20;
-const PARTS_OF_A_SIZE: usize = 1500;
+const EQUAL_PARTS: usize = 8000;
+const PARTS_OF_A_LARGER_SIZE: usize = 250;
 const IN_FLIGHT: usize = 3;
 
 pub(super) struct Upload {
@@ -22,6 +24,12 @@ pub(super) struct Upload {
     parts: usize,
     multipart: Option<Box<dyn MultipartUpload>>,
     sending: VecDeque<Pending<object_store::Result<()>>>,
+}
+
+fn part_size(number: usize) -> usize {
+    let doublings =
+        number.checked_sub(EQUAL_PARTS).map_or(0, |later| 1 + later / PARTS_OF_A_LARGER_SIZE);
+    PART << doublings.min(8)
 }
 
 fn answered<T>(answer: object_store::Result<T>) -> io::Result<T> {
@@ -63,7 +71,7 @@ impl Upload {
 impl Medium for Upload {
     fn write(&mut self, mut bytes: &[u8]) -> io::Result<()> {
         while !bytes.is_empty() {
-            let size = PART << (self.parts / PARTS_OF_A_SIZE).min(8);
+            let size = part_size(self.parts);
             let (now, later) = bytes.split_at(bytes.len().min(size - self.buffer.len()));
             self.buffer.extend_from_slice(now);
             bytes = later;
@@ -108,5 +116,18 @@ impl Drop for Upload {
             };
             drop(wait(&Monitor::default(), abort));
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::part_size;
+
+    #[test]
+    fn parts_are_equal_up_to_62_gib_and_reach_a_terabyte() {
+        let equal: usize =
+            (0..10_000).map(part_size).take_while(|size| *size == part_size(0)).sum();
+        assert_eq!(equal >> 30, 62);
+        assert!((0..10_000).map(part_size).sum::<usize>() > 1 << 40);
     }
 }
