@@ -4,26 +4,20 @@
 //! fail where there is none. So that happens only when the user asks for it.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
 use object_store::gcp::{GoogleCloudStorageBuilder, GoogleConfigKey};
-use object_store::{ClientConfigKey, ObjectStore, RetryConfig};
+use object_store::{ClientConfigKey, ObjectStore};
 
 use super::locate::{Service, Url};
+use super::patience::retries;
+use super::transport::Connector;
 use crate::error::{Error, Result};
 
 pub(super) fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().filter(|value| !value.is_empty())
 }
-
-pub(super) fn retries() -> RetryConfig {
-    RetryConfig { max_retries: 6, retry_timeout: Duration::from_mins(1), ..RetryConfig::default() }
-}
-
-/// A block of some MiB on a slow line takes longer than the default allows.
-const TIMEOUT: (ClientConfigKey, &str) = (ClientConfigKey::Timeout, "5m");
 
 pub(super) fn connect(url: &Url, instance_identity: bool) -> Result<Arc<dyn ObjectStore>> {
     let name = url.name();
@@ -82,13 +76,7 @@ fn s3(bucket: &str, instance_identity: bool) -> Built {
     let given = (has(Key::AccessKeyId) && has(Key::SecretAccessKey))
         || (has(Key::WebIdentityTokenFile) && has(Key::RoleArn));
     (given || instance_identity || is_on(builder.get_config_value(&Key::SkipSignature))).then(
-        || {
-            builder
-                .with_allow_http(true)
-                .with_config(Key::Client(TIMEOUT.0), TIMEOUT.1)
-                .build()
-                .map(shared)
-        },
+        || builder.with_allow_http(true).with_http_connector(Connector::Store).build().map(shared),
     )
 }
 
@@ -109,7 +97,7 @@ fn google(bucket: &str, instance_identity: bool) -> Built {
     (given || instance_identity || is_on(builder.get_config_value(&Key::SkipSignature))).then(
         || {
             let builder = builder.with_config(Key::Client(ClientConfigKey::AllowHttp), "true");
-            builder.with_config(Key::Client(TIMEOUT.0), TIMEOUT.1).build().map(shared)
+            builder.with_http_connector(Connector::Store).build().map(shared)
         },
     )
 }
@@ -139,7 +127,7 @@ fn azure(container: &str, settings: super::azure::Settings, instance_identity: b
         .with_container_name(container)
         .with_retry(retries())
         .with_allow_http(true);
-    let builder = builder.with_config(Key::Client(TIMEOUT.0), TIMEOUT.1);
+    let builder = builder.with_http_connector(Connector::Store);
     let builder =
         settings.into_iter().fold(builder, |builder, (key, value)| builder.with_config(key, value));
     Some(builder.with_config(Key::CredentialType, kind).build().map(shared))

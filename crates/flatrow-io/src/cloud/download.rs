@@ -4,18 +4,25 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 use std::{fmt, io};
 
 use bytes::Bytes;
+use futures::TryStreamExt;
 use object_store::path::Path as Key;
-use object_store::{GetOptions, ObjectStore};
+use object_store::{GetOptions, GetResult, ObjectStore};
 use tokio::sync::Semaphore;
 
+use super::patience::RETRY_FOR;
+use super::small::{self, Prefetched, Shelf};
 use super::store::version;
-use super::{Pending, failure, start};
+use super::transport::Transcoded;
+use super::{Pending, failure, start, wait};
 use crate::Monitor;
 use crate::error::{Cause, Error, Result};
 use crate::identity::identity;
+use crate::input::local::Spool;
+use crate::input::memory::Memory;
 use crate::input::{Blob, Input, Location};
 use crate::parallel::lock;
 
@@ -27,17 +34,45 @@ const LARGEST_BLOCK: u64 = 4 << 20;
 /// Fetching a gap this short is quicker than another request.
 const GAP: u64 = 16 << 10;
 /// How often a body that breaks off is asked for again.
-const ATTEMPTS: usize = 4;
+pub(super) const ATTEMPTS: usize = 4;
+/// The first bytes, which tell an input's format.
+const HEAD: u64 = 8;
 
 static REQUESTS: Semaphore = Semaphore::const_new(48);
 
 #[derive(Clone)]
 pub(super) struct Object {
-    pub client: Arc<dyn ObjectStore>,
-    pub key: Key,
-    pub monitor: Monitor,
+    client: Arc<dyn ObjectStore>,
+    key: Key,
+    monitor: Monitor,
     /// Its URL, which may hold a secret.
-    pub address: String,
+    address: String,
+    prefetched: Option<Arc<Prefetched>>,
+}
+
+impl Object {
+    /// With a `shelf`, it can be fetched ahead of need if it is small.
+    pub(super) fn new(
+        client: Arc<dyn ObjectStore>,
+        key: Key,
+        monitor: &Monitor,
+        address: String,
+        shelf: Option<Arc<Shelf>>,
+    ) -> Self {
+        let prefetched = shelf.map(|shelf| Arc::new(Prefetched::new(shelf)));
+        Self { client, key, monitor: monitor.clone(), address, prefetched }
+    }
+
+    fn source(&self, input: &Input) -> Arc<Source> {
+        // A request that held its own copy would keep itself alive when the job ends.
+        let object = Self { prefetched: None, ..self.clone() };
+        Arc::new(Source {
+            object,
+            name: input.name.clone(),
+            size: input.size,
+            version: input.version.clone(),
+        })
+    }
 }
 
 impl fmt::Debug for Object {
@@ -48,16 +83,31 @@ impl fmt::Debug for Object {
 
 impl Location for Object {
     fn open(&self, input: &Input) -> Result<Arc<dyn Blob>> {
-        let source = Arc::new(Source {
-            object: self.clone(),
-            name: input.name.clone(),
-            size: input.size,
-            version: input.version.clone(),
-        });
-        let whole = 0..input.size;
-        let lanes =
-            if input.size <= SMALL { vec![Lane::new(whole, SMALL, None)] } else { Vec::new() };
-        Ok(Arc::new(Download { source, lanes }))
+        if let Some(copy) = &self.prefetched
+            && let Some(bytes) = copy.bytes(&self.monitor)?
+        {
+            return Ok(Arc::new(Memory(bytes)));
+        }
+        let source = self.source(input);
+        if input.size <= SMALL {
+            return Ok(Arc::new(Memory(wait(&self.monitor, source.bytes(None))??)));
+        }
+        let download =
+            Download { source: source.clone(), lanes: vec![Lane::new(0..HEAD, HEAD, None)] };
+        match download.read_at(0, &mut [0]).map_err(|cause| Error::io("read", &input.name, cause)) {
+            Ok(_) => Ok(Arc::new(download)),
+            // Google Cloud Storage inflates what is stored in gzip, and then knows no ranges.
+            Err(error) if error.io_kind() == Some(io::ErrorKind::Unsupported) => {
+                Ok(wait(&self.monitor, source.spool())??.finish())
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    fn prefetch(&self, input: &Input) {
+        if let Some(copy) = self.prefetched.as_ref().filter(|_| input.size <= small::LARGEST) {
+            copy.start(self.source(input).bytes(None));
+        }
     }
 
     fn identity(&self) -> String {
@@ -78,36 +128,47 @@ struct Source {
 }
 
 impl Source {
-    fn fetch(self: &Arc<Self>, range: Range<u64>) -> Result<Block> {
-        let source = self.clone();
-        let request = async move {
-            let _permit = REQUESTS.acquire().await;
-            let failed = |error| match error {
-                object_store::Error::Precondition { .. } => {
-                    Cause::Changed(source.name.clone()).into()
-                }
-                error => Error::io("read", &source.name, failure(&error)),
-            };
-            let mut attempts = 1;
-            loop {
-                let options =
-                    GetOptions { range: Some(range.clone().into()), ..GetOptions::default() };
-                let answer = source
-                    .object
-                    .client
-                    .get_opts(&source.object.key, options)
-                    .await
-                    .map_err(failed)?;
-                if (answer.meta.size, &version(&answer.meta)) != (source.size, &source.version) {
-                    return Err(Cause::Changed(source.name.clone()).into());
-                }
-                match answer.bytes().await {
-                    Err(_) if attempts < ATTEMPTS => attempts += 1,
-                    bytes => return bytes.map_err(failed),
-                }
+    fn failed(&self, error: &object_store::Error) -> Error {
+        match error {
+            object_store::Error::Precondition { .. } => Cause::Changed(self.name.clone()).into(),
+            error => Error::io("read", &self.name, failure(error)),
+        }
+    }
+
+    /// Begins to read a range, or all of the object.
+    async fn get(&self, range: Option<Range<u64>>) -> Result<GetResult> {
+        let options = GetOptions { range: range.map(Into::into), ..GetOptions::default() };
+        let answer = self.object.client.get_opts(&self.object.key, options).await;
+        let answer = answer.map_err(|error| self.failed(&error))?;
+        let is_resized =
+            answer.meta.size != self.size && answer.extensions.get::<Transcoded>().is_none();
+        if is_resized || version(&answer.meta) != self.version {
+            return Err(Cause::Changed(self.name.clone()).into());
+        }
+        Ok(answer)
+    }
+
+    async fn bytes(self: Arc<Self>, range: Option<Range<u64>>) -> Result<Bytes> {
+        let (_permit, start, mut attempts) = (REQUESTS.acquire().await, Instant::now(), 1);
+        loop {
+            match self.get(range.clone()).await?.bytes().await {
+                Err(_) if attempts < ATTEMPTS && start.elapsed() < RETRY_FOR => attempts += 1,
+                bytes => return bytes.map_err(|error| self.failed(&error)),
             }
-        };
-        start(request).map(Block::Coming)
+        }
+    }
+
+    /// All of the object, in a temporary file.
+    async fn spool(self: Arc<Self>) -> Result<Spool> {
+        let (mut stream, mut spool) = (self.get(None).await?.into_stream(), Spool::new()?);
+        while let Some(bytes) = stream.try_next().await.map_err(|error| self.failed(&error))? {
+            spool.append(&bytes)?;
+        }
+        Ok(spool)
+    }
+
+    fn fetch(self: &Arc<Self>, range: Range<u64>) -> Result<Block> {
+        start(self.clone().bytes(Some(range))).map(Block::Coming)
     }
 }
 
@@ -196,9 +257,6 @@ impl Blob for Download {
 
     fn expecting(self: Arc<Self>, ranges: &[Range<u64>]) -> Arc<dyn Blob> {
         let size = self.source.size;
-        if size <= SMALL {
-            return self;
-        }
         let mut ranges: Vec<_> =
             ranges.iter().map(|range| range.start.min(size)..range.end.min(size)).collect();
         ranges.sort_by_key(|range| range.start);

@@ -1,15 +1,19 @@
 //! One file on a web server: read by ranges if the server allows, else downloaded once.
 
+use std::io;
 use std::sync::Arc;
 
 use object_store::http::HttpBuilder;
 use object_store::path::Path as Key;
 use object_store::{ClientOptions, GetOptions, ObjectStore};
 
-use super::download::Object;
+use super::download::{ATTEMPTS, Object};
+use super::failure::is_outage;
 use super::locate::Url;
+use super::patience::{Backoff, Host, Unanswered, is_passing, retries};
 use super::store::version;
-use super::{client, credentials, failure, refusal, wait};
+use super::transport::Connector;
+use super::{client, failure, refusal, wait};
 use crate::Job;
 use crate::error::{Error, Result};
 use crate::input::Input;
@@ -18,12 +22,11 @@ use crate::input::local::Spool;
 pub(super) fn input(job: &Job, url: &Url) -> Result<Input> {
     let name = url.name();
     let file = url.key.rsplit('/').find(|segment| !segment.is_empty()).unwrap_or("index");
-    let options =
-        ClientOptions::new().with_allow_http(true).with_timeout(std::time::Duration::from_mins(5));
     let store = HttpBuilder::new()
         .with_url(&url.text)
-        .with_retry(credentials::retries())
-        .with_client_options(options)
+        .with_retry(retries())
+        .with_client_options(ClientOptions::new().with_allow_http(true))
+        .with_http_connector(Connector::Web)
         .build();
     let store: Arc<dyn ObjectStore> =
         Arc::new(store.map_err(|_| Error::usage(format!("{name} is not a valid URL")))?);
@@ -32,6 +35,12 @@ pub(super) fn input(job: &Job, url: &Url) -> Result<Input> {
         (store.clone(), GetOptions { range: Some((0..1).into()), ..GetOptions::default() });
     let probed =
         wait(&job.monitor, async move { probe.get_opts(&Key::default(), first_byte).await })?;
+    // A server that is out of reach or out of order has had its retries.
+    if let Err(error) = &probed
+        && is_outage(error)
+    {
+        return Err(Error::io("read", &name, failure(error)));
+    }
     // With neither a tag nor a time, a change between two requests could not be noticed.
     match probed
         .map(|answer| answer.meta)
@@ -39,32 +48,58 @@ pub(super) fn input(job: &Job, url: &Url) -> Result<Input> {
         .filter(|meta| meta.e_tag.is_some() || meta.last_modified.timestamp() > 0)
     {
         Some(meta) => {
-            let object = Object {
-                client: store,
-                key: Key::default(),
-                monitor: job.monitor.clone(),
-                address: url.text.clone(),
-            };
+            let object = Object::new(store, Key::default(), &job.monitor, url.text.clone(), None);
             Ok(Input::new(name, vec![file.to_owned()], meta.size, version(&meta), object))
         }
         None => download(job, url).map(|spool| spool.into_input(&name, file, Some(url.identity()))),
     }
 }
 
+/// How one attempt at a download ended.
+enum Attempt {
+    Whole(Spool),
+    /// Before any of the body came, for a cause that may pass.
+    Refused(io::Error),
+    Cut(io::Error),
+}
+
 fn download(job: &Job, url: &Url) -> Result<Spool> {
-    let (request, name) =
-        (client(reqwest::redirect::Policy::default())?.get(&url.text), url.name());
+    let (client, url) = (client(reqwest::redirect::Policy::default())?, url.clone());
     wait(&job.monitor, async move {
-        let failed =
-            |error: reqwest::Error| Error::io("read", &name, failure(&error.without_url()));
-        let mut answer = request.send().await.map_err(failed)?;
-        if answer.status() != reqwest::StatusCode::OK {
-            return Err(Error::io("read", &name, refusal(answer.status().as_u16(), None)));
+        let (host, mut backoff, mut attempts) = (Host::default(), Backoff::new(), 1);
+        loop {
+            let cause = match attempt(&client, &url, &host).await? {
+                Attempt::Whole(spool) => return Ok(spool),
+                Attempt::Refused(cause) => cause,
+                Attempt::Cut(cause) => {
+                    attempts += 1;
+                    cause
+                }
+            };
+            if attempts > ATTEMPTS || !backoff.again().await {
+                return Err(Error::io("read", url.name(), cause));
+            }
         }
-        let mut spool = Spool::new()?;
-        while let Some(bytes) = answer.chunk().await.map_err(failed)? {
-            spool.append(&bytes)?;
-        }
-        Ok(spool)
     })?
+}
+
+async fn attempt(client: &reqwest::Client, url: &Url, host: &Host) -> Result<Attempt> {
+    let mut answer = match host.send(client.get(&url.text)).await {
+        Ok(answer) => answer,
+        Err(Unanswered::Passing(cause)) => return Ok(Attempt::Refused(cause)),
+        Err(Unanswered::Lasting(cause)) => return Err(Error::io("read", url.name(), cause)),
+    };
+    match answer.status().as_u16() {
+        200 => {}
+        status if is_passing(status) => return Ok(Attempt::Refused(refusal(status, None))),
+        status => return Err(Error::io("read", url.name(), refusal(status, None))),
+    }
+    let mut spool = Spool::new()?;
+    loop {
+        match host.chunk(&mut answer).await {
+            Ok(Some(bytes)) => spool.append(&bytes)?,
+            Ok(None) => return Ok(Attempt::Whole(spool)),
+            Err(cause) => return Ok(Attempt::Cut(cause)),
+        }
+    }
 }

@@ -7,9 +7,15 @@ mod azure;
 pub(crate) mod cosmos;
 mod credentials;
 mod download;
+mod failure;
 mod http;
+mod keys;
+mod listing;
 mod locate;
+mod patience;
+mod small;
 pub(crate) mod store;
+mod transport;
 mod upload;
 
 use std::io;
@@ -18,9 +24,9 @@ use std::time::Duration;
 
 use tokio::runtime::{Builder, Runtime};
 
+use self::failure::{failure, refusal};
 use self::locate::{Service, Url};
 pub(crate) use self::store::Store;
-use crate::address::redact;
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::{Job, Monitor};
@@ -33,7 +39,7 @@ pub(crate) fn list(job: &Job, text: &str) -> Result<Vec<Input>> {
             Ok(vec![cosmos::fetch(job, &cosmos::Container::at(account, &url.key)?)?])
         }
         Service::Http => http::input(job, &url).map(|input| vec![input]),
-        _ => Store::connect(job, url)?.inputs(),
+        _ => Store::connect(job, url)?.inputs(job),
     }
 }
 
@@ -101,48 +107,9 @@ fn wait<T: Send + 'static>(
     start(request)?.wait(monitor)
 }
 
-/// What an HTTP status means for the user.
-fn refusal(status: u16, code: Option<&str>) -> io::Error {
-    let answer = format!(
-        "the service answered {status}{}",
-        code.map(|code| format!(" {code}")).unwrap_or_default()
-    );
-    match status {
-        404 => io::Error::new(io::ErrorKind::NotFound, answer),
-        401 | 403 => {
-            io::Error::other(format!("{answer}; check the credentials and what they allow"))
-        }
-        301 | 307 => io::Error::other(format!("{answer}; check the region or endpoint")),
-        _ => io::Error::other(answer),
-    }
-}
-
-/// Describes a failed request. A service's own words are left out but for its error code, because
-/// they can repeat the signature that was sent.
-fn failure(error: &(dyn std::error::Error + 'static)) -> io::Error {
-    let chain = || std::iter::successors(Some(error), |error| error.source());
-    let text = chain().map(ToString::to_string).collect::<Vec<_>>().join(" ");
-    let after = |marker: &str| text.split_once(marker).map(|(_, rest)| rest);
-    if let Some(status) = after("status code: ").and_then(|rest| rest.get(..3)?.parse().ok()) {
-        let code = after("<Code>").and_then(|rest| rest.split('<').next());
-        return refusal(
-            status,
-            code.filter(|code| {
-                code.len() < 50 && code.chars().all(|letter| letter.is_ascii_alphabetic())
-            }),
-        );
-    }
-    let cause = chain().last().map(ToString::to_string).unwrap_or_default();
-    io::Error::other(format!(
-        "{}; check the address and the network",
-        redact(cause.split(['<', '{']).next().unwrap_or(""))
-    ))
-}
-
 /// A client for the requests that `object_store` does not make.
 fn client(redirects: reqwest::redirect::Policy) -> Result<reqwest::Client> {
     let builder = reqwest::Client::builder().redirect(redirects).referer(false);
-    let builder =
-        builder.connect_timeout(Duration::from_secs(10)).read_timeout(Duration::from_mins(1));
+    let builder = builder.connect_timeout(Duration::from_secs(10));
     builder.build().map_err(|error| Error::io("start", "an HTTP client", failure(&error)))
 }

@@ -9,12 +9,13 @@ use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 
 use super::download::Object;
 use super::locate::Url;
+use super::small::Shelf;
 use super::upload::Upload;
-use super::{credentials, failure, wait};
+use super::{credentials, failure, keys, wait};
 use crate::address::display;
 use crate::error::{Error, Result};
-use crate::input::Input;
-use crate::input::list::{Pattern, is_pattern};
+use crate::identity::identity;
+use crate::input::{Input, unreadable};
 use crate::output::Output;
 use crate::{Job, Monitor};
 
@@ -22,7 +23,8 @@ use crate::{Job, Monitor};
 pub(crate) struct Store {
     pub(super) client: Arc<dyn ObjectStore>,
     pub(super) monitor: Monitor,
-    url: Url,
+    pub(super) url: Url,
+    shelf: Arc<Shelf>,
 }
 
 /// An `ETag`, which listings and headers quote differently; or else the time of the last change.
@@ -41,6 +43,7 @@ impl Store {
             client: credentials::connect(&url, job.instance_identity)?,
             monitor: job.monitor.clone(),
             url,
+            shelf: Arc::default(),
         })
     }
 
@@ -48,11 +51,11 @@ impl Store {
         (&self.url.root, &self.url.query) == (&url.root, &url.query)
     }
 
-    fn name(&self, key: &str) -> String {
+    pub(super) fn name(&self, key: &str) -> String {
         display(Path::new(&self.url.with_key(key)))
     }
 
-    fn key(&self, text: &str) -> Result<Key> {
+    pub(super) fn key(&self, text: &str) -> Result<Key> {
         Key::parse(text).map_err(|_| {
             Error::usage(format!(
                 "{} has an empty, `.` or `..` segment, or a control character",
@@ -66,82 +69,28 @@ impl Store {
         format!("{}/{relative}", self.url.key.trim_end_matches('/')).trim_matches('/').to_owned()
     }
 
-    fn input(&self, meta: &ObjectMeta, relative: Vec<String>) -> Input {
-        let address = self.url.with_key(meta.location.as_ref());
-        let object = Object {
-            client: self.client.clone(),
-            key: meta.location.clone(),
-            monitor: self.monitor.clone(),
-            address,
+    pub(super) fn input(&self, key: &str, meta: &ObjectMeta, relative: Vec<String>) -> Input {
+        let (name, address) = (self.name(key), self.url.with_key(key));
+        let Some(key) = keys::readable(key) else {
+            let cause = std::io::Error::other("no URL can name its key; rename the object");
+            return unreadable::input(name, relative, identity(Path::new(&address)), cause);
         };
-        Input::new(self.name(meta.location.as_ref()), relative, meta.size, version(meta), object)
+        let object =
+            Object::new(self.client.clone(), key, &self.monitor, address, Some(self.shelf.clone()));
+        Input::new(name, relative, meta.size, version(meta), object)
     }
 
     pub(super) fn object(&self, text: &str) -> Result<Input> {
-        let (client, key) = (self.client.clone(), self.key(text)?);
-        let relative = Vec::from_iter(key.filename().map(str::to_owned));
-        let meta = wait(&self.monitor, async move { client.head(&key).await })?;
-        Ok(self.input(
-            &meta.map_err(|error| Error::io("read", self.name(text), failure(&error)))?,
-            relative,
-        ))
-    }
-
-    /// Every object below a key, in order.
-    fn objects(&self, prefix: &str) -> Result<Vec<Input>> {
-        let (client, key) = (self.client.clone(), self.key(prefix)?);
-        let depth = key.parts().count();
-        let listed =
-            wait(
-                &self.monitor,
-                async move { client.list(Some(&key)).try_collect::<Vec<_>>().await },
-            )?;
-        let listed =
-            listed.map_err(|error| Error::io("list", self.name(prefix), failure(&error)))?;
-        let relative = |meta: &ObjectMeta| {
-            meta.location.as_ref().split('/').skip(depth).map(str::to_owned).collect()
-        };
-        let mut inputs: Vec<_> =
-            listed.iter().map(|meta| self.input(meta, relative(meta))).collect();
-        inputs.sort_by(|a, b| a.relative.cmp(&b.relative));
-        // Some writers leave an empty object for each folder.
-        let is_marker = |at: usize| {
-            let Input { size, relative, .. } = &inputs[at];
-            *size == 0
-                && (relative.is_empty()
-                    || inputs.get(at + 1).is_some_and(|next| next.relative.starts_with(relative)))
-        };
-        let mut markers = (0..inputs.len()).map(is_marker).collect::<Vec<_>>().into_iter();
-        inputs.retain(|_| markers.next() == Some(false));
-        Ok(inputs)
-    }
-
-    /// What the URL names: an object, else a folder, else the matches of a pattern.
-    pub(super) fn inputs(&self) -> Result<Vec<Input>> {
-        let key = self.url.key.as_str();
-        let object = (!key.is_empty() && !key.ends_with('/')).then(|| self.object(key));
-        let object = match object {
-            Some(Ok(object)) if object.size > 0 => return Ok(vec![object]),
-            Some(Err(error)) if !error.is_not_found() && !is_pattern(key) => return Err(error),
-            other => other.and_then(Result::ok),
-        };
-        let segments: Vec<String> =
-            key.split('/').filter(|segment| !segment.is_empty()).map(str::to_owned).collect();
-        let plain = segments.iter().take_while(|segment| !is_pattern(segment)).count();
-        let pattern = Pattern::new(&segments[plain..])?;
-        let mut found = self.objects(&segments[..plain].join("/"))?;
-        found.retain(|input| pattern.admits(&input.relative, false));
-        found.extend(object.filter(|_| found.is_empty()));
-        if found.is_empty() {
-            let cause = std::io::Error::new(std::io::ErrorKind::NotFound, "no object matches");
-            return Err(Error::io("read", self.url.name(), cause));
-        }
-        Ok(found)
+        let key = keys::readable(text.trim_matches('/')).map_or_else(|| self.key(text), Ok)?;
+        let (client, asked) = (self.client.clone(), key.clone());
+        let meta = wait(&self.monitor, async move { client.head(&asked).await })?;
+        let meta = meta.map_err(|error| Error::io("read", self.name(text), failure(&error)))?;
+        Ok(self.input(key.as_ref(), &meta, Vec::from_iter(key.filename().map(str::to_owned))))
     }
 
     /// Every object below `relative`, hidden ones too.
     pub(crate) fn files(&self, relative: &str) -> Result<Vec<Input>> {
-        self.objects(&self.below(relative))
+        self.objects(&self.below(relative)).map(Option::unwrap_or_default)
     }
 
     pub(crate) fn file(&self, relative: &str) -> Result<Input> {

@@ -15,12 +15,11 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::Url;
 
 use super::Container;
-use crate::cloud::{client, failure, refusal};
+use crate::cloud::patience::{Backoff, Host, Unanswered, is_passing};
+use crate::cloud::{client, refusal};
 use crate::error::{Error, Result};
 use crate::parallel::lock;
 
-/// How often a request is repeated after a fault of the network or the service.
-const RETRIES: u32 = 6;
 /// How long one request may be throttled in all.
 const PATIENCE: Duration = Duration::from_mins(10);
 
@@ -33,6 +32,7 @@ pub(super) enum Answer {
 
 pub(super) struct Client {
     http: reqwest::Client,
+    host: Host,
     name: String,
     url: Url,
     /// The container, as signatures name it.
@@ -67,7 +67,15 @@ impl Client {
         url.path_segments_mut().map_err(|()| bad_endpoint())?.pop_if_empty().extend(segments);
         let (http, key) =
             (client(reqwest::redirect::Policy::none())?, hmac::Key::new(hmac::HMAC_SHA256, &key));
-        Ok(Self { http, name, url, link: segments.join("/"), key, request_units: Mutex::new(0.0) })
+        Ok(Self {
+            http,
+            host: Host::default(),
+            name,
+            url,
+            link: segments.join("/"),
+            key,
+            request_units: Mutex::new(0.0),
+        })
     }
 
     pub(super) fn request_units(&self) -> f64 {
@@ -115,10 +123,13 @@ impl Client {
         range: Option<&str>,
         token: Option<&str>,
     ) -> Result<Answer> {
-        let (mut attempt, mut throttled) = (0, Duration::ZERO);
+        let (mut backoff, mut throttled) = (Backoff::new(), Duration::ZERO);
         loop {
-            let fault = match self.request(kind, range, token).send().await {
-                Err(error) => failure(&error.without_url()),
+            let fault = match self.host.send(self.request(kind, range, token)).await {
+                Err(Unanswered::Passing(cause)) => cause,
+                Err(Unanswered::Lasting(cause)) => {
+                    return Err(Error::io("read", &self.name, cause));
+                }
                 Ok(answer) => {
                     let header = |name| {
                         answer
@@ -135,9 +146,9 @@ impl Client {
                     *lock(&self.request_units) += number("x-ms-request-charge").unwrap_or(0.0);
                     let next = header("x-ms-continuation").map(str::to_owned);
                     match (answer.status().as_u16(), header("x-ms-substatus")) {
-                        (200, _) => match answer.bytes().await {
+                        (200, _) => match self.body(answer).await {
                             Ok(body) => return Ok(Answer::Page(body, next)),
-                            Err(error) => failure(&error.without_url()),
+                            Err(cause) => cause,
                         },
                         (410, Some("1002" | "1007" | "1008")) => return Ok(Answer::Gone),
                         (429, _) => {
@@ -149,21 +160,30 @@ impl Client {
                                 return Err(self.fault("the service throttles for over ten minutes; raise its throughput"));
                             }
                             tokio::time::sleep(pause).await;
+                            backoff = Backoff::new();
                             continue;
                         }
-                        (status @ (408 | 410 | 449 | 500..), _) => refusal(status, None),
+                        (status, _) if is_passing(status) || matches!(status, 410 | 449) => {
+                            refusal(status, None)
+                        }
                         (status, _) => {
                             return Err(Error::io("read", &self.name, refusal(status, None)));
                         }
                     }
                 }
             };
-            if attempt == RETRIES {
+            if !backoff.again().await {
                 return Err(Error::io("read", &self.name, fault));
             }
-            tokio::time::sleep(back_off(attempt)).await;
-            attempt += 1;
         }
+    }
+
+    async fn body(&self, mut answer: reqwest::Response) -> io::Result<Bytes> {
+        let mut body = Vec::new();
+        while let Some(bytes) = self.host.chunk(&mut answer).await? {
+            body.extend_from_slice(&bytes);
+        }
+        Ok(body.into())
     }
 }
 

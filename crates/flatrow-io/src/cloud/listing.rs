@@ -1,0 +1,128 @@
+//! Makes a store's keys behave like the files and folders of a disk.
+
+use futures::{StreamExt, TryStreamExt};
+
+use super::locate::Service;
+use super::{Store, failure, keys, wait};
+use crate::Job;
+use crate::error::{Error, Result};
+use crate::input::Input;
+use crate::input::list::{Pattern, is_pattern};
+use crate::input::table_format::{self, Found, Surroundings, Table};
+
+impl Store {
+    /// Every object below a key, in order, but for those that only stand for a folder. `None` if
+    /// there is not even one of those.
+    pub(super) fn objects(&self, prefix: &str) -> Result<Option<Vec<Input>>> {
+        let (client, key) = (self.client.clone(), self.key(prefix)?);
+        let depth = key.parts().count();
+        let listed =
+            wait(
+                &self.monitor,
+                async move { client.list(Some(&key)).try_collect::<Vec<_>>().await },
+            )?;
+        let listed =
+            listed.map_err(|error| Error::io("list", self.name(prefix), failure(&error)))?;
+        let is_azure = matches!(self.url.service, Service::Azure { .. });
+        let mut inputs = Vec::new();
+        for meta in &listed {
+            let key = keys::unescaped(&meta.location);
+            let names = key.split('/').skip(depth).filter(|name| !name.is_empty());
+            let relative: Vec<_> = names.map(str::to_owned).collect();
+            // Hadoop's Azure driver marks a folder by an empty blob of the folder's own name.
+            let is_folder_name = |name: &String| {
+                name.ends_with("_$folder$")
+                    || (is_azure && (!name.contains('.') || name.contains('=')))
+            };
+            if !(key.ends_with('/')
+                || (meta.size == 0 && relative.last().is_none_or(is_folder_name)))
+            {
+                inputs.push(self.input(&key, meta, relative));
+            }
+        }
+        inputs.sort_by(|a, b| a.relative.cmp(&b.relative));
+        let is_marker = |at: usize| {
+            let Input { size, relative, .. } = &inputs[at];
+            let is_inside =
+                |next: &Input| next.relative.starts_with(relative) && next.relative != *relative;
+            *size == 0 && inputs.get(at + 1).is_some_and(is_inside)
+        };
+        let mut markers = (0..inputs.len()).map(is_marker).collect::<Vec<_>>().into_iter();
+        inputs.retain(|_| markers.next() == Some(false));
+        Ok((!listed.is_empty()).then_some(inputs))
+    }
+
+    fn is_folder(&self, names: &[String]) -> Result<bool> {
+        let (client, prefix) = (self.client.clone(), names.join("/"));
+        let key = self.key(&prefix)?;
+        let first = wait(&self.monitor, async move { client.list(Some(&key)).next().await })?;
+        let first = first
+            .transpose()
+            .map_err(|error| Error::io("list", self.name(&prefix), failure(&error)))?;
+        Ok(first.is_some())
+    }
+
+    /// What the URL names: an object, else a folder, else the matches of a pattern.
+    pub(super) fn inputs(&self, job: &Job) -> Result<Vec<Input>> {
+        let key = self.url.key.as_str();
+        let object = (!key.is_empty() && !key.ends_with('/')).then(|| self.object(key));
+        let object = match object {
+            Some(Ok(object)) if object.size > 0 => return Ok(vec![object]),
+            Some(Err(error)) if !error.is_not_found() && !is_pattern(key) => return Err(error),
+            other => other.and_then(Result::ok),
+        };
+        let names = self.names();
+        // A name that exists is never a pattern.
+        let mut plain = 0;
+        while plain < names.len()
+            && (!is_pattern(&names[plain]) || self.is_folder(&names[..=plain])?)
+        {
+            plain += 1;
+        }
+        let (pattern, is_glob) = (Pattern::new(&names[plain..])?, plain < names.len());
+        let listed = self.objects(&names[..plain].join("/"))?;
+        let is_folder = listed.is_some() && !is_glob;
+        let mut found = listed.unwrap_or_default();
+        let mut tables: Vec<Found> = found.iter().filter_map(table_of).collect();
+        tables.dedup();
+        found.retain(|input| pattern.admits(&input.relative, false));
+        found.extend(object.filter(|_| found.is_empty() && !is_folder));
+        if found.is_empty() && !is_folder {
+            let cause = std::io::Error::new(std::io::ErrorKind::NotFound, "no object matches");
+            return Err(Error::io("read", self.url.name(), cause));
+        }
+        table_format::mark(job, (&self.url.name(), is_glob), &mut found, tables, self)?;
+        Ok(found)
+    }
+
+    /// The names that lead to a subfolder of the folder `up` steps above the URL's.
+    fn beside(&self, up: usize, name: &str) -> Vec<String> {
+        let mut names = self.names();
+        names.truncate(names.len().saturating_sub(up));
+        names.push(name.to_owned());
+        names
+    }
+}
+
+/// The table whose log this object is part of.
+fn table_of(object: &Input) -> Option<Found> {
+    let mut names = object.relative.iter().enumerate();
+    names.find_map(|(depth, name)| {
+        Some((object.relative[..depth].to_vec(), Table::marked_by(name)?))
+    })
+}
+
+/// Credentials may allow no look outside the named folder, so a failure counts as nothing there.
+impl Surroundings for Store {
+    fn names(&self) -> Vec<String> {
+        self.url.key.split('/').filter(|name| !name.is_empty()).map(str::to_owned).collect()
+    }
+
+    fn has_folder(&self, up: usize, name: &str) -> bool {
+        self.is_folder(&self.beside(up, name)).unwrap_or(false)
+    }
+
+    fn files(&self, up: usize, name: &str) -> Vec<Input> {
+        self.objects(&self.beside(up, name).join("/")).ok().flatten().unwrap_or_default()
+    }
+}
