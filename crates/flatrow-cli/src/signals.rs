@@ -1,4 +1,4 @@
-//! Lets Ctrl-C and `kill` end a job cleanly.
+//! Lets Ctrl-C, `kill` and a closed terminal end a job cleanly.
 
 use std::sync::atomic::{AtomicU8, Ordering};
 
@@ -16,10 +16,11 @@ pub(crate) fn status() -> u8 {
 /// process exits anyway, once the job's temporary files are gone.
 #[cfg(unix)]
 pub(crate) fn watch(monitor: Monitor) {
-    use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
-    let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGXFSZ]) else {
-        return;
-    };
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXFSZ};
+    // Under `nohup` a hang-up is ignored, and must stay so.
+    let unless_ignored = [SIGHUP, SIGQUIT].into_iter().filter(|signal| !is_ignored(*signal));
+    let watched = [SIGINT, SIGTERM, SIGXFSZ].into_iter().chain(unless_ignored);
+    let Ok(mut signals) = signal_hook::iterator::Signals::new(watched) else { return };
     std::thread::spawn(move || {
         // At a file size limit the write fails too, and is reported like a full disk.
         let Some(signal) = signals.forever().find(|signal| *signal != SIGXFSZ) else { return };
@@ -30,6 +31,17 @@ pub(crate) fn watch(monitor: Monitor) {
         crate::report::say("error", "interrupted");
         std::process::exit(status().into());
     });
+}
+
+#[cfg(unix)]
+#[expect(unsafe_code, reason = "only the system can tell what a signal does")]
+fn is_ignored(signal: libc::c_int) -> bool {
+    // SAFETY: all zeros are a valid `sigaction`, and without a new action the call only fills it in.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &raw mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
 }
 
 #[cfg(not(unix))]

@@ -14,6 +14,7 @@ use self::paths::is_standard_output;
 pub(crate) use self::paths::{check_distinct, is_stream, real_path};
 use self::staged::Staged;
 pub use self::staged::remove_temporary_files;
+pub(crate) use self::staged::sync_folder;
 use crate::address::url;
 use crate::error::{Error, Result};
 use crate::parallel::lock;

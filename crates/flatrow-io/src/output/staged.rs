@@ -27,11 +27,24 @@ pub fn remove_temporary_files() {
     lock(&TEMPORARY).iter().for_each(|path| drop(fs::remove_file(path)));
 }
 
+/// Makes the renames in a folder outlast a power cut, where the system has a way to.
+pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    match File::open(folder).and_then(|folder| folder.sync_all()) {
+        Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => {
+            Ok(())
+        }
+        synced => synced,
+    }
+}
+
 /// It is opened for each block, so that a job with thousands of tables stays within the limit on
 /// open files.
 pub(super) struct Staged {
     temporary: Option<TempPath>,
     place: PathBuf,
+    /// Whether its folder is synced with it. A job that writes many files syncs each folder once.
+    syncs_folder: bool,
     /// The bytes until `CACHED`.
     cached: usize,
     direct: Option<Direct>,
@@ -62,6 +75,7 @@ impl Staged {
         Ok(Self {
             temporary: Some(temporary),
             place,
+            syncs_folder: staging.is_none(),
             cached: CACHED,
             direct: None,
             unsynced: 0,
@@ -123,7 +137,11 @@ impl Medium for Staged {
         let temporary = self.temporary.take().ok_or(io::ErrorKind::NotFound)?;
         lock(&TEMPORARY).remove(&*temporary);
         let version = crate::input::local::version(&temporary.metadata()?);
-        temporary.persist(&self.place).map(|()| version).map_err(|error| error.error)
+        temporary.persist(&self.place).map_err(|error| error.error)?;
+        if self.syncs_folder {
+            sync_folder(folder_of(&self.place))?;
+        }
+        Ok(version)
     }
 }
 
