@@ -45,6 +45,7 @@ pub enum OnError {
 /// How outputs are written.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
+#[expect(clippy::struct_excessive_bools, reason = "each is a flag of the command")]
 pub struct WriteOptions {
     /// Default: by the file's extension; Parquet for folders; CSV for pipes and devices.
     pub format: Option<Format>,
@@ -57,6 +58,8 @@ pub struct WriteOptions {
     /// For a folder of outputs: converts the good inputs, and lists the bad ones in
     /// [`Summary::failed`](crate::Summary::failed).
     pub keep_going: bool,
+    /// For a folder of outputs: removes the outputs whose input, under the named folders, is gone.
+    pub prune: bool,
 }
 
 /// An output format.
@@ -157,6 +160,16 @@ impl ReadOptions {
 }
 
 impl WriteOptions {
+    /// For any job but one with an output for each input.
+    pub(crate) fn check_single(&self) -> Result<()> {
+        if self.prune {
+            return Err(Error::usage(
+                "--prune applies to one output for each input; flatten to -o DIR/, or drop it",
+            ));
+        }
+        Ok(())
+    }
+
     pub(crate) fn check(&self, format: Format) -> Result<()> {
         let name = format.extension();
         let refusal = match (format, self.compression) {

@@ -81,6 +81,7 @@ fn set(job: &mut Job, name: &str, value: &Value<'_>) -> PyResult<()> {
         "spreadsheet" => write.spreadsheet = value.extract()?,
         "overwrite" => write.overwrite = value.extract()?,
         "keep_going" => write.keep_going = value.extract()?,
+        "prune" => write.prune = value.extract()?,
         "threads" => job.threads = value.extract()?,
         "instance_identity" => job.instance_identity = value.extract()?,
         _ => {

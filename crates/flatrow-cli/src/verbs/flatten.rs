@@ -32,6 +32,9 @@ pub(crate) struct Flatten {
     /// With -o DIR/, convert the good files, list the bad ones and exit with 1
     #[arg(long)]
     keep_going: bool,
+    /// With -o DIR/, remove the outputs whose input, under the named folders, is gone
+    #[arg(long)]
+    prune: bool,
 }
 
 impl Flatten {
@@ -40,6 +43,7 @@ impl Flatten {
         self.rows.apply(&mut job.options);
         job.write = self.writing.options();
         (job.write.overwrite, job.write.keep_going) = (self.overwrite, self.keep_going);
+        job.write.prune = self.prune;
         let (inputs, reporter) =
             (&self.common.inputs, Reporter::new(&job.monitor, self.common.running.quiet));
         let previews = self.output.is_none() && job.write == WriteOptions::default();

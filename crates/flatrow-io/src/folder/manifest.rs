@@ -2,15 +2,17 @@
 //!
 //! A receipt is written just before its output becomes visible, and holds the output's checksum.
 //! So whenever a job is killed, each visible file is either known as ours or is not ours.
+//!
+//! Fields with a default may be missing: release 0.1.0 wrote none of them.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::place::{self, OWN, Place};
+use super::place::{self, Contents, OWN, Place};
 use crate::error::{Cause, Error, Result};
-use crate::input::Input;
+use crate::input::{Input, Lookahead};
 use crate::json::shape::Shape;
 use crate::source::saved::{SavedField, versioned};
 use crate::source::survey::Survey;
@@ -29,6 +31,22 @@ pub(super) struct Manifest {
     pub table: Table,
     pub inferred: Inferred,
     pub outputs: Vec<Receipt>,
+    /// The folder's own identity, which tells when it has moved.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub folder: Option<String>,
+    /// The generations before this one that outputs are still of.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub earlier: BTreeMap<u64, Generation>,
+    /// The versions of the receipts that are accounted for but could not be removed, by name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    left_receipts: BTreeMap<String, String>,
+}
+
+/// What the outputs of one generation have in common.
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Generation {
+    pub options: BTreeMap<String, Value>,
+    pub table: Table,
 }
 
 /// The flat table that every output has.
@@ -53,7 +71,7 @@ pub(super) struct Inferred {
 }
 
 /// One state of one input: its size, and its time or `ETag`.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(super) struct Stamp {
     pub size: u64,
     pub version: String,
@@ -74,9 +92,20 @@ pub(super) struct Receipt {
     pub output: String,
     /// The output's name without part number or extension. It stands for the input.
     pub stem: String,
-    /// The input as it was named, and without links or relative parts.
+    /// The input as it was named, and its identity.
     pub input: String,
     pub real_input: String,
+    /// Unless this is set, `real_input` of a URL is as it was typed, and lacks the query.
+    #[serde(default)]
+    pub identified: bool,
+    /// The link that led to the input, in the same form as an identity.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub link: Option<String>,
+    /// Of a local input: what recognises its content, and when that is worth a look.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fingerprint: Option<u32>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub change_mark: Option<i64>,
     pub read: Stamp,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub groups: Option<Groups>,
@@ -93,8 +122,8 @@ pub(super) fn to_json(value: &impl Serialize) -> Result<Vec<u8>> {
 
 impl Manifest {
     /// The manifest, with only those outputs that are there and as we wrote them.
-    pub(super) fn load(place: &Place, files: &HashMap<String, Input>) -> Result<Self> {
-        let mut manifest = match files.get(&format!("{OWN}/manifest.json")) {
+    pub(super) fn load(place: &Place, contents: &Contents) -> Result<Self> {
+        let mut manifest = match &contents.get(&format!("{OWN}/manifest.json"))? {
             None => Self::default(),
             Some(file) => {
                 versioned(&place::bytes(file)?, "flatrow_manifest", VERSION).map_err(|cause| {
@@ -106,18 +135,25 @@ impl Manifest {
                 })?
             }
         };
-        for file in place.files(&format!("{OWN}/receipts"))? {
+        let (mut receipts, mut lookahead) =
+            (place.files(&format!("{OWN}/receipts"))?, Lookahead::default());
+        receipts.retain(|file| {
+            manifest.left_receipts.get(&file.relative.join("/")) != Some(&file.version)
+        });
+        for (position, file) in receipts.iter().enumerate() {
+            lookahead.reach(position, |position| receipts.get(position));
             // Receipts are not synced, so a power cut can leave a broken one.
-            manifest.outputs.extend(serde_json::from_slice::<Receipt>(&place::bytes(&file)?).ok());
+            manifest.outputs.extend(serde_json::from_slice::<Receipt>(&place::bytes(file)?).ok());
         }
         manifest.outputs.sort_by_key(|receipt| receipt.generation);
         let mut ours = BTreeMap::new();
         for mut receipt in manifest.outputs.drain(..).rev() {
-            if let Some(file) =
-                files.get(&receipt.output).filter(|_| !ours.contains_key(&receipt.output))
-                && receipt.describes(file)?
+            if !ours.contains_key(&receipt.output)
+                && is_inside(&receipt.output)
+                && let Some(file) = contents.get(&receipt.output)?
+                && receipt.describes(&file)?
             {
-                receipt.written = Stamp::of(file);
+                receipt.written = Stamp::of(&file);
                 ours.insert(receipt.output.clone(), receipt);
             }
         }
@@ -125,22 +161,59 @@ impl Manifest {
         Ok(manifest)
     }
 
+    /// Starts a generation. The outputs of an earlier one that was just the same belong to it.
+    pub(super) fn advance(&mut self, next: Generation) {
+        let number = self.generation + 1;
+        for receipt in &mut self.outputs {
+            if self.earlier.get(&receipt.generation) == Some(&next) {
+                receipt.generation = number;
+            }
+        }
+        let options = std::mem::replace(&mut self.options, next.options);
+        let table = std::mem::replace(&mut self.table, next.table);
+        self.earlier
+            .insert(std::mem::replace(&mut self.generation, number), Generation { options, table });
+    }
+
+    /// The options that an output was written with, if they are still known.
+    pub(super) fn options_behind(&self, receipt: &Receipt) -> Option<&BTreeMap<String, Value>> {
+        let earlier = self.earlier.get(&receipt.generation).map(|generation| &generation.options);
+        earlier.or((receipt.generation == self.generation).then_some(&self.options))
+    }
+
     /// Writes the manifest, which makes the receipts so far needless.
     pub(super) fn save(&mut self, place: &Place) -> Result<()> {
         self.version = VERSION;
         self.outputs.sort_by(|a, b| a.output.cmp(&b.output));
+        self.earlier
+            .retain(|number, _| self.outputs.iter().any(|receipt| receipt.generation == *number));
         let receipts = place.files(&format!("{OWN}/receipts"))?;
-        let mut output = place.create(&format!("{OWN}/manifest.json"))?;
+        let receipts: BTreeMap<_, _> =
+            receipts.into_iter().map(|file| (file.relative.join("/"), file.version)).collect();
+        self.left_receipts.retain(|name, version| receipts.get(name) == Some(version));
+        self.write(place)?;
+        let names: Vec<_> = receipts.keys().map(|name| format!("{OWN}/receipts/{name}")).collect();
+        // Credentials may allow writing but not deleting.
+        if place.remove(&names).is_err() && self.left_receipts != receipts {
+            self.left_receipts = receipts;
+            self.write(place)?;
+        }
+        Ok(())
+    }
+
+    fn write(&self, place: &Place) -> Result<()> {
+        let name = format!("{OWN}/manifest.json");
+        let mut output = place.create(&name)?;
         output.put(&to_json(self)?)?;
         output.sync()?;
         output.commit()?;
-        place.remove(
-            &receipts
-                .iter()
-                .map(|file| format!("{OWN}/receipts/{}", file.relative.join("/")))
-                .collect::<Vec<_>>(),
-        )
+        place.sync([name.as_str()])
     }
+}
+
+/// Whether a name from a manifest stays inside the folder.
+fn is_inside(output: &str) -> bool {
+    output.split('/').all(|name| !matches!(name, "" | "." | ".."))
 }
 
 impl Receipt {
@@ -165,6 +238,11 @@ impl Receipt {
 
 /// The options that decide what names columns have.
 pub(super) const NAMING: [&str; 3] = ["separator", "names", "rename"];
+
+/// The options that decide what the records are. Those for one input may find nothing in another.
+pub(super) const FINDING_RECORDS: [&str; 3] = ["records", "encoding", "on-error"];
+/// The options that decide how a table is stored, and nothing of what it holds.
+pub(super) const STORING: [&str; 3] = ["format", "compression", "spreadsheet"];
 
 /// The options that affect the outputs. Defaults are left out, so that a new option in a later
 /// release does not look like a change.

@@ -1,28 +1,35 @@
 //! One output for each input, with one schema for all, in a job that can resume.
 
+mod commit;
+mod earlier;
+mod gone;
 mod manifest;
 mod names;
 pub(crate) mod place;
+mod recognise;
+mod retype;
 mod run;
 mod schedule;
 mod step;
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashSet};
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use flatrow::internal::{layout_of, notice};
+use flatrow::internal::layout_of;
 use flatrow::{Notice, Plan};
 
-use self::manifest::{Inferred, Manifest, NAMING, Receipt, Stamp, Table, options_of};
-use self::place::Place;
+use self::gone::Gone;
+use self::manifest::{Generation, Inferred, Manifest, NAMING, Stamp, Table, options_of};
+use self::place::{Contents, Place};
+use self::recognise::Member;
 use self::step::{Handle, Target, Task, Work};
 pub use self::step::{Outcome, Step};
+use crate::address::{join, url};
 use crate::error::{Cause, Error, Result};
+use crate::identity::{below, identity};
 use crate::input::Input;
-use crate::job::convert::{Conversion, Shaper};
 use crate::job::lazy::Inputs;
-use crate::output::Output;
 use crate::parallel::with_stack;
 use crate::source::saved::{SavedSchema, save};
 use crate::source::survey::Survey;
@@ -60,10 +67,14 @@ pub struct Folder {
     output: PathBuf,
     place: Place,
     _lock: Option<File>,
-    inputs: Vec<Input>,
-    stems: Vec<String>,
-    /// What the folder held at the start, by name.
-    files: HashMap<String, Input>,
+    /// The inputs that were named, and then any earlier ones that were recalled.
+    members: Vec<Member>,
+    named: usize,
+    has_recalled: bool,
+    gone: Gone,
+    /// Outputs to remove, each once the member or task at a position has succeeded.
+    superseded: Vec<(usize, String)>,
+    contents: Contents,
     manifest: Manifest,
     stage: Stage,
     /// The inputs that types are being inferred from, by position.
@@ -81,8 +92,14 @@ enum Stage {
     Listed,
     Surveying,
     Parsing(Box<Source>),
-    /// With the number of inputs that have a task.
-    Converting(Box<Source>, Plan, usize),
+    Converting {
+        source: Box<Source>,
+        plan: Plan,
+        /// The number of named inputs that have a task or have failed.
+        busy: usize,
+        /// What is new, if some outputs no longer match.
+        change: &'static str,
+    },
 }
 
 impl Folder {
@@ -94,35 +111,36 @@ impl Folder {
         Self::open(job, Inputs::Named(crate::job::owned(inputs)), output.as_ref())
     }
 
-    pub(crate) fn open(job: &Job, inputs: Inputs, output: &Path) -> Result<Self> {
+    pub(crate) fn open(job: &Job, mut inputs: Inputs, output: &Path) -> Result<Self> {
         with_stack(|| {
             let (format, place) = (job.folder_format()?, Place::new(job, output)?);
-            names::check_apart(inputs.named(), output)?;
-            let inputs = inputs.find(job)?;
-            let stems = names::stems(&inputs)?;
-            let outputs: Vec<_> = stems
-                .iter()
-                .map(|stem| crate::address::join(output, &format!("{stem}.{}", format.extension())))
-                .collect();
-            drop(job.open_rejects(&outputs, &inputs)?);
+            let mut named = Vec::new();
+            if let Inputs::Named(paths) = &mut inputs {
+                names::keep_apart(paths, output)?;
+                named.clone_from(paths);
+            }
+            let mut inputs = inputs.find(job)?;
+            let is_new = !output.exists();
             let lock = place.lock()?;
-            let files: HashMap<_, _> =
-                place.files("")?.into_iter().map(|file| (file.relative.join("/"), file)).collect();
-            let manifest = Manifest::load(&place, &files)?;
-            let output = if crate::address::url(output).is_some() {
-                output.to_owned()
-            } else {
-                crate::output::real_path(output)
-            };
-            let folder = Self {
+            let contents = Contents::of(&place)?;
+            let manifest = Manifest::load(&place, &contents)?;
+            drop_outputs(&mut inputs, &named, &manifest, output);
+            let mut folder = Self {
                 job: job.clone(),
                 format,
-                output,
+                output: if url(output).is_some() {
+                    output.to_owned()
+                } else {
+                    crate::output::real_path(output)
+                },
                 place,
                 _lock: lock,
-                inputs,
-                stems,
-                files,
+                members: Vec::new(),
+                named: 0,
+                has_recalled: false,
+                gone: Gone::default(),
+                superseded: Vec::new(),
+                contents,
                 manifest,
                 stage: Stage::Listed,
                 fresh: Vec::new(),
@@ -132,10 +150,22 @@ impl Folder {
                 split_bytes: None,
                 notices: Vec::new(),
             };
-            folder
-                .check_replaceable((0..folder.inputs.len()).map(|position| folder.task(position)))
-                .map(|()| folder)
+            let admitted = folder.admit(inputs, &named, output);
+            if admitted.is_err() && is_new {
+                folder.place.abandon();
+            }
+            admitted.map(|()| folder)
         })
+    }
+
+    /// Takes the inputs on, unless one would replace what is not its own.
+    fn admit(&mut self, inputs: Vec<Input>, named: &[PathBuf], output: &Path) -> Result<()> {
+        self.recognise(inputs)?;
+        self.gone = self.find_gone(named)?;
+        let tasks = || (0..self.named).map(|position| self.task(position));
+        let outputs: Vec<_> = tasks().map(|task| join(output, &task.output)).collect();
+        drop(self.job.open_rejects(&outputs, self.members.iter().map(|member| &member.input))?);
+        self.check_replaceable(tasks())
     }
 
     /// Converts each Parquet input above this size in parts of about this size, by row group:
@@ -168,7 +198,7 @@ impl Folder {
                 }
                 self.parse_or_convert(*source).map(Some)
             }
-            done @ Stage::Converting(..) => {
+            done @ Stage::Converting { .. } => {
                 self.stage = done;
                 Ok(None)
             }
@@ -197,16 +227,18 @@ impl Folder {
     }
 
     fn task(&self, position: usize) -> Task {
-        let (stem, number) =
-            (self.stems[position].clone(), self.manifest.inferred.count + position as u64);
-        let output = format!("{stem}.{}", self.format.extension());
+        let Member { input, stem, link, .. } = &self.members[position];
         Task {
             position,
-            number,
-            stem,
-            output,
+            number: self.manifest.inferred.count + position as u64,
+            stem: stem.clone(),
+            output: format!("{stem}.{}", self.format.extension()),
             groups: None,
-            input: Handle::new(&self.inputs[position]),
+            input: Handle::new(input),
+            link: link.clone(),
+            replaces: Vec::new(),
+            is_optional: position >= self.named,
+            retyping: None,
         }
     }
 
@@ -218,12 +250,14 @@ impl Folder {
     fn survey(&mut self) -> Step {
         if self.manifest.options != options_of(&self.job, self.format) {
             self.manifest.inferred = Inferred::default();
+            self.recall(true);
         }
         let known = &self.manifest.inferred.inputs;
         let is_fresh = |position: &usize| {
-            known.get(&self.stems[*position]) != Some(&Stamp::of(&self.inputs[*position]))
+            let Member { input, stem, .. } = &self.members[*position];
+            known.get(stem) != Some(&Stamp::of(input))
         };
-        self.fresh = (0..self.inputs.len()).filter(is_fresh).collect();
+        self.fresh = (0..self.members.len()).filter(is_fresh).collect();
         self.stage = Stage::Surveying;
         self.step(Work::Survey, if self.job.read.schema.is_some() { &[] } else { &self.fresh })
     }
@@ -246,7 +280,7 @@ impl Folder {
             match self.job.write.keep_going.then(|| trial.resolve(&self.job)) {
                 Some(Err(error)) if self.may_blame(&survey, &positions) => {
                     let message = |position: usize| {
-                        (position, format!("{}: {error}", self.inputs[position].name))
+                        (position, format!("{}: {error}", self.members[position].input.name))
                     };
                     self.failures.extend(positions.into_iter().map(message).collect::<Vec<_>>());
                 }
@@ -262,6 +296,12 @@ impl Folder {
                 self.manifest.inferred = Inferred::default();
                 Ok(self.survey())
             }
+            // Earlier inputs that do not merge with the named ones keep their outputs as they are.
+            Err(_) if self.members.len() > self.named => {
+                self.members.truncate(self.named);
+                self.failures.split_off(&self.named);
+                Ok(self.survey())
+            }
             source => {
                 self.manifest.inferred.survey = survey;
                 self.parse_or_convert(source?)
@@ -273,7 +313,7 @@ impl Folder {
     fn may_blame(&self, before: &Survey, positions: &[usize]) -> bool {
         let known = &self.manifest.inferred.inputs;
         before.resolve(&self.job).is_ok()
-            && positions.iter().all(|&position| !known.contains_key(&self.stems[position]))
+            && positions.iter().all(|&position| !known.contains_key(&self.members[position].stem))
     }
 
     fn parse_or_convert(&mut self, mut source: Source) -> Result<Step> {
@@ -292,100 +332,55 @@ impl Folder {
             &source,
             if same_naming { &self.manifest.table.columns } else { &[] },
         )?;
-        let layout = layout_of(&plan);
-        let table = Table {
-            fields: save(plan.schema().fields()),
-            columns: layout
-                .columns
-                .iter()
+        let next = Generation { options, table: self.table_of(&plan) };
+        let change = if next.options == self.manifest.options { "schema" } else { "options" };
+        // With nothing new, only another release can have another table, and that redoes no work.
+        let changes = next.options != self.manifest.options
+            || (next.table != self.manifest.table
+                && (self.job.read.schema.is_some() || !self.is_up_to_date()));
+        self.remember_fresh();
+        if self.recall(changes) {
+            return Ok(self.survey());
+        }
+        if changes {
+            self.manifest.advance(next);
+        }
+        let from_json = source.types.json.is_some() || !source.types.parsed.is_empty();
+        let tasks = self.schedule(from_json)?;
+        self.manifest.save(&self.place)?;
+
+        let busy = tasks.iter().map(|task| task.position).chain(self.failures.keys().copied());
+        let busy = busy.filter(|position| *position < self.named).collect::<HashSet<_>>().len();
+        self.stage = Stage::Converting { source: Box::new(source), plan, busy, change };
+        let (columns, generation) = (self.manifest.table.columns.clone(), self.manifest.generation);
+        let target = Target { types, columns, folder: self.output.clone(), generation };
+        Ok(Step { work: Work::Convert(Box::new(target)), tasks })
+    }
+
+    fn table_of(&self, plan: &Plan) -> Table {
+        let layout = layout_of(plan);
+        let columns = layout.columns.iter();
+        Table {
+            fields: save(run::stored_schema(plan, self.format).fields()),
+            columns: columns
                 .map(|column| {
                     (column.path.to_string(), column.is_index, column.field.name().clone())
                 })
                 .collect(),
             exploded: layout.levels[1..].iter().map(|level| level.path.to_string()).collect(),
-        };
-        let change = if options == self.manifest.options { "schema" } else { "options" };
-        self.manifest.generation +=
-            u64::from(options != self.manifest.options || table != self.manifest.table);
-        (self.manifest.options, self.manifest.table) = (options, table);
-
-        let tasks = self.schedule(change)?;
-        let inferred = &mut self.manifest.inferred;
-        inferred.count += if self.fresh.is_empty() { 0 } else { self.inputs.len() as u64 };
-        let good = self.fresh.iter().filter(|position| !self.failures.contains_key(position));
-        inferred.inputs.extend(
-            good.map(|&position| (self.stems[position].clone(), Stamp::of(&self.inputs[position]))),
-        );
-        self.manifest.save(&self.place)?;
-
-        let (columns, generation) = (self.manifest.table.columns.clone(), self.manifest.generation);
-        let busy = tasks
-            .iter()
-            .map(|task| task.position)
-            .chain(self.failures.keys().copied())
-            .collect::<HashSet<_>>();
-        self.stage = Stage::Converting(Box::new(source), plan, busy.len());
-        Ok(Step {
-            work: Work::Convert(Box::new(Target {
-                types,
-                columns,
-                folder: self.output.clone(),
-                generation,
-            })),
-            tasks,
-        })
-    }
-
-    /// Records the finished outputs in the manifest, and releases the folder.
-    ///
-    /// # Errors
-    /// If steps are left, or the manifest cannot be written.
-    pub fn commit(mut self) -> Result<Summary> {
-        let stage = std::mem::replace(&mut self.stage, Stage::Listed);
-        let (Stage::Converting(source, plan, busy), true) = (stage, self.waiting.is_empty()) else {
-            return Err(Error::usage("the job is not finished; run and merge every step first"));
-        };
-        with_stack(|| {
-            let Outcome { receipts, tally, .. } = std::mem::take(&mut self.gathered);
-            let replaced: HashSet<_> =
-                receipts.iter().map(|receipt| receipt.output.clone()).collect();
-            let read = receipts.iter().map(|receipt| &receipt.stem).collect::<HashSet<_>>().len();
-            self.manifest.outputs.retain(|receipt| !replaced.contains(&receipt.output));
-            self.manifest.outputs.extend(receipts);
-            self.manifest.save(&self.place)?;
-            self.collect_rejects()?;
-
-            let conversion = Conversion {
-                job: &self.job,
-                source: &source,
-                shaper: Shaper::Flat(plan),
-                sinks: Vec::new(),
-            };
-            let mut summary = conversion.summary(&self.inputs, &tally)?;
-            if busy < self.inputs.len() || !self.failures.is_empty() {
-                summary.notices.retain(|other| *other != notice(crate::job::NO_RECORDS));
-            }
-            summary.notices.append(&mut self.notices);
-            let failed = std::mem::take(&mut self.failures).into_values().collect();
-            Ok(Summary {
-                inputs: read,
-                tables: 1,
-                up_to_date: self.inputs.len() - busy,
-                failed,
-                ..summary
-            })
-        })
-    }
-
-    /// The rejects file holds the skipped records of every output, whichever run wrote it.
-    fn collect_rejects(&self) -> Result<()> {
-        let Some(mut all) = self.job.open_rejects(&[], &[])? else { return Ok(()) };
-        for receipt in self.manifest.outputs.iter().filter(|receipt| receipt.rejected > 0) {
-            if let Some(file) = self.place.file(&Receipt::rejects_of(&receipt.output))? {
-                place::read(&file, |bytes| all.put(bytes))?;
-            }
         }
-        Output::commit_all(vec![all], &self.job.monitor)
+    }
+
+    /// Notes that the types now cover the fresh inputs.
+    fn remember_fresh(&mut self) {
+        let inferred = &mut self.manifest.inferred;
+        inferred.count += if self.fresh.is_empty() { 0 } else { self.members.len() as u64 };
+        for position in
+            self.fresh.drain(..).filter(|position| !self.failures.contains_key(position))
+        {
+            let Member { input, stem, .. } = &self.members[position];
+            inferred.inputs.insert(stem.clone(), Stamp::of(input));
+        }
     }
 
     /// Runs every step here.
@@ -395,5 +390,17 @@ impl Folder {
             self.merge(outcome)?;
         }
         self.commit()
+    }
+}
+
+/// Takes our own outputs off the inputs, where a glob reaches into the output folder. If the user
+/// named nothing else they stay, to be refused by name.
+fn drop_outputs(inputs: &mut Vec<Input>, named: &[PathBuf], manifest: &Manifest, output: &Path) {
+    let ours: HashSet<_> = manifest.outputs.iter().map(|receipt| &receipt.output).collect();
+    let folder = identity(output);
+    let is_ours =
+        |file: &str| below(&folder, file).is_some_and(|names| ours.contains(&names.join("/")));
+    if !ours.is_empty() && !named.iter().all(|named| is_ours(&identity(named))) {
+        inputs.retain(|input| !is_ours(&input.location.identity()));
     }
 }

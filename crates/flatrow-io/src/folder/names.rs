@@ -1,31 +1,35 @@
 //! Which output belongs to which input.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use super::place::OWN;
 use crate::address::display;
 use crate::error::{Error, Result};
+use crate::identity::{below, identity};
 use crate::input::Input;
-use crate::output::real_path;
+use crate::input::list::is_hidden;
 
-/// For each input, the name of its output without the extension: `d/a.json.gz` gives `d/a`.
-pub(super) fn stems(inputs: &[Input]) -> Result<Vec<String>> {
-    let stems: Vec<_> = inputs.iter().map(stem).collect::<Result<_>>()?;
-    // Ignoring case, as the folder may be copied to a system that does.
+/// Refuses names, each with its input's, that are one file.
+pub(super) fn check_unshared<'a>(
+    names: impl IntoIterator<Item = (&'a str, &'a str)>,
+    folds_case: bool,
+) -> Result<()> {
     let mut owners = HashMap::new();
-    for (stem, input) in stems.iter().zip(inputs) {
-        if let Some(other) = owners.insert(stem.to_lowercase(), &input.name) {
-            let name = &input.name;
+    for (name, input) in names {
+        let key = if folds_case { Cow::Owned(name.to_lowercase()) } else { Cow::Borrowed(name) };
+        if let Some(other) = owners.insert(key, input) {
             return Err(Error::usage(format!(
-                "{other} and {name} would share an output; rename one, or convert them apart"
+                "{other} and {input} would share an output, {name}; rename one, or convert them apart"
             )));
         }
     }
-    Ok(stems)
+    Ok(())
 }
 
-fn stem(input: &Input) -> Result<String> {
+/// The name of an input's output without the extension: `d/a.json.gz` gives `d/a`.
+pub(super) fn stem(input: &Input) -> Result<String> {
     let is_plain = |name: &String| {
         Path::new(name).file_name().is_some_and(|plain| plain == name.as_str()) && name != OWN
     };
@@ -52,27 +56,15 @@ fn stem(input: &Input) -> Result<String> {
     Ok([folders, &[stem.to_owned()]].concat().join("/"))
 }
 
-/// A name that is the same however the file was reached.
-pub(super) fn real_name(path: &Path) -> String {
-    let name = display(path);
-    if crate::address::url(path).is_some() {
-        name.trim_end_matches('/').to_owned()
-    } else {
-        display(&real_path(path))
+/// Refuses an output inside a named folder, as the next run would take its files for inputs. The
+/// output itself is taken off the list, where a shell's `in/*` has put it among others.
+pub(super) fn keep_apart(named: &mut Vec<PathBuf>, output: &Path) -> Result<()> {
+    let folder = identity(output);
+    if named.iter().any(|input| identity(input) != folder) {
+        named.retain(|input| identity(input) != folder);
     }
-}
-
-pub(super) fn real_input(input: &Input) -> String {
-    input.location.path().map_or_else(|| input.name.clone(), real_name)
-}
-
-/// The next run would take this run's outputs for inputs.
-pub(super) fn check_apart(named: &[PathBuf], output: &Path) -> Result<()> {
-    let folder = PathBuf::from(real_name(output));
-    let is_visible = |below: &Path| {
-        !below.iter().any(|name| crate::input::list::is_hidden(&name.to_string_lossy()))
-    };
-    match named.iter().find(|input| folder.strip_prefix(real_name(input)).is_ok_and(is_visible)) {
+    let is_visible = |names: Vec<String>| !names.iter().any(|name| is_hidden(name));
+    match named.iter().find(|input| below(&identity(input), &folder).is_some_and(is_visible)) {
         Some(input) => Err(Error::usage(format!(
             "the output {} lies in the input {}; write elsewhere",
             display(output),

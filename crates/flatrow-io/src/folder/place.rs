@@ -1,5 +1,6 @@
 //! An output folder, on this machine or in a store.
 
+use std::collections::{BTreeSet, HashMap};
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -8,7 +9,7 @@ use crate::Job;
 use crate::address::{display, url};
 use crate::error::{Error, Result};
 use crate::input::{BlobReader, Input, local};
-use crate::output::Output;
+use crate::output::{Output, sync_folder};
 
 /// Our own files live here. Readers of the folder skip names that start with `_`.
 pub(super) const OWN: &str = "_flatrow";
@@ -58,6 +59,42 @@ impl Place {
             #[cfg(feature = "cloud")]
             Self::Remote(_) => Ok(None),
         }
+    }
+
+    /// Removes a folder that holds nothing but what locking it made.
+    pub(super) fn abandon(&self) {
+        if let Some(root) = self.local_root() {
+            let own = root.join(OWN);
+            drop(fs::remove_file(own.join("lock")));
+            drop([own.join("tmp"), own, root.to_owned()].iter().try_for_each(fs::remove_dir));
+        }
+    }
+
+    #[cfg_attr(
+        not(feature = "cloud"),
+        expect(clippy::unnecessary_wraps, reason = "a store has none")
+    )]
+    pub(super) fn local_root(&self) -> Option<&Path> {
+        match self {
+            Self::Local(root) => Some(root),
+            #[cfg(feature = "cloud")]
+            Self::Remote(_) => None,
+        }
+    }
+
+    /// Whether names that differ only in case are one file here. The folder must be locked.
+    pub(super) fn folds_case(&self) -> bool {
+        self.local_root().is_some_and(|root| root.join(OWN).join("LOCK").exists())
+    }
+
+    /// Makes the names of these committed files outlast a power cut.
+    pub(super) fn sync<'a>(&self, names: impl IntoIterator<Item = &'a str>) -> Result<()> {
+        let Some(root) = self.local_root() else { return Ok(()) };
+        let folders = names.into_iter().flat_map(|name| Path::new(name).ancestors().skip(1));
+        for folder in folders.collect::<BTreeSet<_>>().into_iter().map(|folder| root.join(folder)) {
+            sync_folder(&folder).map_err(|source| Error::io("write", folder.display(), source))?;
+        }
+        Ok(())
     }
 
     /// The files below a folder, hidden ones too. Links are not followed.
@@ -134,6 +171,34 @@ impl Place {
             }
             #[cfg(feature = "cloud")]
             Self::Remote(store) => store.remove(names),
+        }
+    }
+}
+
+/// What an output folder held when the job began.
+#[derive(Debug)]
+pub(super) struct Contents {
+    place: Place,
+    files: HashMap<String, Input>,
+    pub folds_case: bool,
+}
+
+impl Contents {
+    pub(super) fn of(place: &Place) -> Result<Self> {
+        let files = place.files("")?.into_iter().map(|file| (file.relative.join("/"), file));
+        Ok(Self { place: place.clone(), files: files.collect(), folds_case: place.folds_case() })
+    }
+
+    /// The file that writing to this name would replace. The listing does not show one that lies
+    /// behind a link to a folder, or that is spelled in another case.
+    pub(super) fn get(&self, name: &str) -> Result<Option<Input>> {
+        let is_behind_link =
+            || name.match_indices('/').any(|(end, _)| self.files.contains_key(&name[..end]));
+        match self.files.get(name) {
+            None if self.place.local_root().is_some() && (self.folds_case || is_behind_link()) => {
+                self.place.file(name)
+            }
+            found => Ok(found.cloned()),
         }
     }
 }

@@ -1,23 +1,30 @@
 //! Runs the tasks of a step.
 
 use std::io::Write;
+use std::sync::Arc;
 
+use arrow_schema::{Fields, Schema, SchemaRef};
 use flatrow::Plan;
+use flatrow::internal::Rows;
 
 use super::manifest::{Receipt, Stamp, to_json};
-use super::names::real_input;
 use super::place::{OWN, Place};
+use super::recognise::fingerprint;
+use super::retype::Retyping;
 use super::step::{Outcome, Step, Task, Work};
-use crate::Job;
 use crate::error::{Cause, Error, ErrorKind, Result};
-use crate::input::{Input, list, total_size};
+use crate::input::{Input, Lookahead, list, total_size};
 use crate::job::convert::{Conversion, Shaper};
+use crate::output::Output;
 use crate::parallel::{Outbox, ordered, with_stack};
-use crate::sink::Sink;
+use crate::sink::parquet::types::stored;
+use crate::sink::{Sink, Writer};
+use crate::source::pieces::{Piece, Pieces};
 use crate::source::report::Tally;
 use crate::source::saved::SavedSchema;
 use crate::source::survey::Survey;
-use crate::source::{Layout, Source, Trust};
+use crate::source::{Layout, Numbers, Source, Trust};
+use crate::{Format, Job};
 
 /// A file above this size may get all threads to itself.
 const LARGE: u64 = 8 << 20;
@@ -26,7 +33,15 @@ const LARGE: u64 = 8 << 20;
 enum Runner<'a> {
     Survey,
     Parse(&'a Source),
-    Convert(Conversion<'a>, Box<Place>, u64),
+    Convert(Box<Converter<'a>>),
+}
+
+struct Converter<'a> {
+    conversion: Conversion<'a>,
+    /// The table, in the types that the format stores.
+    schema: SchemaRef,
+    place: Place,
+    generation: u64,
 }
 
 impl Step {
@@ -46,13 +61,17 @@ impl Step {
             let runner = match (&self.work, &source) {
                 (Work::Convert(target), Some(source)) => {
                     let plan = plan(job, source, &target.columns)?;
-                    let sinks = vec![Sink::new(plan.schema(), job.folder_format()?, &job.write)?];
-                    let conversion = Conversion { job, source, shaper: Shaper::Flat(plan), sinks };
-                    Runner::Convert(
-                        conversion,
-                        Box::new(Place::new(job, &target.folder)?),
-                        target.generation,
-                    )
+                    let format = job.folder_format()?;
+                    let (schema, sinks) = (
+                        stored_schema(&plan, format),
+                        vec![Sink::new(plan.schema(), format, &job.write)?],
+                    );
+                    Runner::Convert(Box::new(Converter {
+                        conversion: Conversion { job, source, shaper: Shaper::Flat(plan), sinks },
+                        schema,
+                        place: Place::new(job, &target.folder)?,
+                        generation: target.generation,
+                    }))
                 }
                 (_, source) => source.as_ref().map_or(Runner::Survey, Runner::Parse),
             };
@@ -70,7 +89,7 @@ impl Step {
                 task.input.open(&finder).and_then(|input| runner.run(job, task, input, threads));
             let mut outcome = match result {
                 Err(error)
-                    if job.write.keep_going
+                    if (job.write.keep_going || task.is_optional)
                         && (error.kind() == ErrorKind::Data || error.is_reading()) =>
                 {
                     Outcome {
@@ -89,15 +108,17 @@ impl Step {
         large.into_iter().try_for_each(|task| all.add(run(task, threads)?))?;
         // A thread with a small file spends much of its time waiting for the disk or the network.
         let waits = threads > 1 && total < self.tasks.len() as u64 * (LARGE / 4);
-        let mut small = small.into_iter();
+        let (mut tasks, mut lookahead) = (small.iter().enumerate(), Lookahead::default());
+        let next = || {
+            Ok(tasks.next().map(|(position, task)| {
+                lookahead.reach(position, |position| small.get(position)?.input.here.as_ref());
+                *task
+            }))
+        };
         let work = |task, outbox: &Outbox<'_, '_, Outcome>| outbox.send(run(task, 1)?, 0);
-        ordered(
-            threads << usize::from(waits),
-            &job.monitor,
-            || Ok(small.next()),
-            work,
-            |outcome| all.add(outcome),
-        )?;
+        ordered(threads << usize::from(waits), &job.monitor, next, work, |outcome| {
+            all.add(outcome)
+        })?;
         Ok(all)
     }
 }
@@ -120,6 +141,16 @@ pub(super) fn plan(job: &Job, source: &Source, columns: &[(String, bool, String)
     Ok(Plan::new(&source.schema(), &options)?)
 }
 
+/// A plan's table, in the types that the format stores.
+pub(super) fn stored_schema(plan: &Plan, format: Format) -> SchemaRef {
+    if format != Format::Parquet {
+        return plan.schema();
+    }
+    Arc::new(Schema::new(
+        plan.schema().fields().iter().map(|field| stored(field)).collect::<Fields>(),
+    ))
+}
+
 impl Runner<'_> {
     fn run(&self, job: &Job, task: &Task, input: Input, threads: usize) -> Result<Outcome> {
         let inputs = [Input { groups: task.groups.map(|(start, end, _)| start..end), ..input }];
@@ -139,10 +170,9 @@ impl Runner<'_> {
                         source.observe_text(job, threads, &inputs, task.number, &route)?;
                 }
             }
-            Self::Convert(conversion, place, generation) => {
+            Self::Convert(converter) => {
                 let receipt;
-                (receipt, outcome.tally) =
-                    convert(conversion, place, *generation, task, &inputs, threads)?;
+                (receipt, outcome.tally) = converter.convert(task, &inputs, threads)?;
                 outcome.receipts.push(receipt);
             }
         }
@@ -150,49 +180,102 @@ impl Runner<'_> {
     }
 }
 
-fn convert(
-    conversion: &Conversion<'_>,
-    place: &Place,
-    generation: u64,
-    task: &Task,
-    inputs: &[Input; 1],
-    threads: usize,
-) -> Result<(Receipt, Tally)> {
-    let mut output = place.create(&task.output)?.with_checksum();
-    let skips = conversion.job.read.on_error == crate::OnError::Skip;
-    let rejects = skips.then(|| place.create(&Receipt::rejects_of(&task.output))).transpose()?;
-    let mut writer = conversion.sinks[0].writer(&output)?;
-    // The weight is not known here; columns and compressed text weigh several times their size.
-    let tally =
-        conversion.run(inputs, 4 * total_size(inputs), threads, rejects.clone(), |_, part| {
-            writer.write(part)
-        })?;
-    writer.finish()?;
-    output.sync()?;
-    crate::output::Output::commit_all(
-        Vec::from_iter(rejects.filter(|_| tally.rejected > 0)),
-        &conversion.job.monitor,
-    )?;
+impl Converter<'_> {
+    fn convert(
+        &self,
+        task: &Task,
+        inputs: &[Input; 1],
+        threads: usize,
+    ) -> Result<(Receipt, Tally)> {
+        let mut output = self.place.create(&task.output)?.with_checksum();
+        let mut writer = self.conversion.sinks[0].writer(&output)?;
+        let (mut receipt, tally) = match task.retyping.as_deref() {
+            None => self.flatten(task, inputs, threads, &mut *writer)?,
+            Some((receipt, retyping)) => {
+                (receipt.clone(), self.retype(&inputs[0], retyping, &mut *writer)?)
+            }
+        };
+        writer.finish()?;
+        output.sync()?;
+        (receipt.written.size, receipt.crc32) = output.checksum();
+        (receipt.output, receipt.generation) = (task.output.clone(), self.generation);
+        receipt.written.version.clear();
+        self.leave_receipt(task, &receipt)?;
+        receipt.written.version = output.commit()?;
+        // With the ETag, a job that resumes knows the output without downloading it.
+        if self.place.local_root().is_none() {
+            self.leave_receipt(task, &receipt)?;
+        }
+        if !task.replaces.is_empty() {
+            self.place.sync([task.output.as_str()])?;
+            self.place.remove(&task.replaces)?;
+        }
+        Ok((receipt, tally))
+    }
 
-    let (size, crc32) = output.checksum();
-    let mut receipt = Receipt {
-        output: task.output.clone(),
-        stem: task.stem.clone(),
-        input: inputs[0].name.clone(),
-        real_input: real_input(&inputs[0]),
-        read: Stamp::of(&inputs[0]),
-        groups: task.groups,
-        generation,
-        rejected: tally.rejected,
-        written: Stamp { size, version: String::new() },
-        crc32,
-    };
-    let part = task.groups.map_or(0, |(start, ..)| start);
-    let mut file =
-        place.create(&format!("{OWN}/receipts/{}-{part}-{crc32:08x}.json", task.position))?;
-    file.put(&to_json(&receipt)?)?;
-    file.flush().map_err(|source| file.failed(source))?;
-    file.commit()?;
-    receipt.written.version = output.commit()?;
-    Ok((receipt, tally))
+    fn leave_receipt(&self, task: &Task, receipt: &Receipt) -> Result<()> {
+        let part = task.groups.map_or(0, |(start, ..)| start);
+        let name = format!("{OWN}/receipts/{}-{part}-{:08x}.json", task.position, receipt.crc32);
+        let mut file = self.place.create(&name)?;
+        file.put(&to_json(receipt)?)?;
+        file.flush().map_err(|source| file.failed(source))?;
+        file.commit().map(drop)
+    }
+
+    /// Writes an input's rows. The receipt says nothing yet of what was written.
+    fn flatten(
+        &self,
+        task: &Task,
+        inputs: &[Input; 1],
+        threads: usize,
+        writer: &mut dyn Writer,
+    ) -> Result<(Receipt, Tally)> {
+        let (job, [input]) = (self.conversion.job, inputs);
+        let skips = job.read.on_error == crate::OnError::Skip;
+        let rejects =
+            skips.then(|| self.place.create(&Receipt::rejects_of(&task.output))).transpose()?;
+        // The weight is not known here; columns and compressed text weigh several times their size.
+        let weight = 4 * total_size(inputs);
+        let tally = self
+            .conversion
+            .run(inputs, weight, threads, rejects.clone(), |_, part| writer.write(part))?;
+        Output::commit_all(Vec::from_iter(rejects.filter(|_| tally.rejected > 0)), &job.monitor)?;
+        let receipt = Receipt {
+            output: String::new(),
+            stem: task.stem.clone(),
+            input: input.name.clone(),
+            real_input: input.location.identity(),
+            identified: true,
+            link: task.link.clone(),
+            fingerprint: input.location.path().map(|_| fingerprint(input)).transpose()?,
+            change_mark: input.location.change_mark(),
+            read: Stamp::of(input),
+            groups: task.groups,
+            generation: 0,
+            rejected: tally.rejected,
+            written: Stamp { size: 0, version: String::new() },
+            crc32: 0,
+        };
+        Ok((receipt, tally))
+    }
+
+    /// Writes the rows of an earlier output in the new table.
+    fn retype(&self, old: &Input, retyping: &Retyping, writer: &mut dyn Writer) -> Result<Tally> {
+        let job = self.conversion.job;
+        let mut pieces = Pieces::open(job, old, Some(&Fields::clone))?;
+        let (fields, mut tally) = (pieces.fields.clone().unwrap_or_default(), Tally::default());
+        let (mut encoder, mut emit) =
+            (self.conversion.sinks[0].encoder(), |part, _| writer.write(part));
+        // No row group is light enough to come whole, so every piece is a batch.
+        while let Some((piece, _)) = pieces.next(0, Numbers::Values)? {
+            job.monitor.check()?;
+            let Piece::Batch(batch, _) = piece else { continue };
+            let rows = batch.num_rows() as u64;
+            Rows::of_batch(&retyping.apply(&batch, &fields, &self.schema)?)
+                .try_for_each(|window| encoder.push(&window, rows, &mut emit))?;
+            tally.rows += rows;
+        }
+        encoder.finish(&mut tally, &mut emit)?;
+        old.location.verify(old).map(|()| tally)
+    }
 }

@@ -2,112 +2,137 @@
 
 use std::collections::{HashMap, HashSet};
 
-use flatrow::internal::{listing, notice};
-
 use super::Folder;
 use super::manifest::{Groups, Receipt, Stamp};
-use super::names::real_input;
+use super::names::check_unshared;
+use super::recognise::{Claim, Member};
 use super::step::Task;
 use crate::error::{Error, Result};
 use crate::source::pieces::Pieces;
 
 impl Folder {
-    /// Refuses to replace a file that we did not write, or wrote from some other input.
-    pub(super) fn check_replaceable(&self, tasks: impl IntoIterator<Item = Task>) -> Result<()> {
-        let ours: HashMap<_, _> =
-            self.manifest.outputs.iter().map(|receipt| (&receipt.output, receipt)).collect();
-        for task in tasks.into_iter().filter(|_| !self.job.write.overwrite) {
-            let Some(file) = self.files.get(&task.output) else { continue };
-            let input = &self.inputs[task.position];
-            let is_same = |receipt: &Receipt| {
-                receipt.input == input.name
-                    || receipt.read == Stamp::of(input)
-                    || receipt.real_input == real_input(input)
-            };
-            let cause = match ours.get(&task.output) {
-                Some(receipt) if is_same(receipt) => continue,
-                Some(receipt) => {
-                    format!("holds the rows of {}, not of {}", receipt.input, input.name)
-                }
-                None => "exists, and flatrow did not write it as it is now".to_owned(),
-            };
-            return Err(Error::usage(format!(
-                "{} {cause}; move it, or replace it with --overwrite",
-                file.name
-            )));
-        }
-        Ok(())
-    }
-
-    /// The tasks that are left. Outputs of ours that they would repeat rows of are removed.
-    /// `change` says what is new if some outputs no longer match.
-    pub(super) fn schedule(&mut self, change: &str) -> Result<Vec<Task>> {
+    fn receipts_by_stem(&self) -> HashMap<&str, Vec<&Receipt>> {
         let mut by_stem: HashMap<&str, Vec<&Receipt>> = HashMap::new();
         for receipt in &self.manifest.outputs {
             by_stem.entry(&receipt.stem).or_default().push(receipt);
         }
-        let generation = self.manifest.generation;
-        let (mut tasks, mut obsolete, mut outdated) = (Vec::new(), Vec::new(), 0);
-        for position in
-            (0..self.inputs.len()).filter(|position| !self.failures.contains_key(position))
-        {
-            let old = by_stem.remove(self.stems[position].as_str()).unwrap_or_default();
-            let matches = |receipt: &&&Receipt| {
-                receipt.generation == generation
-                    && receipt.read == Stamp::of(&self.inputs[position])
-            };
-            let good: Vec<&Receipt> = old.iter().filter(matches).copied().collect();
+        by_stem
+    }
+
+    /// Refuses to replace or remove a file that we did not write, or wrote from some other input.
+    pub(super) fn check_replaceable(&self, tasks: impl IntoIterator<Item = Task>) -> Result<()> {
+        let (write, by_stem) = (&self.job.write, self.receipts_by_stem());
+        let ours: HashMap<_, _> =
+            self.manifest.outputs.iter().map(|receipt| (&receipt.output, receipt)).collect();
+        let shown =
+            |output: &str| crate::address::display(&crate::address::join(&self.output, output));
+        for task in tasks.into_iter().filter(|_| !write.overwrite) {
+            let Member { input, claim, .. } = &self.members[task.position];
+            let in_the_way = ours.get(&task.output).copied();
+            let of_stem = by_stem.get(task.stem.as_str()).filter(|_| *claim == Claim::Stranger);
+            let others = in_the_way.filter(|receipt| receipt.stem != task.stem);
+            for receipt in others.into_iter().chain(of_stem.into_iter().flatten().copied()) {
+                let is_gone = self.gone.prunable.contains(&receipt.stem);
+                if is_gone && write.prune {
+                    continue;
+                }
+                let (theirs, own) = match (receipt.input == input.name, input.location.path()) {
+                    (false, _) => (receipt.input.clone(), input.name.clone()),
+                    (true, Some(_)) => (receipt.real_input.clone(), input.location.identity()),
+                    (true, None) => (format!("another {}", input.name), "this one".to_owned()),
+                };
+                return Err(Error::usage(format!(
+                    "{} holds the rows of {theirs}, not of {own}; write elsewhere, or replace it with {}",
+                    shown(&receipt.output),
+                    if is_gone { "--prune" } else { "--overwrite" }
+                )));
+            }
+            if in_the_way.is_none() && self.contents.get(&task.output)?.is_some() {
+                return Err(Error::usage(format!(
+                    "{} exists, and flatrow did not write it as it is now; move it, or replace it with --overwrite",
+                    shown(&task.output)
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// Those of a member's outputs that need no work.
+    fn current<'a>(&self, member: &Member, outputs: &[&'a Receipt]) -> Vec<&'a Receipt> {
+        let is_current = |receipt: &&Receipt| {
+            member.claim == Claim::Owner
+                && receipt.generation == self.manifest.generation
+                && receipt.read == Stamp::of(&member.input)
+        };
+        outputs.iter().copied().filter(is_current).collect()
+    }
+
+    /// Whether no member needs any work in the manifest's generation.
+    pub(super) fn is_up_to_date(&self) -> bool {
+        let by_stem = self.receipts_by_stem();
+        self.members.iter().all(|member| {
+            let outputs = by_stem.get(member.stem.as_str()).map_or(&[][..], |outputs| outputs);
+            is_complete(self.current(member, outputs).iter().map(|receipt| receipt.groups))
+        })
+    }
+
+    /// The tasks that are left. Outputs that they supersede are noted, to go once they are done.
+    pub(super) fn schedule(&mut self, from_json: bool) -> Result<Vec<Task>> {
+        let mut by_stem = self.receipts_by_stem();
+        let (mut tasks, mut superseded) = (Vec::new(), Vec::new());
+        for (position, member) in self.members.iter().enumerate() {
+            if self.failures.contains_key(&position) {
+                continue;
+            }
+            let old = by_stem.remove(member.stem.as_str()).unwrap_or_default();
+            let good = self.current(member, &old);
             let mut keep: Vec<String> = good.iter().map(|receipt| receipt.output.clone()).collect();
+            let mut wanted = Vec::new();
             if !is_complete(good.iter().map(|receipt| receipt.groups)) {
-                let wanted = self.parts(position)?;
+                wanted = self.parts(position)?;
                 keep = wanted.iter().map(|task| task.output.clone()).collect();
-                let is_done = |task: &Task| {
-                    good.iter().any(|receipt| {
+                wanted.retain(|task| {
+                    !good.iter().any(|receipt| {
                         (&receipt.output, receipt.groups) == (&task.output, task.groups)
                     })
-                };
-                tasks.extend(wanted.into_iter().filter(|task| !is_done(task)));
-                outdated += old.iter().filter(|receipt| receipt.generation != generation).count();
+                });
             }
-            obsolete.extend(
-                old.iter()
-                    .map(|receipt| receipt.output.clone())
-                    .filter(|output| !keep.contains(output)),
-            );
+            let needless =
+                old.iter().map(|receipt| &receipt.output).filter(|output| !keep.contains(output));
+            let needless: Vec<_> = needless.cloned().collect();
+            if let [last] = &mut wanted[..] {
+                last.replaces.clone_from(&needless);
+            }
+            superseded.extend(needless.into_iter().map(|output| (position, output)));
+            tasks.append(&mut wanted);
         }
-        let mut outputs = HashSet::new();
-        if let Some(task) = tasks.iter().find(|task| !outputs.insert(task.output.to_lowercase())) {
-            return Err(Error::usage(format!(
-                "two inputs would share the output {}; rename one",
-                task.output
-            )));
-        }
+        let names = tasks
+            .iter()
+            .map(|task| (task.output.as_str(), self.members[task.position].input.name.as_str()));
+        check_unshared(names, self.contents.folds_case)?;
         self.check_replaceable(tasks.iter().cloned())?;
-        let mut stranded: Vec<_> = by_stem
-            .values()
-            .flatten()
-            .filter(|receipt| receipt.generation != generation)
-            .map(|receipt| receipt.output.clone())
-            .collect();
-        stranded.sort();
-        if outdated > 0 {
-            self.notices.push(notice(format!(
-                "the {change} changed, so {outdated} of the earlier outputs had to be rewritten"
-            )));
+        // With --overwrite, one input's new output may have the name of another's old one.
+        let mut written: HashSet<_> = tasks.iter().map(|task| task.output.clone()).collect();
+        for task in self.retyping_tasks(from_json)? {
+            if !task.replaces.iter().any(|old| written.contains(old))
+                && written.insert(task.output.clone())
+            {
+                superseded
+                    .extend(task.replaces.iter().map(|output| (task.position, output.clone())));
+                tasks.push(task);
+            }
         }
-        if !stranded.is_empty() {
-            let outputs = listing(stranded);
-            self.notices.push(notice(format!("some outputs keep an earlier schema or options, as their inputs were not converted: {outputs}")));
+        superseded.retain(|(_, output)| !written.contains(output));
+        for task in &mut tasks {
+            task.replaces.retain(|output| !written.contains(output));
         }
-        self.place.remove(&obsolete)?;
-        let obsolete: HashSet<_> = obsolete.into_iter().collect();
-        self.manifest.outputs.retain(|receipt| !obsolete.contains(&receipt.output));
+        self.superseded = superseded;
         Ok(tasks)
     }
 
     /// One task for an input, or several for a large Parquet file.
     fn parts(&self, position: usize) -> Result<Vec<Task>> {
-        let (whole, input) = (self.task(position), &self.inputs[position]);
+        let (whole, input) = (self.task(position), &self.members[position].input);
         let Some(bytes) = self.split_bytes.filter(|bytes| input.size > *bytes) else {
             return Ok(vec![whole]);
         };

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::manifest::{Groups, Receipt, Stamp, to_json};
+use super::retype::Retyping;
 use crate::Phase;
 use crate::error::{Cause, Error, Result};
 use crate::input::{Input, list};
@@ -56,6 +57,14 @@ pub(super) struct Task {
     pub output: String,
     pub groups: Option<Groups>,
     pub input: Handle,
+    /// The link that led to the input.
+    pub link: Option<String>,
+    /// Outputs to remove once this one is in place.
+    pub replaces: Vec<String>,
+    /// Whether the job goes on if the input is at fault, as the user did not name it.
+    pub is_optional: bool,
+    /// If the input is itself an output of an earlier table: its receipt, and how it changes.
+    pub retyping: Option<Box<(Receipt, Retyping)>>,
 }
 
 /// An input, which another process finds again by its address.
@@ -66,7 +75,7 @@ pub(super) struct Handle {
     name: String,
     stamp: Stamp,
     #[serde(skip)]
-    here: Option<Input>,
+    pub here: Option<Input>,
 }
 
 impl std::fmt::Debug for Handle {

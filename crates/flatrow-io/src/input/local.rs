@@ -13,7 +13,10 @@ use crate::error::{Cause, Error, Result};
 use crate::identity::identity;
 
 #[derive(Debug)]
-struct LocalPath(PathBuf);
+struct LocalPath {
+    path: PathBuf,
+    change_mark: Option<i64>,
+}
 
 /// An open file. A spool has no name, so the system removes it however the process ends.
 #[derive(Debug)]
@@ -24,12 +27,31 @@ pub(crate) struct OpenFile {
 
 pub(crate) fn file(path: PathBuf, relative: Vec<String>, metadata: &Metadata) -> Input {
     let (name, version) = (path.display().to_string(), version(metadata));
-    Input::new(name, relative, metadata.len(), version, LocalPath(path))
+    Input::new(
+        name,
+        relative,
+        metadata.len(),
+        version,
+        LocalPath { path, change_mark: change_mark(metadata) },
+    )
 }
 
 pub(crate) fn version(metadata: &Metadata) -> String {
     let modified = metadata.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
     modified.unwrap_or_default().as_nanos().to_string()
+}
+
+/// When the file's entry last changed. Unlike its time, no program can set this.
+#[cfg(unix)]
+#[expect(clippy::unnecessary_wraps, reason = "other systems have none")]
+fn change_mark(metadata: &Metadata) -> Option<i64> {
+    use std::os::unix::fs::MetadataExt;
+    Some(metadata.ctime().wrapping_mul(1_000_000_000).wrapping_add(metadata.ctime_nsec()))
+}
+
+#[cfg(not(unix))]
+fn change_mark(_metadata: &Metadata) -> Option<i64> {
+    None
 }
 
 /// Copies a stream to a temporary file, since types need one pass and rows another.
@@ -86,21 +108,26 @@ impl Spool {
 
 impl Location for LocalPath {
     fn open(&self, input: &Input) -> Result<Arc<dyn Blob>> {
-        let file = File::open(&self.0).map_err(|source| Error::io("read", &input.name, source))?;
+        let file =
+            File::open(&self.path).map_err(|source| Error::io("read", &input.name, source))?;
         unchanged(input, file.metadata())?;
         Ok(Arc::new(OpenFile { file, size: input.size }))
     }
 
     fn identity(&self) -> String {
-        identity(&self.0)
+        identity(&self.path)
+    }
+
+    fn change_mark(&self) -> Option<i64> {
+        self.change_mark
     }
 
     fn verify(&self, input: &Input) -> Result<()> {
-        unchanged(input, self.0.metadata())
+        unchanged(input, self.path.metadata())
     }
 
     fn path(&self) -> Option<&Path> {
-        Some(&self.0)
+        Some(&self.path)
     }
 }
 

@@ -48,6 +48,11 @@ pub(crate) trait Location: Debug + Send + Sync {
     /// See [`identity`](crate::identity).
     fn identity(&self) -> String;
 
+    /// Differs if the file may have been replaced, even by one of the same size and time.
+    fn change_mark(&self) -> Option<i64> {
+        None
+    }
+
     /// Fails if the input changed while it was open.
     fn verify(&self, _input: &Input) -> Result<()> {
         Ok(())

@@ -50,11 +50,6 @@ impl Inputs {
         Ok(Self::Spooled(RawFile(spool.into_input(name, file_name, None))))
     }
 
-    /// What the user named, which is nothing for data that was handed over.
-    pub(crate) fn named(&self) -> &[PathBuf] {
-        if let Self::Named(paths) = self { paths } else { &[] }
-    }
-
     /// Checks the settings, then finds the inputs.
     pub(crate) fn find(self, job: &Job) -> Result<Vec<Input>> {
         job.check()?;

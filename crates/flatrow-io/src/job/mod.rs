@@ -136,6 +136,7 @@ impl Job {
                 "--keep-going applies to a folder of outputs; end -o in /, or use --on-error skip",
             ));
         }
+        self.write.check_single()?;
         let by_name = || {
             Format::of_extension(Path::new(&crate::address::display(output)).extension()?.to_str()?)
         };
@@ -158,10 +159,10 @@ impl Job {
     }
 
     /// Opens the rejects file, if there is one, after checking that nothing read is overwritten.
-    pub(crate) fn open_rejects(
+    pub(crate) fn open_rejects<'a>(
         &self,
         outputs: &[PathBuf],
-        inputs: &[Input],
+        inputs: impl IntoIterator<Item = &'a Input>,
     ) -> Result<Option<Output>> {
         let outputs = || outputs.iter().chain(&self.read.rejects).map(PathBuf::as_path);
         output::check_distinct(outputs(), inputs)?;

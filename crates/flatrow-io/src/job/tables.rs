@@ -35,6 +35,7 @@ impl Job {
     #[doc(hidden)]
     pub fn tables_of_inputs(&self, inputs: Inputs, folder: &Path) -> Result<Summary> {
         with_stack(|| {
+            self.write.check_single()?;
             let format = self.folder_format()?;
             if is_stream(folder) || folder.is_file() {
                 return Err(Error::usage(format!(

@@ -22,9 +22,9 @@ pub(crate) fn is_stream(path: &Path) -> bool {
 }
 
 /// Refuses outputs that are inputs, or each other, under whatever names.
-pub(crate) fn check_distinct<'a>(
+pub(crate) fn check_distinct<'a, 'b>(
     outputs: impl IntoIterator<Item = &'a Path>,
-    inputs: &[Input],
+    inputs: impl IntoIterator<Item = &'b Input>,
 ) -> Result<()> {
     let mut places = HashMap::new();
     for output in outputs.into_iter().filter(|output| !is_stream(output)) {
@@ -36,7 +36,7 @@ pub(crate) fn check_distinct<'a>(
         }
     }
     places.retain(|_, output| url(output).is_some() || output.exists());
-    let mut inputs = inputs.iter().filter(|_| !places.is_empty());
+    let mut inputs = inputs.into_iter().filter(|_| !places.is_empty());
     match inputs.find_map(|input| places.get(&input.location.identity())) {
         Some(output) => Err(Error::usage(format!(
             "the output {} is also an input; write elsewhere",

@@ -144,7 +144,7 @@ pub(crate) fn first_difference(
 }
 
 /// A leaf type that holds every value of both. Each rule is given for one order only.
-fn widen(a: &DataType, b: &DataType) -> Option<DataType> {
+pub(crate) fn widen(a: &DataType, b: &DataType) -> Option<DataType> {
     use DataType as T;
     let bytes = |data_type: &DataType| data_type.primitive_width().unwrap_or(0);
     Some(match (a, b) {

@@ -161,7 +161,7 @@ impl<'a> Pieces<'a> {
                     let (weight, records) =
                         (file.weight(group).saturating_mul(COLUMNAR), file.records(group));
                     self.job.monitor.advance(file.stored_bytes(group));
-                    if weight <= most {
+                    if weight < most {
                         self.records += records;
                         return Ok(Some((
                             Piece::RowGroup(file.clone(), group, self.records - records),

@@ -46,6 +46,7 @@ class Options(TypedDict, total=False):
     spreadsheet: bool
     overwrite: bool
     keep_going: bool
+    prune: bool
 
     threads: int | None
     instance_identity: bool

@@ -10,7 +10,7 @@ from ._options import Location, Options
 from ._results import Schema, Stream, Summary, as_arrow, as_pandas, as_polars, summarize, warn
 from .errors import OptionError
 
-WRITING = ("format", "compression", "spreadsheet", "overwrite", "keep_going")
+WRITING = ("format", "compression", "spreadsheet", "overwrite", "keep_going", "prune")
 # A table is kept whole, so small batches would save no memory, and each has a cost to hand over.
 IN_MEMORY: Options = {"batch_rows": 512 << 10, "batch_bytes": 256 << 20}
 

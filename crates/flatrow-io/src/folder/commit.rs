@@ -1,0 +1,106 @@
+//! The end of a folder job: removes what was superseded, records what is there, and reports.
+
+use std::collections::HashSet;
+
+use flatrow::internal::{listing, notice};
+
+use super::manifest::Receipt;
+use super::{Folder, Outcome, Stage, place};
+use crate::Summary;
+use crate::error::{Error, Result};
+use crate::job::convert::{Conversion, Shaper};
+use crate::output::Output;
+use crate::parallel::with_stack;
+use crate::sink::Sink;
+
+impl Folder {
+    /// Records the finished outputs in the manifest, and releases the folder.
+    ///
+    /// # Errors
+    /// If steps are left, or the manifest cannot be written.
+    pub fn commit(mut self) -> Result<Summary> {
+        let stage = std::mem::replace(&mut self.stage, Stage::Listed);
+        let (Stage::Converting { source, plan, busy, change }, true) =
+            (stage, self.waiting.is_empty())
+        else {
+            return Err(Error::usage("the job is not finished; run and merge every step first"));
+        };
+        with_stack(|| {
+            let Outcome { receipts, tally, .. } = std::mem::take(&mut self.gathered);
+            let read = receipts.iter().map(|receipt| &receipt.stem).collect::<HashSet<_>>().len();
+            self.record(receipts, change)?;
+            self.collect_rejects()?;
+
+            let sinks = vec![Sink::new(plan.schema(), self.format, &self.job.write)?];
+            let conversion =
+                Conversion { job: &self.job, source: &source, shaper: Shaper::Flat(plan), sinks };
+            let inputs: Vec<_> = self.members.drain(..).map(|member| member.input).collect();
+            let mut summary = conversion.summary(&inputs, &tally)?;
+            if busy < self.named || !self.failures.is_empty() || tally.rows > 0 {
+                summary.notices.retain(|other| *other != notice(crate::job::NO_RECORDS));
+            }
+            summary.notices.append(&mut self.notices);
+            summary.notices.extend(self.gone.notices(&self.manifest.outputs, self.job.write.prune));
+            summary.notices.extend(self.mismatch_notice());
+            let failed =
+                self.failures.range(..self.named).map(|(_, cause)| cause.clone()).collect();
+            Ok(Summary { inputs: read, up_to_date: self.named - busy, failed, ..summary })
+        })
+    }
+
+    /// Removes the outputs that these new ones supersede, and saves the manifest. `change` says what
+    /// is new if some of those no longer matched.
+    fn record(&mut self, receipts: Vec<Receipt>, change: &str) -> Result<()> {
+        self.place.sync(receipts.iter().map(|receipt| receipt.output.as_str()))?;
+        let written: HashSet<_> = receipts.iter().map(|receipt| &receipt.output).collect();
+        let superseded =
+            self.superseded.iter().filter(|(position, _)| !self.failures.contains_key(position));
+        let mut needless: Vec<_> = superseded.map(|(_, output)| output.clone()).collect();
+        let replaced: HashSet<_> = written.iter().copied().chain(&needless).cloned().collect();
+        let generation = self.manifest.generation;
+        let outputs =
+            self.manifest.outputs.extract_if(.., |receipt| replaced.contains(&receipt.output));
+        let outdated = outputs.filter(|receipt| receipt.generation != generation).count();
+        if outdated > 0 {
+            self.notices.push(notice(format!(
+                "the {change} changed, so {outdated} of the earlier outputs had to be rewritten"
+            )));
+        }
+        // A stem that a new input has taken over is no longer that of a gone one.
+        for (position, member) in self.members.iter().enumerate() {
+            if !self.failures.contains_key(&position) {
+                self.gone.forget(&member.stem);
+            }
+        }
+        // An input that failed may be what replaces one that is gone.
+        if self.job.write.prune && self.failures.range(..self.named).next().is_none() {
+            let is_gone = |receipt: &mut Receipt| self.gone.prunable.contains(&receipt.stem);
+            let pruned: Vec<_> = self.manifest.outputs.extract_if(.., is_gone).collect();
+            if !pruned.is_empty() {
+                let outputs = listing(pruned.iter().map(|receipt| &receipt.output));
+                self.notices
+                    .push(notice(format!("removed the outputs whose input is gone: {outputs}")));
+            }
+            for receipt in pruned {
+                self.manifest.inferred.inputs.remove(&receipt.stem);
+                needless
+                    .extend((receipt.rejected > 0).then(|| Receipt::rejects_of(&receipt.output)));
+                needless.push(receipt.output);
+            }
+        }
+        self.place.remove(&needless)?;
+        self.manifest.outputs.extend(receipts);
+        self.manifest.save(&self.place)
+    }
+
+    /// The rejects file holds the skipped records of every output, whichever run wrote it.
+    fn collect_rejects(&self) -> Result<()> {
+        let Some(mut all) = self.job.open_rejects(&[], &[])? else { return Ok(()) };
+        for receipt in self.manifest.outputs.iter().filter(|receipt| receipt.rejected > 0) {
+            if let Some(file) = self.place.file(&Receipt::rejects_of(&receipt.output))? {
+                place::read(&file, |bytes| all.put(bytes))?;
+            }
+        }
+        Output::commit_all(vec![all], &self.job.monitor)
+    }
+}
