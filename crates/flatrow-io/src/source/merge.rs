@@ -8,6 +8,7 @@ use flatrow::internal::{Role, children, element, path_of, same_name, with_elemen
 
 use super::types::spell;
 use crate::geometry::{self, is_geometry};
+use crate::sink::parquet::types::TIME_OF_DAY;
 
 /// Two types at one path that no type holds both of.
 #[derive(Debug)]
@@ -95,6 +96,10 @@ fn common_metadata(first: &Field, second: &Field) -> Metadata {
             !public.contains_key(key) || second.metadata().get(key) == Some(value)
         }
     });
+    // This mark holds of the whole if it holds of a part.
+    if [first, second].iter().any(|field| field.metadata().contains_key(TIME_OF_DAY)) {
+        common.insert(TIME_OF_DAY, "");
+    }
     common
 }
 

@@ -1,6 +1,7 @@
 //! Gives all inputs one schema, and reads them as nested batches.
 
 pub(crate) mod caveat;
+mod dates;
 pub(crate) mod embedded;
 mod extra;
 pub(crate) mod infer;

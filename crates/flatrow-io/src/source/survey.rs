@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::caveat::{Caveat, Caveats};
 use super::merge::{lost_extensions, merge};
 use super::pieces::{Morsel, Morsels, Piece, Pieces};
-use super::{Types, json, prune};
+use super::{Types, dates, json, prune};
 use crate::Job;
 use crate::error::{Cause, Error, Result};
 use crate::input::Input;
@@ -99,7 +99,8 @@ impl Survey {
                     "--records applies to JSON, and {name} is not; use --select"
                 )));
             }
-            let columnar = vec![(input.name.clone(), normalize(fields)?)];
+            let columnar =
+                vec![(input.name.clone(), dates::marked(job, input, normalize(fields)?)?)];
             return self.merge(Self {
                 columnar,
                 caveats: pieces.caveats.clone(),

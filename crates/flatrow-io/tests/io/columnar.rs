@@ -18,7 +18,7 @@ use flatrow_testkit::{RngExt, for_seeds};
 use parquet::file::metadata::ParquetMetaDataReader;
 use parquet::file::properties::WriterProperties;
 
-use crate::scratch::{Scratch, any_job, assert_says, read_arrow};
+use crate::scratch::{Scratch, any_job, assert_says, read_arrow, read_parquet};
 
 fn one(data_type: &DataType) -> ArrayRef {
     let cast = |array: ArrayRef| arrow_cast::cast(&array, data_type);
@@ -90,6 +90,36 @@ fn selecting_from_parquet_gives_the_rows_of_the_engine() {
 }
 
 #[test]
+fn types_that_parquet_lacks_get_the_nearest_exact_one() {
+    use DataType as T;
+    const DAY: i64 = 86_400_000;
+    let dates =
+        |millis: [i64; 2]| Arc::new(arrow_array::Date64Array::from(millis.to_vec())) as ArrayRef;
+    let ticks =
+        |kind: T| arrow_cast::cast(&arrow_array::Int32Array::from(vec![7, 8]), &kind).unwrap();
+    let columns = [
+        (dates([DAY, -DAY]), T::Date32),
+        (dates([DAY, DAY + 1]), T::Timestamp(TimeUnit::Millisecond, None)),
+        (ticks(T::Time32(TimeUnit::Second)), T::Time32(TimeUnit::Millisecond)),
+        (ticks(T::Timestamp(TimeUnit::Second, None)), T::Timestamp(TimeUnit::Millisecond, None)),
+    ];
+    let named =
+        columns.iter().enumerate().map(|(number, (array, _))| (number.to_string(), array.clone()));
+    let scratch = Scratch::new();
+    let input = scratch.arrow("in", &RecordBatch::try_from_iter(named).unwrap());
+
+    Job::default().flatten(&[input], scratch.path("flat.parquet")).unwrap();
+
+    let flat = &read_parquet(&scratch.path("flat.parquet"))[0];
+    let expected = [[1, -1], [DAY, DAY + 1], [7000, 8000], [7000, 8000]];
+    for ((written, (_, stored)), ticks) in flat.columns().iter().zip(&columns).zip(expected) {
+        assert_eq!(written.data_type(), stored);
+        let written = arrow_cast::cast(written, &T::Int64).unwrap();
+        assert_eq!(written.as_primitive(), &Int64Array::from(ticks.to_vec()));
+    }
+}
+
+#[test]
 fn leaf_types_pass_through_parquet_and_arrow_unchanged() {
     use DataType as T;
     let types = [
@@ -98,10 +128,10 @@ fn leaf_types_pass_through_parquet_and_arrow_unchanged() {
         T::Decimal32(5, 1),
         T::Decimal128(38, 10),
         T::Decimal256(70, 0),
-        T::Date64,
-        T::Time32(TimeUnit::Second),
+        T::Date32,
+        T::Time32(TimeUnit::Millisecond),
         T::Time64(TimeUnit::Nanosecond),
-        T::Timestamp(TimeUnit::Second, None),
+        T::Timestamp(TimeUnit::Nanosecond, None),
         T::Duration(TimeUnit::Second),
         T::Interval(IntervalUnit::YearMonth),
         T::LargeUtf8,

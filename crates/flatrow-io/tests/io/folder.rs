@@ -38,10 +38,10 @@ fn outputs_mirror_the_tree_and_share_one_schema() {
         ["y=1/a", "y=2/2024.01.31", "empty"].map(|name| scratch.read(&format!("out/{name}.csv")));
     assert_eq!(outputs, ["n,t\n1.0,\n", "n,t\n2.5,x\n", "n,t\n"]);
 
-    scratch.write("in/y=1/A.ndjson", "{}");
+    scratch.write("in/y=1/a.ndjson", "{}");
     assert_says(
         &run(&scratch, &job).unwrap_err().to_string(),
-        &["a.json.gz", "A.ndjson", "share an output"],
+        &["a.json.gz", "a.ndjson", "share an output"],
     );
     let inside = job.flatten(&[scratch.path("in")], scratch.path("in/out/")).unwrap_err();
     assert_says(&inside.to_string(), &["lies in the input"]);

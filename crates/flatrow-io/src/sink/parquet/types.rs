@@ -14,11 +14,21 @@ use parquet::schema::types::SchemaDescriptor;
 use crate::geometry;
 use crate::parquet_schema::with_leaves;
 
+/// Field metadata: present if a `date64` holds times of day.
+pub(crate) const TIME_OF_DAY: &str = "date64:time_of_day";
+
 /// The field in the nearest types that Parquet has, which hold every value exactly.
 pub(crate) fn stored(field: &Field) -> Field {
     // A chunk's dictionary is in the order that its values came, not in that of the categories.
     map_leaves(field, &mut |leaf| {
-        leaf.clone().with_data_type(stored_leaf(leaf.data_type())).with_dict_is_ordered(false)
+        let mut leaf = leaf.clone().with_dict_is_ordered(false);
+        let data_type = match leaf.metadata_mut().remove(TIME_OF_DAY) {
+            Some(_) if *leaf.data_type() == DataType::Date64 => {
+                DataType::Timestamp(TimeUnit::Millisecond, None)
+            }
+            _ => stored_leaf(leaf.data_type()),
+        };
+        leaf.with_data_type(data_type)
     })
 }
 
@@ -63,7 +73,7 @@ pub(super) fn for_stock_writer(field: &Field) -> Field {
     replace_intervals(field, &DataType::FixedSizeBinary(12))
 }
 
-pub(super) fn leaves(field: &Field) -> Vec<Field> {
+pub(crate) fn leaves(field: &Field) -> Vec<Field> {
     let mut leaves = Vec::new();
     map_leaves(field, &mut |leaf| {
         leaves.push(leaf.clone());
