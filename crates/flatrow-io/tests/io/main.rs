@@ -7,3 +7,8 @@ mod folder;
 mod json;
 mod parquet_sink;
 mod scratch;
+
+#[rustfmt::skip]
+#[allow(warnings, clippy::all, clippy::pedantic, reason = "it is frozen, and lints are not")]
+#[path = "../../../../testdata/released/0.1.0/rust/files.rs"]
+mod released_0_1_0;
