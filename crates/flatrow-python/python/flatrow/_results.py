@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from ._frames import as_arrow, as_pandas, as_polars
 from ._native import Batches
 from .errors import FlatrowWarning
 
@@ -27,8 +28,8 @@ class Stream:
     One made from files or dicts can be read again; one made from another stream, only once.
     """
 
-    def __init__(self, batches: Batches) -> None:
-        self._batches = batches
+    def __init__(self, batches: Batches, repeats: str | None = None) -> None:
+        self._batches, self._repeats = batches, repeats
         self._warned = set(batches.notices)
 
     @property
@@ -60,35 +61,7 @@ class Stream:
 
     def to_pandas(self) -> pandas.DataFrame:
         """Integers and booleans get nullable types, so that a null does not make them floats."""
-        return as_pandas(self._load())
-
-
-def as_arrow(batches: Batches) -> pyarrow.Table:
-    import pyarrow
-
-    return pyarrow.RecordBatchReader.from_stream(batches).read_all()
-
-
-def as_polars(batches: Batches) -> polars.DataFrame:
-    import polars
-
-    return polars.DataFrame(batches)
-
-
-def as_pandas(batches: Batches) -> pandas.DataFrame:
-    import pandas
-    from pyarrow import types
-
-    def exact(kind: Any) -> Any:
-        if types.is_integer(kind):
-            return pandas.api.types.pandas_dtype(str(kind).title().replace("Ui", "UI"))
-        if types.is_boolean(kind):
-            return pandas.BooleanDtype()
-        return (
-            pandas.ArrowDtype(kind) if types.is_nested(kind) or types.is_dictionary(kind) else None
-        )
-
-    return as_arrow(batches).to_pandas(types_mapper=exact)
+        return as_pandas(self._load(), self._repeats)
 
 
 class Schema:
