@@ -9,7 +9,8 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from . import _verbs
-from ._native import Job
+from ._inputs import locations
+from ._native import Job, Source
 from ._options import Location, Options
 from ._results import Summary, summarize, warn
 from .errors import DataError, OptionError
@@ -32,7 +33,7 @@ def flatten(df: DataFrame, **options: Unpack[Options]) -> DataFrame:
     def partition(batches: Iterable[pyarrow.RecordBatch]) -> Iterator[pyarrow.RecordBatch]:
         job = Job(dict(options))
         for batch in batches:
-            flat = job.flatten(_verbs.open_data(batch)[0], eager=False)
+            flat = job.flatten(Source.arrow(batch), eager=False)
             yield from pyarrow.RecordBatchReader.from_stream(flat)
 
     return df.mapInArrow(partition, from_arrow_schema(pyarrow.schema(planned)))
@@ -62,7 +63,7 @@ def convert(
             # A retry would fail in the same way, and Spark would hide the class.
             return error
 
-    folder = Job(settings).folder(_verbs.locations(inputs), output, split_bytes)
+    folder = Job(settings).folder(locations(inputs), output, split_bytes)
     try:
         outcomes: list[bytes] = []
         while (parts := folder.advance(outcomes, context.defaultParallelism)) is not None:
