@@ -16,7 +16,7 @@ use arrow_select::{nullif::nullif, take::take};
 use crate::cast::{cast, far_off};
 use crate::notice::notice;
 use crate::plan::layout::{Convert, Layout, Node};
-use crate::schema::conform::{carried, conform};
+use crate::schema::conform::{carried, conform, without_inline};
 use crate::text::{Speller, to_json};
 use crate::{Error, Notice, Path, RecordFault};
 
@@ -161,6 +161,7 @@ impl Binder<'_> {
         let column = &self.layout.columns[position];
         let (from, to, lenient) = match convert {
             Convert::Keep => {
+                let array = &without_inline(array)?;
                 return conform(array, &carried(array.data_type(), column.field.data_type()));
             }
             Convert::Json(field) => return to_json(field, array),

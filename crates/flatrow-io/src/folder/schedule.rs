@@ -39,7 +39,9 @@ impl Folder {
                 let (theirs, own) = match (receipt.input == input.name, input.location.path()) {
                     (false, _) => (receipt.input.clone(), input.name.clone()),
                     (true, Some(_)) => (receipt.real_input.clone(), input.location.identity()),
-                    (true, None) => (format!("another {}", input.name), "this one".to_owned()),
+                    (true, None) => {
+                        (format!("an earlier input named {}", input.name), "this one".to_owned())
+                    }
                 };
                 return Err(Error::usage(format!(
                     "{} holds the rows of {theirs}, not of {own}; write elsewhere, or replace it with {}",

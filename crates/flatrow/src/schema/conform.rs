@@ -6,13 +6,13 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::{Date32Type, Date64Type};
 use arrow_array::{
     Array, ArrayRef, FixedSizeListArray, GenericListArray, GenericListViewArray, ListArray,
-    MapArray, OffsetSizeTrait, StructArray, UInt64Array, UnionArray, new_null_array,
+    MapArray, OffsetSizeTrait, StructArray, UInt64Array, UnionArray, make_array, new_null_array,
 };
 use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields};
 use arrow_select::take::take;
 
-use super::{element, interval, same_name, with_element};
+use super::{Role, children, element, interval, same_name, with_element};
 
 /// The array as `target`. Struct fields match by name: extra ones are dropped and missing ones are
 /// null. Buffers are shared wherever the leaf type stays.
@@ -89,6 +89,34 @@ pub fn carried(source: &DataType, target: &DataType) -> DataType {
             _ => target.clone(),
         },
     }
+}
+
+/// The array with its inline fields as ordinary ones, which is what they are in a subtree that stays
+/// nested. Fields match only their like, so conforming to that subtree's type would drop them.
+pub(crate) fn without_inline(array: &ArrayRef) -> Result<ArrayRef, ArrowError> {
+    fn has_inline(data_type: &DataType) -> bool {
+        let is_or_has = |field: &FieldRef| Role::Inline.of(field) || has_inline(field.data_type());
+        children(data_type).iter().any(is_or_has)
+            || element(data_type).as_ref().is_some_and(is_or_has)
+    }
+    if !has_inline(array.data_type()) {
+        return Ok(array.clone());
+    }
+    let data = array.to_data();
+    let below = data.child_data().iter().map(|child| without_inline(&make_array(child.clone())));
+    let below = below.collect::<Result<Vec<_>, _>>()?;
+    let ordinary = |(field, array): (&FieldRef, &ArrayRef)| {
+        let field = Field::clone(field).with_metadata(Role::unmarked(field));
+        Arc::new(field.with_data_type(array.data_type().clone()))
+    };
+    let data_type = match (array.data_type(), element(array.data_type())) {
+        (list, Some(item)) => with_element(list, ordinary((&item, &below[0]))),
+        (other, None) => {
+            DataType::Struct(children(other).iter().zip(&below).map(ordinary).collect())
+        }
+    };
+    let below = below.iter().map(Array::to_data).collect();
+    Ok(make_array(data.into_builder().data_type(data_type).child_data(below).build()?))
 }
 
 /// A cast that fails where the default one would give null.
