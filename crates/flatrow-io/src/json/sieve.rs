@@ -38,6 +38,7 @@ pub(crate) fn sieve(
         scalars: None,
         is_unbounded: false,
         line_end: 0,
+        splits_until: 0,
     };
     sieve.records.sieved = false;
     let (mut bad, mut spans) = (Vec::new(), Vec::new());
@@ -100,6 +101,8 @@ struct Sieve<'a> {
     is_unbounded: bool,
     /// Where the line of the last bad record ends. One line may hold thousands of them.
     line_end: usize,
+    /// The end of the last line whose rest was seen to split into objects.
+    splits_until: usize,
 }
 
 impl Sieve<'_> {
@@ -167,13 +170,23 @@ impl Sieve<'_> {
         if self.taken > top || matches!(opens_records, Some([] | [b'{', ..])) {
             return None;
         }
-        let closed = closed_length(first_line);
+        // Quotes and brackets may be what is wrong, so they count only if the whole line agrees.
+        if self.splits_until < end && is_objects(first_line) {
+            self.splits_until = end;
+        }
+        let closed = closed_length(first_line).filter(|_| self.splits_until == end);
         self.is_unbounded = closed.is_none();
         if let Some(len) = closed {
             end = if len < first_line.len() { top + len } else { end };
-        } else if first_line == b"{" {
+        } else if matches!(first_line, [b'{'] | [b'{', .., b'{' | b'[' | b',' | b':']) {
+            let is_blank = |byte: &&u8| matches!(byte, b' ' | b'\t');
+            let indent = text[..top].iter().rev().take_while(is_blank).count();
+            let goes_on = |line: &[u8]| {
+                let depth = line.iter().take_while(is_blank).count();
+                depth > indent || matches!(line.get(depth), Some(b'"' | b'}' | b']' | b','))
+            };
             while let Some(next) = text[end..].iter().position(|byte| !is_break(*byte))
-                && matches!(text[end + next], b' ' | b'\t' | b'"' | b'}' | b']' | b',')
+                && goes_on(&text[end + next..])
             {
                 end = line_end(end + next);
             }
@@ -189,21 +202,26 @@ fn is_break(byte: u8) -> bool {
     matches!(byte, b'\n' | b'\r')
 }
 
-/// The length of the object that a line starts with, by its quotes and brackets alone. Those may be
-/// what is wrong, so the end counts only if the line ends there too, or another object follows.
+/// Whether a line is objects and nothing else, of which the last may be cut short.
+fn is_objects(mut line: &[u8]) -> bool {
+    while let Some(len) = closed_length(line) {
+        line = line[len..].trim_ascii_start();
+    }
+    line.is_empty() || line.starts_with(b"{\"")
+}
+
+/// The length of the object that a line starts with, by its quotes and brackets alone.
 fn closed_length(line: &[u8]) -> Option<usize> {
-    let (mut depth, mut in_string) = (0_usize, false);
+    let (mut closers, mut in_string) = (Vec::new(), false);
     let mut bytes = line.starts_with(b"{").then_some(line)?.iter().enumerate();
-    while let Some((at, byte)) = bytes.next() {
+    while let Some((at, &byte)) = bytes.next() {
         match (byte, in_string) {
             (b'\\', true) => drop(bytes.next()),
             (b'"', _) => in_string = !in_string,
-            (b'{' | b'[', false) => depth += 1,
-            (b'}' | b']', false) if depth > 1 => depth -= 1,
-            (b'}' | b']', false) => {
-                return matches!(line[at + 1..].trim_ascii_start(), [] | [b'{', ..])
-                    .then_some(at + 1);
-            }
+            (b'{', false) => closers.push(b'}'),
+            (b'[', false) => closers.push(b']'),
+            (b'}' | b']', false) if closers.pop() != Some(byte) => return None,
+            (b'}', false) if closers.is_empty() => return Some(at + 1),
             _ => {}
         }
     }
