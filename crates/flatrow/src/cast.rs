@@ -17,7 +17,7 @@ use arrow_array::{
 };
 use arrow_cast::parse::string_to_datetime;
 use arrow_schema::{ArrowError, DataType, Field, TimeUnit};
-use chrono::format::{Item, Parsed, StrftimeItems};
+use chrono::format::{Item, Numeric, Parsed, StrftimeItems};
 use chrono::{NaiveDate, NaiveTime, Utc};
 
 use crate::Error;
@@ -292,6 +292,10 @@ fn compile(pattern: Option<&str>) -> Option<Vec<Item<'_>>> {
 
 fn by_pattern(text: &str, pattern: &[Item<'_>]) -> Option<Parsed> {
     let mut parsed = Parsed::new();
+    // chrono's `%s` takes no sign, and so no time before 1970.
+    if let ([Item::Numeric(Numeric::Timestamp, _)], Ok(seconds)) = (pattern, text.parse()) {
+        return parsed.set_timestamp(seconds).ok().map(|()| parsed);
+    }
     chrono::format::parse(&mut parsed, text, pattern.iter()).ok().map(|()| parsed)
 }
 
