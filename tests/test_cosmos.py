@@ -5,6 +5,8 @@ import hmac
 import json
 import urllib.parse
 
+import pytest
+
 from conftest import DUMMY_KEY
 from scripted import CUT, scripted
 
@@ -85,3 +87,51 @@ def test_a_merge_fails_rather_than_repeat_rows(flatrow):
 def test_a_wrong_key_is_refused_without_showing_it(flatrow):
     said = read(flatrow, {}, status=1, key="d3Jvbmcga2V5").stderr
     assert "401" in said and "d3Jvbmcga2V5" not in said and "sig" not in said
+
+
+LOW, HIGH = key_range("1", "", "80"), key_range("2", "80", "FF")
+UNSOUND = {
+    "empty": [],
+    "no start": [HIGH],
+    "no end": [LOW],
+    "gap": [LOW, key_range("2", "90", "FF")],
+    "overlap": [LOW, key_range("2", "70", "FF")],
+    "unnamed parent": [key_range("0", "", "FF"), LOW, HIGH],
+    "repeated range": [LOW, HIGH, HIGH],
+    "repeated id": [LOW, key_range("1", "80", "FF")],
+    "half a split": [key_range("0", "", "FF"), key_range("1", "", "80", "0")],
+}
+
+
+@pytest.mark.parametrize("ranges", UNSOUND.values(), ids=UNSOUND)
+def test_ranges_are_listed_until_they_cover_every_key_once(flatrow, ranges):
+    script = {
+        (None, None): [listing(ranges), listing([HIGH, LOW])],
+        ("1", None): [page([1])],
+        ("2", None): [page([2])],
+    }
+    assert read(flatrow, script).stdout.split() == ["n", "1", "2"]
+    assert not any(script.values())
+
+
+def test_a_range_that_every_listing_repeats_is_read_once(flatrow):
+    script = {
+        (None, None): [listing([LOW, HIGH], "more")] * 9,
+        (None, "more"): [listing([HIGH])] * 9,
+        ("1", None): [page([1])] * 2,
+        ("2", None): [page([2])] * 2,
+    }
+    assert read(flatrow, script).stdout.split() == ["n", "1", "2"]
+
+
+def test_the_parts_of_a_split_must_cover_it_once(flatrow):
+    first, second = key_range("1", "", "80", "0"), key_range("2", "80", "FF", "0")
+    listings = [[key_range("0", "", "FF")], [first], [first, key_range("9", "70", "FF", "0")]]
+    script = {
+        (None, None): [*map(listing, listings), listing([first, second, second])],
+        ("0", None): [page([1], "a")],
+        ("0", "a"): [GONE],
+        ("1", "a"): [page([2])],
+        ("2", "a"): [page([3])],
+    }
+    assert read(flatrow, script).stdout.split() == ["n", "1", "2", "3"]
