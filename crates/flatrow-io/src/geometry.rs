@@ -88,9 +88,31 @@ pub(crate) fn agree(first: &Field, second: &Field) -> bool {
         let id = &crs["id"];
         let code = id["code"].as_str().map_or_else(|| id["code"].to_string(), str::to_owned);
         let name = id["authority"].as_str().map(|authority| format!("{authority}:{code}").into());
-        (name.unwrap_or(crs), edges)
+        // Coordinates always have the longitude first, which is all that tells these two apart.
+        let name = name.unwrap_or(crs);
+        (if name == "EPSG:4326" { DEFAULT_CRS.into() } else { name }, edges)
     };
     is_geometry(first) && is_geometry(second) && system(first) == system(second)
+}
+
+/// Whether the column's system is given in full, as PROJJSON, and not only by a name.
+pub(crate) fn spells_out_system(field: &Field) -> bool {
+    is_geometry(field) && member(field.extension_type_metadata(), "crs").is_object()
+}
+
+/// Whether the `geo` entry describes this column as nested coordinates, rather than as WKB.
+pub(crate) fn is_coordinates(geo: &Value, column: &str) -> bool {
+    geo["columns"][column]["encoding"].as_str().is_some_and(|encoding| encoding != "WKB")
+}
+
+/// How `geo` names a column's encoding, if it is geometry.
+fn encoding(field: &Field) -> Option<&str> {
+    const NESTED: [&str; 6] =
+        ["point", "linestring", "polygon", "multipoint", "multilinestring", "multipolygon"];
+    match field.extension_type_name()?.strip_prefix("geoarrow.")? {
+        "wkb" => field.data_type().is_binary().then_some("WKB"),
+        name => (NESTED.contains(&name) && field.data_type().is_nested()).then_some(name),
+    }
 }
 
 /// The system, unless `geo` cannot say it: that takes PROJJSON, or what an input's own entry had.
@@ -101,11 +123,9 @@ fn crs_for_entry(field: &Field) -> Option<Value> {
     (!crs.is_string() || crs == DEFAULT_CRS || field.metadata().contains_key(ENTRY)).then_some(crs)
 }
 
-/// The logical type that a column is written with, if it is geometry and had or needs one.
+/// The logical type that a column is written with, if it is geometry and had one.
 pub(crate) fn logical_type(field: &Field) -> Option<LogicalType> {
-    if !is_geometry(field)
-        || !(field.metadata().contains_key(TYPED) || crs_for_entry(field).is_none())
-    {
+    if !is_geometry(field) || !field.metadata().contains_key(TYPED) {
         return None;
     }
     let crs = match member(field.extension_type_metadata(), "crs") {
@@ -123,14 +143,18 @@ pub(crate) fn logical_type(field: &Field) -> Option<LogicalType> {
 /// The `geo` entry of a file with these columns, if any is geometry.
 pub(crate) fn file_entry<'a>(fields: impl Iterator<Item = &'a Field>) -> Option<String> {
     let (mut columns, mut primary) = (Map::new(), None);
-    for field in fields.filter(|field| is_geometry(field)) {
-        let Some(crs) = crs_for_entry(field) else { continue };
+    for field in fields {
+        let Some((encoding, crs)) =
+            encoding(field).and_then(|it| Some((it, crs_for_entry(field)?)))
+        else {
+            continue;
+        };
         let kept = field.metadata().get(ENTRY).and_then(|kept| serde_json::from_str(kept).ok());
         let mut entry: Map<String, Value> = kept.unwrap_or_default();
         if entry.remove("primary").is_some_and(|primary| primary == true) || primary.is_none() {
             primary = Some(field.name());
         }
-        entry.insert("encoding".to_owned(), "WKB".into());
+        entry.insert("encoding".to_owned(), encoding.into());
         entry.entry("geometry_types").or_insert(json!([]));
         if crs != DEFAULT_CRS {
             entry.insert("crs".to_owned(), crs);

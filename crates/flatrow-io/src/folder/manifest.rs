@@ -66,6 +66,9 @@ pub(super) struct Inferred {
     /// How many inputs were ever numbered. Later ones add their columns after the others.
     pub count: u64,
     pub survey: Survey,
+    /// Unless this is set, the survey has only the types that the inputs' schemas declare.
+    #[serde(default)]
+    pub is_thorough: bool,
     /// The JSON at each `--parse-json` path.
     pub parsed: BTreeMap<String, Shape>,
 }

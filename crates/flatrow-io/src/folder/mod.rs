@@ -267,7 +267,16 @@ impl Folder {
             return self.parse_or_convert(Source::saved(&self.job, path, 0)?);
         }
         let Outcome { json, mut columnar, .. } = std::mem::take(&mut self.gathered);
-        let mut survey = self.manifest.inferred.survey.clone();
+        // Release 0.1.0 took geometry for bytes, and the like. New inputs would not merge with that.
+        let remembered = &self.manifest.inferred;
+        if !remembered.is_thorough
+            && !remembered.survey.columnar.is_empty()
+            && columnar.iter().any(|(survey, _)| survey.is_refined)
+        {
+            self.manifest.inferred = Inferred::default();
+            return Ok(self.survey());
+        }
+        let mut survey = remembered.survey.clone();
         survey.merge(json)?;
         columnar.sort_by_key(|(_, positions)| positions.iter().min().copied());
         for (other, positions) in columnar {
@@ -374,6 +383,7 @@ impl Folder {
     /// Notes that the types now cover the fresh inputs.
     fn remember_fresh(&mut self) {
         let inferred = &mut self.manifest.inferred;
+        inferred.is_thorough |= inferred.inputs.is_empty();
         inferred.count += if self.fresh.is_empty() { 0 } else { self.members.len() as u64 };
         for position in
             self.fresh.drain(..).filter(|position| !self.failures.contains_key(position))

@@ -74,6 +74,7 @@ impl Conversion<'_> {
         if matches!(self.sinks[0], Sink::Parquet(_)) {
             scan.numbers = Numbers::Keys;
         }
+        scan.writes_metadata = !matches!(self.sinks[0], Sink::Text(_));
         let numbering =
             Numbering { next: Mutex::new((0, vec![0; self.sinks.len()])), passed: Condvar::new() };
         let work = |morsel: Morsel, outbox: &Outbox<'_, '_, Product>| {

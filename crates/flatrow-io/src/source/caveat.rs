@@ -13,6 +13,7 @@ pub(crate) enum Caveat {
     SparkMicroseconds,
     UtcTime,
     UnusableHint,
+    Coordinates,
     DisagreeingMetadata,
 }
 
@@ -37,8 +38,12 @@ impl Caveat {
                  stores them",
                 "; to get another type, convert them in the program that wrote the file",
             ),
+            Self::Coordinates => (
+                "geometry that is stored as nested coordinates loses its system once it is flattened",
+                "; to keep it, write it as WKB or leave it nested",
+            ),
             Self::DisagreeingMetadata => (
-                "the inputs disagree on a coordinate system or other extension type, so these keep \
+                "the inputs disagree on a coordinate system, an Enum or an extension type, so these keep \
                  only their plain type",
                 "; convert the inputs apart to keep it",
             ),

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use arrow_schema::extension::{EXTENSION_TYPE_METADATA_KEY, EXTENSION_TYPE_NAME_KEY};
 use arrow_schema::{DataType, Field, FieldRef, Fields, IntervalUnit, Metadata};
 use flatrow::Path;
 use flatrow::internal::{Role, children, element, path_of, same_name, with_element};
@@ -96,6 +97,13 @@ fn common_metadata(first: &Field, second: &Field) -> Metadata {
             !public.contains_key(key) || second.metadata().get(key) == Some(value)
         }
     });
+    if let Some(full) = second.extension_type_metadata()
+        && same_extension
+        && geometry::spells_out_system(second)
+        && !geometry::spells_out_system(first)
+    {
+        common.insert(EXTENSION_TYPE_METADATA_KEY, full);
+    }
     // This mark holds of the whole if it holds of a part.
     if [first, second].iter().any(|field| field.metadata().contains_key(TIME_OF_DAY)) {
         common.insert(TIME_OF_DAY, "");
@@ -103,7 +111,8 @@ fn common_metadata(first: &Field, second: &Field) -> Metadata {
     common
 }
 
-/// Visits each path that has an extension type in `own`, and none once that is `merged` with others.
+/// Visits each path whose metadata in `own` says what its values mean, and no longer does once that
+/// is `merged` with others: an extension type, or the categories of a Polars Enum.
 pub(crate) fn lost_extensions(
     own: &Fields,
     merged: &Fields,
@@ -111,7 +120,10 @@ pub(crate) fn lost_extensions(
     visit: &mut dyn FnMut(&Path),
 ) {
     fn compare(own: &Field, merged: &Field, path: &Path, visit: &mut dyn FnMut(&Path)) {
-        if own.extension_type_name().is_some() && merged.extension_type_name().is_none() {
+        let is_meaning =
+            |key: &&String| *key == EXTENSION_TYPE_NAME_KEY || key.starts_with("_PL_ENUM");
+        if own.metadata().keys().filter(is_meaning).any(|key| !merged.metadata().contains_key(key))
+        {
             visit(path);
         }
         let (a, b) = (own.data_type(), merged.data_type());

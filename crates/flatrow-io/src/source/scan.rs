@@ -39,6 +39,8 @@ pub(crate) struct Scan<'a> {
     /// The weight of a morsel.
     target: u64,
     pub numbers: Numbers,
+    /// Whether the output will say what the fields' metadata says, which must then be true.
+    pub writes_metadata: bool,
     /// Of the inputs that have been opened.
     pub caveats: Mutex<Caveats>,
 }
@@ -71,6 +73,7 @@ impl<'a> Scan<'a> {
             wanted: children(&wanted).into(),
             target,
             numbers: Numbers::Values,
+            writes_metadata: false,
             caveats: Mutex::default(),
         }
     }
@@ -117,7 +120,11 @@ impl<'a> Scan<'a> {
                 let mut cause = merge::first_difference(known, &merged, &root)
                     .map(|path| format!("{path} is new, wider or more often null"));
                 merge::lost_extensions(known, &merged, &root, &mut |path| {
-                    cause = Some(format!("{path} has another coordinate system or extension type"));
+                    if self.writes_metadata {
+                        cause = Some(format!(
+                            "{path} has another coordinate system, Enum or extension type"
+                        ));
+                    }
                 });
                 cause
             }

@@ -46,6 +46,9 @@ pub(crate) struct Survey {
     pub paths: usize,
     #[serde(skip)]
     pub caveats: Caveats,
+    /// Whether an input has types beyond those that its schema declares, such as geometry.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_refined: bool,
 }
 
 impl Survey {
@@ -99,11 +102,14 @@ impl Survey {
                     "--records applies to JSON, and {name} is not; use --select"
                 )));
             }
-            let columnar =
-                vec![(input.name.clone(), dates::marked(job, input, normalize(fields)?)?)];
+            let normal = normalize(fields)?;
+            let marked = dates::marked(job, input, normal.clone())?;
+            let is_refined = pieces.fields != pieces.declared || marked != normal;
+            let columnar = vec![(input.name.clone(), marked)];
             return self.merge(Self {
                 columnar,
                 caveats: pieces.caveats.clone(),
+                is_refined,
                 weight: pieces.weight.unwrap_or(0),
                 ..Self::default()
             });
@@ -120,6 +126,7 @@ impl Survey {
         }
         self.weight = self.weight.saturating_add(other.weight);
         self.caveats.add(&other.caveats);
+        self.is_refined |= other.is_refined;
         self.wrapper.found |= other.wrapper.found;
         self.wrapper.others.extend(
             other

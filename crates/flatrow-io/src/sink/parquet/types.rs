@@ -3,7 +3,7 @@
 //! Only some readers look at the Arrow schema in the footer, so each column's Parquet type must
 //! tell the truth alone. And that schema must claim nothing that the pages do not bear out.
 
-use arrow_schema::{DataType, Field, FieldRef, Fields, IntervalUnit, Schema, TimeUnit};
+use arrow_schema::{DataType, Field, FieldRef, Fields, IntervalUnit, Metadata, Schema, TimeUnit};
 use flatrow::Notice;
 use flatrow::internal::{listing, map_leaves, notice};
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, ArrowSchemaConverter, encode_arrow_schema};
@@ -101,11 +101,13 @@ pub(super) fn describe(fields: &[FieldRef]) -> Result<SchemaDescriptor> {
 
 /// The footer's entries for a file of stored fields.
 pub(super) fn entries(fields: Fields) -> Vec<KeyValue> {
-    let geometries = fields.iter().map(AsRef::as_ref).filter(|field| is_geometry_bytes(field));
-    let geo =
-        geometry::file_entry(geometries).map(|geo| KeyValue::new(geometry::GEO.to_owned(), geo));
-    let hint = encode_arrow_schema(&Schema::new(fields));
-    std::iter::once(KeyValue::new(ARROW_SCHEMA_META_KEY.to_owned(), hint)).chain(geo).collect()
+    let geo = geometry::file_entry(fields.iter().map(AsRef::as_ref))
+        .map(|geo| (geometry::GEO.to_owned(), geo));
+    // pyarrow takes a table's metadata from the Arrow schema alone.
+    let hint =
+        encode_arrow_schema(&Schema::new(fields).with_metadata(Metadata::from_iter(geo.clone())));
+    let entries = std::iter::once((ARROW_SCHEMA_META_KEY.to_owned(), hint)).chain(geo);
+    entries.map(|(key, value)| KeyValue::new(key, value)).collect()
 }
 
 /// Names the columns whose meaning Parquet has no type for.
