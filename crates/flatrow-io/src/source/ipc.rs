@@ -5,8 +5,8 @@ use std::io::{Cursor, Read};
 use std::sync::Arc;
 
 use arrow_buffer::Buffer;
-use arrow_ipc::Block;
 use arrow_ipc::reader::{FileDecoder, StreamDecoder, read_footer_length};
+use arrow_ipc::{Block, MetadataVersion};
 use arrow_schema::{ArrowError, Field, SchemaRef};
 use flatrow::internal::same_name;
 
@@ -68,7 +68,8 @@ pub(crate) fn file(
         let schema = footer.schema().ok_or_else(|| malformed("no schema"))?;
         check_schema(name, schema)?;
         let schema = Arc::new(arrow_ipc::convert::try_fb_to_schema(schema)?);
-        let mut decoder = FileDecoder::new(schema.clone(), footer.version());
+        // Each message has its own version, and with V1 the footer's need not agree.
+        let mut decoder = FileDecoder::new(schema.clone(), MetadataVersion::V1);
         if let Some(wanted) = wanted {
             let mut columns: Vec<_> = same_name(&wanted(schema.fields()), schema.fields())
                 .into_iter()
@@ -114,7 +115,7 @@ pub(crate) fn stream(name: &str, mut stream: Stream) -> Result<(SchemaRef, Batch
     if let Some(schema) = message.and_then(|message| message.header_as_schema()) {
         check_schema(name, schema)?;
     }
-    let mut stream = Cursor::new(start).chain(stream);
+    let (mut stream, owner) = (Cursor::new(start).chain(stream), name.to_owned());
     let (mut decoder, mut buffer) = (StreamDecoder::new(), Buffer::default());
     let mut next = move |decoder: &mut StreamDecoder, schema_only: bool| loop {
         if buffer.is_empty() {
@@ -124,7 +125,14 @@ pub(crate) fn stream(name: &str, mut stream: Stream) -> Result<(SchemaRef, Batch
             }
             buffer = bytes.into();
         }
-        let batch = decoder.decode(&mut buffer)?;
+        let batch = decoder.decode(&mut buffer).map_err(|error| match error {
+            ArrowError::IpcError(cause) if cause == "Unexpected EOS" => Error::input(
+                &owner,
+                "more follows the end of its Arrow stream; give each stream a file of its own",
+            )
+            .into(),
+            error => error,
+        })?;
         if batch.is_some() || (schema_only && decoder.schema().is_some()) {
             return Ok(batch);
         }

@@ -20,6 +20,7 @@ use super::{hints, spark};
 use crate::geometry;
 use crate::input::{Blob, BlobReader, read_range};
 use crate::parquet_schema::with_leaves;
+use crate::sink::parquet::categories::widened;
 use crate::source::caveat::{Caveat, Caveats};
 use crate::source::pandas::RangeIndex;
 
@@ -114,6 +115,8 @@ impl Footer {
             })
         };
         let (fields, declared) = (with_intervals(&stored), with_intervals(&declared));
+        // The reader takes one entry fewer than narrow keys can number.
+        let stored = retype(&stored, |_, leaf| widened(leaf));
         let intervals =
             (0..schema.num_columns()).filter(|&column| whole_interval(column)).collect();
         // The reader trusts the total, which some writers leave at 0.
@@ -147,6 +150,9 @@ fn refined(
     let (by_spark, has_hint) =
         (spark::wrote(metadata), entry(metadata, ARROW_SCHEMA_META_KEY).is_some());
     spark::note_intervals(metadata, caveats);
+    for field in fields.iter().filter(|field| geometry::is_coordinates(&geo, field.name())) {
+        caveats.note(Caveat::Coordinates, &Path::new([field.name()]));
+    }
     let mut note = |caveat, column| {
         let mut paths = Vec::new();
         fields.iter().for_each(|field| leaf_paths(field, &Path::new([field.name()]), &mut paths));

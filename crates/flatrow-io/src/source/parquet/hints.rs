@@ -107,7 +107,7 @@ pub(super) fn dictionary(
     let physical = metadata.file_metadata().schema_descr().column(column).physical_type();
     let is_number =
         matches!(physical, Physical::INT32 | Physical::INT64 | Physical::FLOAT | Physical::DOUBLE);
-    if !is_bytes && !is_number {
+    if (!is_bytes && !is_number) || values.is_null() {
         return leaf.clone().with_data_type(DataType::clone(values));
     }
     // Arrow's C++ writer stores the dictionary that it was given. Others make their own.
@@ -128,11 +128,11 @@ fn may_hold_more(
     is_verbatim: bool,
     file: &Chunks,
 ) -> bool {
-    let Some(start) = chunk.dictionary_page_offset() else { return false };
     let exceeds = |count: i64| usize::try_from(count).is_ok_and(|count| count > most);
     if chunk.page_encoding_stats_mask().is_some_and(|pages| pages.is_set(Encoding::PLAIN)) {
         return exceeds(chunk.num_values());
     }
+    let Some(start) = chunk.dictionary_page_offset() else { return false };
     // Distinct values take a byte each at least, so a short page need not be read.
     !is_verbatim
         && exceeds(chunk.num_values().min(chunk.data_page_offset().saturating_sub(start)))

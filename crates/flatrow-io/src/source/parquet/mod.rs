@@ -26,7 +26,7 @@ use self::needed::mark;
 use self::reading::Reading;
 use super::pieces::Wanted;
 use super::{Batches, decoding, scale};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input::Blob;
 
 /// A batch holds about this many values of its longest leaf, so that it stays in the cache.
@@ -103,6 +103,16 @@ impl ParquetFile {
             Some(index) => index.appending(batches, first()),
             None => batches,
         }
+    }
+
+    /// Why a row group cannot be read, if its pages are said to be in another file.
+    fn elsewhere(&self, group: usize) -> Option<Error> {
+        let path = self
+            .chunks(group)
+            .find_map(|chunk| chunk.file_path().filter(|path| !path.is_empty()))?;
+        let cause =
+            format!("this is a summary of other Parquet files, such as {path}; name those instead");
+        Some(Error::input(&self.name, cause))
     }
 
     fn batch_records(&self, group: usize) -> usize {

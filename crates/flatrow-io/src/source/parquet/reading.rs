@@ -59,7 +59,8 @@ impl Reading {
     }
 
     pub(super) fn next(&mut self) -> Result<Option<RecordBatch>> {
-        let batch = self.batch()?;
+        let batch =
+            self.batch().map_err(|error| self.file.elsewhere(self.group).unwrap_or(error))?;
         self.read += batch.as_ref().map_or(0, RecordBatch::num_rows);
         let (records, read) = (self.file.records(self.group), self.read);
         if batch.is_none() && (read as u64) < records {
