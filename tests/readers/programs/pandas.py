@@ -1,0 +1,28 @@
+"""With Arrow's types: NumPy's have no null, and would turn integers into floats."""
+
+import pandas as pd
+import pyarrow as pa
+
+from . import DELIMITERS
+from .pyarrow import conditions, thinned
+
+
+def read(path, form, schema, stride):
+    kinds = schema and {field.name: pd.ArrowDtype(field.type) for field in schema}
+    if form == "parquet":
+        frame = pd.read_parquet(path, columns=["id", "v"], dtype_backend="pyarrow")
+    elif form == "arrow":
+        frame = pd.read_feather(path, dtype_backend="pyarrow")
+    elif form == "ndjson":
+        frame = pd.read_json(path, lines=True, engine="pyarrow", dtype_backend="pyarrow")
+        frame = frame.astype(kinds)
+    else:
+        nulls = {"keep_default_na": False, "na_values": [""]}
+        frame = pd.read_csv(path, sep=DELIMITERS[form], dtype=kinds, **nulls)
+    return thinned(pa.Table.from_pandas(frame, preserve_index=False), stride)
+
+
+def counts(path, table, filters):
+    return [
+        len(pd.read_parquet(path, columns=["id"], filters=c)) for c in conditions(table, filters)
+    ]
