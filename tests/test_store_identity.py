@@ -200,7 +200,7 @@ def test_a_connection_string_of_an_unknown_account_is_refused(flatrow):
 )
 def test_a_connection_string_names_the_host(flatrow, outside, connection):
     said = flatrow("flatten", "az://lake/a", env={CONNECTION: connection}, status=1).stderr
-    assert {url.partition("?")[0] for url in outside} == {"http://oak.blob.example.invalid/lake/a"}
+    assert {url.partition("/lake")[0] for url in outside} == {"http://oak.blob.example.invalid"}
     assert "hush" not in said and DUMMY_KEY not in said
 
 

@@ -182,7 +182,8 @@ def test_a_connection_that_is_cut_loses_nothing(flatrow):
 def test_a_server_without_ranges_is_read_whole_or_not_at_all(flatrow):
     with scripted(lambda _: (200, {}, b'{"n":1}')) as url:
         assert flatrow("flatten", f"{url}/f?token=x").stdout == "n\n1\n"
-    with scripted(lambda _: (200, {}, b"1\n2\n", CUT)) as url:
+    answers = itertools.chain([(200, {}, b"1\n2\n", CUT)] * 3, itertools.repeat((404, {}, b"")))
+    with scripted(lambda _: next(answers)) as url:
         assert "secret" not in flatrow("flatten", f"{url}/f?token=secret", status=1).stderr
 
 

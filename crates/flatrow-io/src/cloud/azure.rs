@@ -17,6 +17,15 @@ pub(super) fn default_account() -> Option<String> {
     variables().remove(&Key::AccountName).or_else(|| connection_string().remove(&Key::AccountName))
 }
 
+/// The endpoint that the environment names, and its account.
+pub(super) fn endpoint() -> Option<(String, String)> {
+    let endpoint = variables()
+        .remove(&Key::Endpoint)
+        .or_else(|| connection_string().remove(&Key::Endpoint))?;
+    let account = default_account().or_else(|| account_of(&endpoint))?;
+    Some((endpoint, account.to_ascii_lowercase()))
+}
+
 /// The settings for a URL, which may name its account and blob host.
 pub(super) fn settings(url: &Url, account: Option<&str>, host: Option<&str>) -> Result<Settings> {
     let (mut connection, mut own) = (connection_string(), variables());
@@ -81,13 +90,7 @@ fn parse(connection: &str) -> Settings {
             .into();
     }
     let endpoint = value("BlobEndpoint").map(|endpoint| endpoint.trim_end_matches('/').to_owned());
-    let account = value("AccountName").or_else(|| {
-        // An emulator has the account in its path.
-        let in_path = |endpoint: &str| Some(endpoint.splitn(4, '/').nth(3)?.to_owned());
-        endpoint
-            .as_deref()
-            .and_then(|endpoint| hosted_account(endpoint).or_else(|| in_path(endpoint)))
-    });
+    let account = value("AccountName").or_else(|| account_of(endpoint.as_deref()?));
     let endpoint = endpoint.or_else(|| {
         let scheme = value("DefaultEndpointsProtocol").unwrap_or_else(|| "https".to_owned());
         Some(format!("{scheme}://{}.blob.{}", account.as_ref()?, value("EndpointSuffix")?))
@@ -99,6 +102,12 @@ fn parse(connection: &str) -> Settings {
         (Key::SasKey, value("SharedAccessSignature")),
     ];
     all.into_iter().filter_map(|(key, value)| Some((key, value?))).collect()
+}
+
+/// The account that an endpoint names: in its host, or for an emulator in its path.
+fn account_of(endpoint: &str) -> Option<String> {
+    hosted_account(endpoint)
+        .or_else(|| Some(endpoint.trim_end_matches('/').splitn(4, '/').nth(3)?.to_owned()))
 }
 
 /// The account of an endpoint like `https://ACCOUNT.blob.DOMAIN`.

@@ -10,6 +10,7 @@ use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
 use object_store::gcp::{GoogleCloudStorageBuilder, GoogleConfigKey};
 use object_store::{ClientConfigKey, ObjectStore};
 
+use super::failure::unbuilt;
 use super::locate::{Service, Url};
 use super::patience::retries;
 use super::transport::Connector;
@@ -50,10 +51,9 @@ pub(super) fn connect(url: &Url, instance_identity: bool) -> Result<Arc<dyn Obje
             "no credentials for {name}; {remedy}, or use this machine's with --instance-identity"
         )
     };
-    // A builder's message may quote the value that it could not read.
     let malformed =
-        |_| format!("the credentials or settings for {name} are malformed; check the environment");
-    built.ok_or_else(missing).and_then(|built| built.map_err(malformed)).map_err(Error::usage)
+        format!("the credentials or settings for {name} are malformed; check the environment");
+    built.ok_or_else(|| Error::usage(missing()))?.map_err(|error| unbuilt(&name, &error, malformed))
 }
 
 /// `None` without credentials. Plain HTTP is allowed, but used only if the user names such an endpoint.

@@ -2,9 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::path::Path;
 use std::sync::{Arc, Mutex};
-use std::time::Instant;
 use std::{fmt, io};
 
 use bytes::Bytes;
@@ -13,14 +11,13 @@ use object_store::path::Path as Key;
 use object_store::{GetOptions, GetResult, ObjectStore};
 use tokio::sync::Semaphore;
 
-use super::patience::RETRY_FOR;
+use super::patience::Backoff;
 use super::small::{self, Prefetched, Shelf};
 use super::store::version;
 use super::transport::Transcoded;
 use super::{Pending, failure, start, wait};
 use crate::Monitor;
 use crate::error::{Cause, Error, Result};
-use crate::identity::identity;
 use crate::input::local::Spool;
 use crate::input::memory::Memory;
 use crate::input::{Blob, Input, Location};
@@ -33,8 +30,6 @@ const BUDGET: u64 = 24 << 20;
 const LARGEST_BLOCK: u64 = 4 << 20;
 /// Fetching a gap this short is quicker than another request.
 const GAP: u64 = 16 << 10;
-/// How often a body that breaks off is asked for again.
-pub(super) const ATTEMPTS: usize = 4;
 /// The first bytes, which tell an input's format.
 const HEAD: u64 = 8;
 
@@ -47,6 +42,7 @@ pub(super) struct Object {
     monitor: Monitor,
     /// Its URL, which may hold a secret.
     address: String,
+    identity: String,
     prefetched: Option<Arc<Prefetched>>,
 }
 
@@ -56,11 +52,11 @@ impl Object {
         client: Arc<dyn ObjectStore>,
         key: Key,
         monitor: &Monitor,
-        address: String,
+        (address, identity): (String, String),
         shelf: Option<Arc<Shelf>>,
     ) -> Self {
         let prefetched = shelf.map(|shelf| Arc::new(Prefetched::new(shelf)));
-        Self { client, key, monitor: monitor.clone(), address, prefetched }
+        Self { client, key, monitor: monitor.clone(), address, identity, prefetched }
     }
 
     fn source(&self, input: &Input) -> Arc<Source> {
@@ -111,7 +107,7 @@ impl Location for Object {
     }
 
     fn identity(&self) -> String {
-        identity(Path::new(&self.address))
+        self.identity.clone()
     }
 
     fn address(&self) -> Option<&str> {
@@ -140,19 +136,20 @@ impl Source {
         let options = GetOptions { range: range.map(Into::into), ..GetOptions::default() };
         let answer = self.object.client.get_opts(&self.object.key, options).await;
         let answer = answer.map_err(|error| self.failed(&error))?;
-        let is_resized =
-            answer.meta.size != self.size && answer.extensions.get::<Transcoded>().is_none();
-        if is_resized || version(&answer.meta) != self.version {
+        // What was inflated on its way has another size, and not always the object's tag.
+        if answer.extensions.get::<Transcoded>().is_none()
+            && (answer.meta.size, &version(&answer.meta)) != (self.size, &self.version)
+        {
             return Err(Cause::Changed(self.name.clone()).into());
         }
         Ok(answer)
     }
 
     async fn bytes(self: Arc<Self>, range: Option<Range<u64>>) -> Result<Bytes> {
-        let (_permit, start, mut attempts) = (REQUESTS.acquire().await, Instant::now(), 1);
+        let (_permit, mut backoff) = (REQUESTS.acquire().await, Backoff::new());
         loop {
             match self.get(range.clone()).await?.bytes().await {
-                Err(_) if attempts < ATTEMPTS && start.elapsed() < RETRY_FOR => attempts += 1,
+                Err(_) if backoff.again().await => {}
                 bytes => return bytes.map_err(|error| self.failed(&error)),
             }
         }
@@ -160,11 +157,20 @@ impl Source {
 
     /// All of the object, in a temporary file.
     async fn spool(self: Arc<Self>) -> Result<Spool> {
-        let (mut stream, mut spool) = (self.get(None).await?.into_stream(), Spool::new()?);
-        while let Some(bytes) = stream.try_next().await.map_err(|error| self.failed(&error))? {
-            spool.append(&bytes)?;
+        let mut backoff = Backoff::new();
+        loop {
+            let (mut stream, mut spool) = (self.get(None).await?.into_stream(), Spool::new()?);
+            let cut = loop {
+                match stream.try_next().await {
+                    Ok(Some(bytes)) => spool.append(&bytes)?,
+                    Ok(None) => return Ok(spool),
+                    Err(error) => break error,
+                }
+            };
+            if !backoff.again().await {
+                return Err(self.failed(&cut));
+            }
         }
-        Ok(spool)
     }
 
     fn fetch(self: &Arc<Self>, range: Range<u64>) -> Result<Block> {

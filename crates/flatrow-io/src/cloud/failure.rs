@@ -10,7 +10,8 @@ use super::patience::is_passing;
 use crate::address::redact;
 
 const WRONG_REGION: &str = "the bucket is in another region; set AWS_REGION, or check the endpoint";
-const NOT_ALLOWED: &str = "permission is denied; check the credentials and what they allow";
+pub(super) const NOT_ALLOWED: &str =
+    "permission is denied; check the credentials and what they allow";
 
 /// A cause that is in our own words already.
 #[derive(Debug, thiserror::Error)]
@@ -29,6 +30,15 @@ fn root_cause(error: &(dyn Error + 'static)) -> String {
 
 pub(super) fn is_certificate(error: &(dyn Error + 'static)) -> bool {
     root_cause(error).contains("certificate")
+}
+
+/// Why a client could not be built. The builder's message may quote a secret that it could not
+/// read, so only trouble with the machine's certificates is shown, and `otherwise` for the rest.
+pub(super) fn unbuilt(name: &str, error: &object_store::Error, otherwise: String) -> crate::Error {
+    if chain(error).any(<dyn Error>::is::<reqwest::Error>) && is_certificate(error) {
+        return crate::Error::io("reach", name, failure(error));
+    }
+    crate::Error::usage(otherwise)
 }
 
 fn status_in(text: &str) -> Option<u16> {

@@ -7,8 +7,8 @@ use object_store::http::HttpBuilder;
 use object_store::path::Path as Key;
 use object_store::{ClientOptions, GetOptions, ObjectStore};
 
-use super::download::{ATTEMPTS, Object};
-use super::failure::is_outage;
+use super::download::Object;
+use super::failure::{is_outage, unbuilt};
 use super::locate::Url;
 use super::patience::{Backoff, Host, Unanswered, is_passing, retries};
 use super::store::version;
@@ -28,8 +28,9 @@ pub(super) fn input(job: &Job, url: &Url) -> Result<Input> {
         .with_client_options(ClientOptions::new().with_allow_http(true))
         .with_http_connector(Connector::Web)
         .build();
-    let store: Arc<dyn ObjectStore> =
-        Arc::new(store.map_err(|_| Error::usage(format!("{name} is not a valid URL")))?);
+    let store: Arc<dyn ObjectStore> = Arc::new(
+        store.map_err(|error| unbuilt(&name, &error, format!("{name} is not a valid URL")))?,
+    );
     // A signed URL allows no HEAD.
     let (probe, first_byte) =
         (store.clone(), GetOptions { range: Some((0..1).into()), ..GetOptions::default() });
@@ -48,7 +49,13 @@ pub(super) fn input(job: &Job, url: &Url) -> Result<Input> {
         .filter(|meta| meta.e_tag.is_some() || meta.last_modified.timestamp() > 0)
     {
         Some(meta) => {
-            let object = Object::new(store, Key::default(), &job.monitor, url.text.clone(), None);
+            let object = Object::new(
+                store,
+                Key::default(),
+                &job.monitor,
+                (url.text.clone(), url.identity()),
+                None,
+            );
             Ok(Input::new(name, vec![file.to_owned()], meta.size, version(&meta), object))
         }
         None => download(job, url).map(|spool| spool.into_input(&name, file, Some(url.identity()))),
@@ -58,26 +65,19 @@ pub(super) fn input(job: &Job, url: &Url) -> Result<Input> {
 /// How one attempt at a download ended.
 enum Attempt {
     Whole(Spool),
-    /// Before any of the body came, for a cause that may pass.
-    Refused(io::Error),
-    Cut(io::Error),
+    /// For a cause that may pass.
+    Failed(io::Error),
 }
 
 fn download(job: &Job, url: &Url) -> Result<Spool> {
     let (client, url) = (client(reqwest::redirect::Policy::default())?, url.clone());
     wait(&job.monitor, async move {
-        let (host, mut backoff, mut attempts) = (Host::default(), Backoff::new(), 1);
+        let (host, mut backoff) = (Host::default(), Backoff::new());
         loop {
-            let cause = match attempt(&client, &url, &host).await? {
+            match attempt(&client, &url, &host).await? {
                 Attempt::Whole(spool) => return Ok(spool),
-                Attempt::Refused(cause) => cause,
-                Attempt::Cut(cause) => {
-                    attempts += 1;
-                    cause
-                }
-            };
-            if attempts > ATTEMPTS || !backoff.again().await {
-                return Err(Error::io("read", url.name(), cause));
+                Attempt::Failed(_) if backoff.again().await => {}
+                Attempt::Failed(cause) => return Err(Error::io("read", url.name(), cause)),
             }
         }
     })?
@@ -86,12 +86,12 @@ fn download(job: &Job, url: &Url) -> Result<Spool> {
 async fn attempt(client: &reqwest::Client, url: &Url, host: &Host) -> Result<Attempt> {
     let mut answer = match host.send(client.get(&url.text)).await {
         Ok(answer) => answer,
-        Err(Unanswered::Passing(cause)) => return Ok(Attempt::Refused(cause)),
+        Err(Unanswered::Passing(cause)) => return Ok(Attempt::Failed(cause)),
         Err(Unanswered::Lasting(cause)) => return Err(Error::io("read", url.name(), cause)),
     };
     match answer.status().as_u16() {
         200 => {}
-        status if is_passing(status) => return Ok(Attempt::Refused(refusal(status, None))),
+        status if is_passing(status) => return Ok(Attempt::Failed(refusal(status, None))),
         status => return Err(Error::io("read", url.name(), refusal(status, None))),
     }
     let mut spool = Spool::new()?;
@@ -99,7 +99,7 @@ async fn attempt(client: &reqwest::Client, url: &Url, host: &Host) -> Result<Att
         match host.chunk(&mut answer).await {
             Ok(Some(bytes)) => spool.append(&bytes)?,
             Ok(None) => return Ok(Attempt::Whole(spool)),
-            Err(cause) => return Ok(Attempt::Cut(cause)),
+            Err(cause) => return Ok(Attempt::Failed(cause)),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use futures::{StreamExt, TryStreamExt};
 
+use super::failure::NOT_ALLOWED;
 use super::locate::Service;
 use super::{Store, failure, keys, wait};
 use crate::Job;
@@ -14,8 +15,8 @@ impl Store {
     /// Every object below a key, in order, but for those that only stand for a folder. `None` if
     /// there is not even one of those.
     pub(super) fn objects(&self, prefix: &str) -> Result<Option<Vec<Input>>> {
-        let (client, key) = (self.client.clone(), self.key(prefix)?);
-        let depth = key.parts().count();
+        let (client, key) = (self.client.clone(), self.key_to_read(prefix)?);
+        let depth = key.as_ref().split_terminator('/').count();
         let listed =
             wait(
                 &self.monitor,
@@ -52,13 +53,12 @@ impl Store {
         Ok((!listed.is_empty()).then_some(inputs))
     }
 
-    fn is_folder(&self, names: &[String]) -> Result<bool> {
-        let (client, prefix) = (self.client.clone(), names.join("/"));
-        let key = self.key(&prefix)?;
+    fn is_folder(&self, prefix: &str) -> Result<bool> {
+        let (client, key) = (self.client.clone(), self.key_to_read(prefix)?);
         let first = wait(&self.monitor, async move { client.list(Some(&key)).next().await })?;
         let first = first
             .transpose()
-            .map_err(|error| Error::io("list", self.name(&prefix), failure(&error)))?;
+            .map_err(|error| Error::io("list", self.name(prefix), failure(&error)))?;
         Ok(first.is_some())
     }
 
@@ -68,14 +68,30 @@ impl Store {
         let object = (!key.is_empty() && !key.ends_with('/')).then(|| self.object(key));
         let object = match object {
             Some(Ok(object)) if object.size > 0 => return Ok(vec![object]),
-            Some(Err(error)) if !error.is_not_found() && !is_pattern(key) => return Err(error),
+            // Credentials for `in/*` do not allow a look at `in` itself.
+            Some(Err(error))
+                if !(error.is_not_found()
+                    || is_pattern(key)
+                    || (error.to_string().contains(NOT_ALLOWED)
+                        && self.is_folder(key).unwrap_or(false))) =>
+            {
+                return Err(error);
+            }
             other => other.and_then(Result::ok),
         };
-        let names = self.names();
+        let mut names: Vec<_> = key.trim_matches('/').split('/').map(str::to_owned).collect();
+        // As on disk, `a//b` also finds `a/b`.
+        let is_literal =
+            |last: usize| self.is_folder(&names[..(last + 2).min(names.len())].join("/"));
+        if !(key.contains("//")
+            && names.iter().rposition(String::is_empty).map_or(Ok(false), is_literal)?)
+        {
+            names = self.names();
+        }
         // A name that exists is never a pattern.
         let mut plain = 0;
         while plain < names.len()
-            && (!is_pattern(&names[plain]) || self.is_folder(&names[..=plain])?)
+            && (!is_pattern(&names[plain]) || self.is_folder(&names[..=plain].join("/"))?)
         {
             plain += 1;
         }
@@ -119,7 +135,7 @@ impl Surroundings for Store {
     }
 
     fn has_folder(&self, up: usize, name: &str) -> bool {
-        self.is_folder(&self.beside(up, name)).unwrap_or(false)
+        self.is_folder(&self.beside(up, name).join("/")).unwrap_or(false)
     }
 
     fn files(&self, up: usize, name: &str) -> Vec<Input> {

@@ -9,6 +9,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use percent_encoding::percent_decode_str;
 
 use super::azure;
+use super::credentials::variable;
 use crate::address::display;
 use crate::error::{Error, Result};
 
@@ -146,6 +147,11 @@ impl Url {
 
     /// See [`identity`](crate::identity).
     pub(super) fn identity(&self) -> String {
+        self.identity_of(&self.key)
+    }
+
+    /// The identity of another key in the same container.
+    pub(super) fn identity_of(&self, key: &str) -> String {
         let root = match &self.service {
             Service::Azure { account, container, .. } => {
                 let account = account.clone().or_else(azure::default_account).unwrap_or_default();
@@ -156,7 +162,7 @@ impl Url {
             Service::Cosmos { account } => format!("cosmos://{account}"),
             Service::Http => return self.web_identity(),
         };
-        format!("{root}/{}", self.key.trim_matches('/'))
+        format!("{root}/{}", key.trim_matches('/'))
     }
 
     /// A query may choose the content, as `page=2` does, and it may be secret. So it counts by its
@@ -174,28 +180,86 @@ impl Url {
         let kept: Vec<_> =
             pairs().filter(|pair| !(pair.is_empty() || (is_signed && signs(name(pair))))).collect();
         if kept.is_empty() {
-            return self.name();
+            return self.object_behind().unwrap_or_else(|| self.name());
         }
         let digest = digest(&SHA256, kept.join("&").as_bytes());
         format!("{}#{}", self.name(), URL_SAFE_NO_PAD.encode(&digest.as_ref()[..9]))
     }
 
+    /// The identity of the object that a web address leads to, if it is a store's own endpoint.
+    fn object_behind(&self) -> Option<String> {
+        let (address, key) = (format!("{}{}", self.root, self.key), self.key.trim_matches('/'));
+        let s3 = ["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"]
+            .into_iter()
+            .find_map(variable);
+        let s3 = s3.map(|endpoint| (endpoint, "s3:/".to_owned()));
+        let azure =
+            azure::endpoint().map(|(endpoint, account)| (endpoint, format!("azure://{account}")));
+        // Azure's is tried first, as its path names the account on a server that has both.
+        for (endpoint, root) in azure.into_iter().chain(s3) {
+            if let Some(path) = address
+                .strip_prefix(endpoint.trim_end_matches('/'))
+                .filter(|path| path.starts_with('/'))
+            {
+                return Some(format!("{root}{}", path.trim_end_matches('/')));
+            }
+        }
+        let host = format!(".{}", self.root.split('/').nth(2)?.to_ascii_lowercase());
+        let (scheme, bucket) = if let Some(bucket) = host.strip_suffix(".storage.googleapis.com") {
+            ("gs", bucket)
+        } else {
+            let host = host.strip_suffix(".amazonaws.com")?;
+            ("s3", &host[..host.rfind(".s3")?])
+        };
+        Some(match bucket.strip_prefix('.') {
+            Some(bucket) => format!("{scheme}://{bucket}/{key}"),
+            None => format!("{scheme}://{key}"),
+        })
+    }
+
+    /// How messages name another key in the same container. In a key, `?` starts no query.
+    pub(super) fn name_of(&self, key: &str) -> String {
+        display(Path::new(&self.root)) + &self.spelled(key)
+    }
+
     /// The URL of another key in the same container, secret included.
     pub(super) fn with_key(&self, key: &str) -> String {
-        let key = if is_web(&self.root) {
+        let query = self.query.as_ref().map(|query| format!("?{query}")).unwrap_or_default();
+        format!("{}{}{query}", self.root, self.spelled(key))
+    }
+
+    fn spelled(&self, key: &str) -> String {
+        if is_web(&self.root) {
             key.replace('%', "%25").replace('?', "%3F")
         } else {
             key.to_owned()
-        };
-        format!(
-            "{}{key}{}",
-            self.root,
-            self.query.as_ref().map(|query| format!("?{query}")).unwrap_or_default()
-        )
+        }
     }
 }
 
 /// Only web URLs are percent-encoded; the others hold keys as they are, as in Hadoop.
 fn is_web(url: &str) -> bool {
     url.get(..4).is_some_and(|scheme| scheme.eq_ignore_ascii_case("http"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Url;
+
+    #[test]
+    fn a_stores_web_address_has_its_objects_identity() {
+        let cases = [
+            (
+                "https://my.lake.s3.eu-west-1.amazonaws.com/a%20b?X-Amz-Signature=1",
+                "s3://my.lake/a b",
+            ),
+            ("https://s3.amazonaws.com/lake/a", "s3://lake/a"),
+            ("https://storage.googleapis.com/lake/a", "gs://lake/a"),
+            ("https://lake.storage.googleapis.com/a", "gs://lake/a"),
+            ("https://api.amazonaws.com/a", "https://api.amazonaws.com/a"),
+        ];
+        for (address, identity) in cases {
+            assert_eq!(Url::parse(address).unwrap().identity(), identity);
+        }
+    }
 }

@@ -12,7 +12,7 @@ use super::failure::{failure, is_certificate};
 use crate::parallel::lock;
 
 /// A request that keeps failing is repeated for this long.
-pub(super) const RETRY_FOR: Duration = Duration::from_secs(90);
+const RETRY_FOR: Duration = Duration::from_secs(90);
 /// A host that has never answered is more likely misspelled than down, and gets only this long.
 const FIRST_CONTACT: Duration = Duration::from_secs(5);
 /// How long a read may wait for its next byte. After a stall the next limit applies, since the

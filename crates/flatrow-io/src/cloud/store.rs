@@ -1,6 +1,5 @@
 //! One container or bucket, and a place in it.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use futures::TryStreamExt;
@@ -12,9 +11,7 @@ use super::locate::Url;
 use super::small::Shelf;
 use super::upload::Upload;
 use super::{credentials, failure, keys, wait};
-use crate::address::display;
 use crate::error::{Error, Result};
-use crate::identity::identity;
 use crate::input::{Input, unreadable};
 use crate::output::Output;
 use crate::{Job, Monitor};
@@ -52,7 +49,7 @@ impl Store {
     }
 
     pub(super) fn name(&self, key: &str) -> String {
-        display(Path::new(&self.url.with_key(key)))
+        self.url.name_of(key)
     }
 
     pub(super) fn key(&self, text: &str) -> Result<Key> {
@@ -64,24 +61,35 @@ impl Store {
         })
     }
 
+    /// Unlike one to write, it may have empty segments.
+    pub(super) fn key_to_read(&self, text: &str) -> Result<Key> {
+        keys::readable(text.trim_matches('/')).map_or_else(|| self.key(text), Ok)
+    }
+
     /// The key of `relative` below the URL's own.
     fn below(&self, relative: &str) -> String {
         format!("{}/{relative}", self.url.key.trim_end_matches('/')).trim_matches('/').to_owned()
     }
 
     pub(super) fn input(&self, key: &str, meta: &ObjectMeta, relative: Vec<String>) -> Input {
-        let (name, address) = (self.name(key), self.url.with_key(key));
+        let (name, address, identity) =
+            (self.name(key), self.url.with_key(key), self.url.identity_of(key));
         let Some(key) = keys::readable(key) else {
             let cause = std::io::Error::other("no URL can name its key; rename the object");
-            return unreadable::input(name, relative, identity(Path::new(&address)), cause);
+            return unreadable::input(name, relative, identity, cause);
         };
-        let object =
-            Object::new(self.client.clone(), key, &self.monitor, address, Some(self.shelf.clone()));
+        let object = Object::new(
+            self.client.clone(),
+            key,
+            &self.monitor,
+            (address, identity),
+            Some(self.shelf.clone()),
+        );
         Input::new(name, relative, meta.size, version(meta), object)
     }
 
     pub(super) fn object(&self, text: &str) -> Result<Input> {
-        let key = keys::readable(text.trim_matches('/')).map_or_else(|| self.key(text), Ok)?;
+        let key = self.key_to_read(text)?;
         let (client, asked) = (self.client.clone(), key.clone());
         let meta = wait(&self.monitor, async move { client.head(&asked).await })?;
         let meta = meta.map_err(|error| Error::io("read", self.name(text), failure(&error)))?;

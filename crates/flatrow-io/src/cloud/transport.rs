@@ -121,12 +121,13 @@ impl HttpService for Transport {
         }
         if header(&head.headers, "x-goog-stored-content-encoding") == Some("gzip") {
             head.extensions.insert(Transcoded);
-            // The inflated length is not known beforehand, and the tag is weak though it is the object's.
+            // The inflated length is not known beforehand, and the tag may be weak or missing.
             let stored = head.headers.get("x-goog-stored-content-length").cloned();
             head.headers.entry(CONTENT_LENGTH).or_insert(stored.unwrap_or(1.into()));
+            let tag = header(&head.headers, "etag").map(|tag| tag.trim_start_matches("W/"));
             let tag =
-                header(&head.headers, "etag").and_then(|tag| tag.strip_prefix("W/")?.parse().ok());
-            head.headers.extend(tag.map(|tag| (ETAG, tag)));
+                tag.or(header(&head.headers, "x-goog-generation")).and_then(|tag| tag.parse().ok());
+            head.headers.insert(ETAG, tag.unwrap_or(0.into()));
         }
         let mut body = self.watched(body);
         if is_listing && head.status.is_success() {

@@ -163,7 +163,9 @@ impl Folder {
         self.recognise(inputs)?;
         self.gone = self.find_gone(named)?;
         let tasks = || (0..self.named).map(|position| self.task(position));
-        let outputs: Vec<_> = tasks().map(|task| join(output, &task.output)).collect();
+        // A URL cannot name a key with a `?`. Such a file in the way is still refused below.
+        let nameable = tasks().filter(|task| url(output).is_none() || !task.output.contains('?'));
+        let outputs: Vec<_> = nameable.map(|task| join(output, &task.output)).collect();
         drop(self.job.open_rejects(&outputs, self.members.iter().map(|member| &member.input))?);
         self.check_replaceable(tasks())
     }

@@ -151,6 +151,9 @@ impl Reader {
     /// a repeat, which would lose or double documents.
     async fn all_ranges(&self) -> Result<Vec<KeyRange>> {
         for listing in 0..LISTINGS {
+            if listing > 0 {
+                tokio::time::sleep(client::back_off(listing - 1)).await;
+            }
             let mut ranges = self.ranges().await?;
             // A repeat that is there again is no passing state, and says nothing new.
             if listing > 0 {
@@ -160,7 +163,6 @@ impl Reader {
             if covers(&ranges, "", "FF") || (ranges.len() == 1 && covers(&ranges, "", "")) {
                 return Ok(ranges);
             }
-            tokio::time::sleep(client::back_off(listing)).await;
         }
         Err(self
             .client
