@@ -107,7 +107,9 @@ impl Store {
             let cause = std::io::Error::new(std::io::ErrorKind::NotFound, "no object matches");
             return Err(Error::io("read", self.url.name(), cause));
         }
-        table_format::mark(job, (&self.url.name(), is_glob), &mut found, tables, self)?;
+        let mut folder = self.clone();
+        folder.url.key = names[..plain].join("/");
+        table_format::mark(job, (&self.url.name(), is_glob), &mut found, tables, &folder)?;
         Ok(found)
     }
 

@@ -45,6 +45,7 @@ pub(crate) fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
     let file_name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
     let mut walk =
         Walk { job, pattern: None, above: Vec::new(), found: Vec::new(), tables: Vec::new() };
+    let mut listed = path.to_owned();
     match path.metadata() {
         Ok(metadata) if metadata.is_file() => {
             return Ok(vec![local::file(path.into(), vec![file_name], &metadata)]);
@@ -64,11 +65,12 @@ pub(crate) fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
             if walk.found.is_empty() {
                 return Err(Error::input(&name, "no file matches; check the pattern"));
             }
+            listed = folder.join(".");
         }
         Err(source) => return Err(failed(source)),
     }
     let named = (name.as_str(), walk.pattern.is_some());
-    table_format::mark(job, named, &mut walk.found, walk.tables, &real_path(path))?;
+    table_format::mark(job, named, &mut walk.found, walk.tables, &real_path(&listed))?;
     Ok(walk.found)
 }
 

@@ -100,9 +100,7 @@ pub(crate) fn mark(
             found.push((root.to_vec(), Table::Iceberg));
         }
     }
-    found.extend(
-        (!is_glob).then(|| enclosing(job, around)).flatten().map(|table| (Vec::new(), table)),
-    );
+    found.extend(enclosing(job, around).map(|table| (Vec::new(), table)));
     for (root, table) in found {
         let folder = match &root[..] {
             [_, ..] if !is_glob => format!("{}/{}", name.trim_end_matches('/'), root.join("/")),
