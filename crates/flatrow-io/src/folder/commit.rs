@@ -66,15 +66,10 @@ impl Folder {
                 "the {change} changed, so {outdated} of the earlier outputs had to be rewritten"
             )));
         }
-        // A stem that a new input has taken over is no longer that of a gone one.
-        for (position, member) in self.members.iter().enumerate() {
-            if !self.failures.contains_key(&position) {
-                self.gone.forget(&member.stem);
-            }
-        }
+        self.manifest.outputs.extend(receipts);
         // An input that failed may be what replaces one that is gone.
         if self.job.write.prune && self.failures.range(..self.named).next().is_none() {
-            let is_gone = |receipt: &mut Receipt| self.gone.prunable.contains(&receipt.stem);
+            let is_gone = |receipt: &mut Receipt| self.gone.is_prunable(receipt);
             let pruned: Vec<_> = self.manifest.outputs.extract_if(.., is_gone).collect();
             if !pruned.is_empty() {
                 let outputs = listing(pruned.iter().map(|receipt| &receipt.output));
@@ -89,7 +84,6 @@ impl Folder {
             }
         }
         self.place.remove(&needless)?;
-        self.manifest.outputs.extend(receipts);
         self.manifest.save(&self.place)
     }
 

@@ -1,11 +1,12 @@
 //! Keeps the folder one table when its schema or options change, though a run names only some of
 //! its inputs. The other outputs are written again from their inputs, or else from themselves.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::Path;
 
 use flatrow::Notice;
 use flatrow::internal::{listing, notice};
+use serde_json::Value;
 
 use super::Folder;
 use super::manifest::{FINDING_RECORDS, Receipt, STORING, Stamp, options_of};
@@ -22,7 +23,7 @@ impl Folder {
     /// Whether an output belongs to no member, and is to stay.
     fn is_unattended(&self, receipt: &Receipt, attended: &HashSet<&String>) -> bool {
         !(attended.contains(&receipt.stem)
-            || (self.job.write.prune && self.gone.prunable.contains(&receipt.stem)))
+            || (self.job.write.prune && self.gone.is_prunable(receipt)))
     }
 
     /// Makes members of the earlier inputs that are still as they were read, once in a job. Unless
@@ -34,14 +35,20 @@ impl Folder {
         let (options, finder) = (options_of(&self.job, self.format), Finder::new(&self.job));
         let attended = self.members.iter().map(|member| &member.stem).collect();
         let mut recalled = BTreeMap::new();
+        // A job that was killed while one input took another's place leaves both under one stem.
+        let mut owners = HashMap::<_, HashSet<_>>::new();
+        for receipt in &self.manifest.outputs {
+            owners.entry(&receipt.stem).or_default().insert(&receipt.real_input);
+        }
         for receipt in &self.manifest.outputs {
             let finds_same_records = self.manifest.options_behind(receipt).is_some_and(|earlier| {
                 FINDING_RECORDS.iter().all(|name| earlier.get(*name) == options.get(*name))
             });
             if (changes || receipt.generation != self.manifest.generation)
                 && finds_same_records
+                && owners[&receipt.stem].len() == 1
                 && self.is_unattended(receipt, &attended)
-                && !self.gone.prunable.contains(&receipt.stem)
+                && !self.gone.is_prunable(receipt)
                 && !recalled.contains_key(&receipt.stem)
                 && let Some(input) = find_again(receipt, &finder)
             {
@@ -51,6 +58,14 @@ impl Folder {
         }
         self.members.extend(recalled.into_values());
         self.members.len() > self.named
+    }
+
+    /// Whether new options leave an output that only itself can bring along. The new table must
+    /// then keep the columns and types that its input gave.
+    pub(super) fn needs_remembered_types(&self) -> bool {
+        let attended = self.members.iter().map(|member| &member.stem).collect();
+        retypable_format(&self.manifest.options, &options_of(&self.job, self.format)).is_some()
+            && self.manifest.outputs.iter().any(|receipt| self.is_unattended(receipt, &attended))
     }
 
     /// A task for each output that no longer matches and has no input at hand, if its own values
@@ -64,15 +79,7 @@ impl Folder {
         let (manifest, mut tasks) = (&self.manifest, Vec::new());
         let mut retypings = BTreeMap::new();
         for (number, earlier) in &manifest.earlier {
-            let format =
-                earlier.options.get("format").and_then(|format| format.as_str()?.parse().ok());
-            let mut names = earlier.options.keys().chain(manifest.options.keys());
-            let same_shape = names.all(|name| {
-                STORING.contains(&name.as_str())
-                    || earlier.options.get(name) == manifest.options.get(name)
-            });
-            if let Some(format @ (Format::Parquet | Format::Arrow)) = format.filter(|_| same_shape)
-            {
+            if let Some(format) = retypable_format(&earlier.options, &manifest.options) {
                 let retyping =
                     Retyping::between(&earlier.table, &manifest.table, &self.job, from_json);
                 retypings.extend(retyping.map(|retyping| (number, (format, retyping))));
@@ -122,6 +129,18 @@ impl Folder {
             ))
         })
     }
+}
+
+/// The format of outputs with the `earlier` options, if they can be read back into the same shape.
+fn retypable_format(
+    earlier: &BTreeMap<String, Value>,
+    now: &BTreeMap<String, Value>,
+) -> Option<Format> {
+    let mut names = earlier.keys().chain(now.keys());
+    let same_shape =
+        names.all(|name| STORING.contains(&name.as_str()) || earlier.get(name) == now.get(name));
+    let format = earlier.get("format")?.as_str()?.parse().ok()?;
+    (same_shape && matches!(format, Format::Parquet | Format::Arrow)).then_some(format)
 }
 
 /// The input that an output was made from, if it is unchanged. A web server or Cosmos DB is not asked.

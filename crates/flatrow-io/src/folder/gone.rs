@@ -10,19 +10,23 @@ use flatrow::internal::{listing, notice};
 
 use super::Folder;
 use super::manifest::{Receipt, Stamp};
-use super::recognise::Claim;
+use super::recognise::{Claim, Member, fingerprint, local_file};
 use crate::address::url;
 use crate::error::Result;
 use crate::identity::{below, identity, local_path};
 use crate::input::list::{Pattern, is_pattern, split_pattern};
 
-/// The stems of the outputs whose input is gone.
+/// The outputs whose input is gone, each by its stem and its input's identity.
 #[derive(Debug, Default)]
-pub(super) struct Gone {
+pub(super) struct Gone(HashMap<(String, String), Whence>);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Whence {
     /// From under the named folders and globs, or by a move into them. `--prune` removes these.
-    pub prunable: HashSet<String>,
-    /// From beside a named file. A shell's glob names files, and says nothing of their folder.
-    nearby: HashSet<String>,
+    Named,
+    /// From beside a named file, or from elsewhere while its content is among the inputs. A shell's
+    /// glob names only files, and equal content may be chance, so these only get a notice.
+    Nearby,
 }
 
 /// The files that a name would give: those below `root` that the pattern admits.
@@ -81,42 +85,76 @@ impl Folder {
             .filter_map(|file| Some(identity(&file.parent()?.join("."))))
             .collect();
         let listed: HashSet<_> = identities.iter().collect();
-        let by_stamp: HashMap<_, _> =
-            self.members.iter().map(|member| (Stamp::of(&member.input), &member.input)).collect();
+        let contents = self.contents_like(&others);
         for receipt in others {
             let place = receipt.link.as_ref().unwrap_or(&receipt.real_input);
             let is_covered = scopes.iter().any(|scope| scope.covers(place));
-            // An older output of a file that has another one now.
-            let is_twin = listed.contains(&receipt.real_input);
-            let Some(path) = local_path(place) else {
-                gone.prunable.extend((is_covered || is_twin).then(|| receipt.stem.clone()));
-                continue;
+            let whence = match local_path(place) {
+                // An older output of a file that has another one now.
+                _ if listed.contains(&receipt.real_input) => Some(Whence::Named),
+                None => is_covered.then_some(Whence::Named),
+                Some(path) => {
+                    let twins =
+                        receipt.fingerprint.and_then(|it| contents.get(&(receipt.read.size, it)));
+                    let is_beside =
+                        path.parent().and_then(Path::to_str).is_some_and(|it| parents.contains(it));
+                    let has_same_time =
+                        twins.is_some_and(|times| times.contains(&&receipt.read.version));
+                    let is_unchanged =
+                        || local_file(place).is_some_and(|file| Stamp::of(&file) == receipt.read);
+                    if (is_covered || has_same_time) && is_missing(path) {
+                        Some(Whence::Named)
+                    } else {
+                        ((is_beside && is_missing(path)) || (twins.is_some() && !is_unchanged()))
+                            .then_some(Whence::Nearby)
+                    }
+                }
             };
-            let is_missing = || {
-                let kind = path.symlink_metadata().err().map(|error| error.kind());
-                matches!(kind, Some(io::ErrorKind::NotFound | io::ErrorKind::NotADirectory))
-            };
-            let has_moved_here = || {
-                by_stamp
-                    .get(&receipt.read)
-                    .is_some_and(|input| receipt.has_content_of(input) == Some(true))
-            };
-            let is_nearby =
-                path.parent().and_then(Path::to_str).is_some_and(|it| parents.contains(it));
-            if is_twin || (is_missing() && (is_covered || has_moved_here())) {
-                gone.prunable.insert(receipt.stem.clone());
-            } else if is_nearby && is_missing() {
-                gone.nearby.insert(receipt.stem.clone());
-            }
+            gone.0.extend(whence.map(|whence| (key(receipt), whence)));
         }
         Ok(gone)
     }
+
+    /// The times of the local members that have the size of one of these inputs, by size and
+    /// fingerprint. A member is read only if no receipt has its fingerprint.
+    fn contents_like(&self, others: &[&Receipt]) -> HashMap<(u64, u32), Vec<&String>> {
+        let sizes: HashSet<_> =
+            others.iter().map(|receipt| receipt.read.size).filter(|size| *size > 0).collect();
+        let known: HashMap<_, _> =
+            self.manifest.outputs.iter().map(|receipt| (&receipt.stem, receipt)).collect();
+        let mut contents = HashMap::<_, Vec<_>>::new();
+        for Member { input, stem, claim, .. } in &self.members {
+            if input.location.path().is_some() && sizes.contains(&input.size) {
+                let own = known
+                    .get(stem)
+                    .filter(|receipt| *claim == Claim::Owner && receipt.read == Stamp::of(input));
+                if let Some(print) =
+                    own.and_then(|own| own.fingerprint).or_else(|| fingerprint(input).ok())
+                {
+                    contents.entry((input.size, print)).or_default().push(&input.version);
+                }
+            }
+        }
+        contents
+    }
+}
+
+fn is_missing(path: &Path) -> bool {
+    let kind = path.symlink_metadata().err().map(|error| error.kind());
+    matches!(kind, Some(io::ErrorKind::NotFound | io::ErrorKind::NotADirectory))
+}
+
+fn key(receipt: &Receipt) -> (String, String) {
+    (receipt.stem.clone(), receipt.real_input.clone())
 }
 
 impl Gone {
-    pub(super) fn forget(&mut self, stem: &str) {
-        self.prunable.remove(stem);
-        self.nearby.remove(stem);
+    fn whence(&self, receipt: &Receipt) -> Option<Whence> {
+        (!self.0.is_empty()).then(|| self.0.get(&key(receipt)).copied())?
+    }
+
+    pub(super) fn is_prunable(&self, receipt: &Receipt) -> bool {
+        self.whence(receipt) == Some(Whence::Named)
     }
 
     /// Of those `outputs` that are still there. `pruning` tells whether `--prune` was given.
@@ -127,11 +165,11 @@ impl Gone {
             "remove them with --prune"
         };
         let kinds = [
-            (&self.prunable, remedy),
-            (&self.nearby, "to remove them, name their inputs' folder with --prune"),
+            (Whence::Named, remedy),
+            (Whence::Nearby, "to remove them, name their inputs' folder with --prune"),
         ];
-        let describe = |(stems, remedy): (&HashSet<String>, &str)| {
-            let outputs = outputs.iter().filter(|receipt| stems.contains(&receipt.stem));
+        let describe = |(whence, remedy): (Whence, &str)| {
+            let outputs = outputs.iter().filter(|receipt| self.whence(receipt) == Some(whence));
             let outputs = listing(outputs.map(|receipt| &receipt.output));
             (!outputs.is_empty()).then(|| {
                 notice(format!("some outputs stay though their input is gone or has another output: {outputs}; {remedy}"))

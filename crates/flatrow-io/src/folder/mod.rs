@@ -251,8 +251,10 @@ impl Folder {
 
     fn survey(&mut self) -> Step {
         if self.manifest.options != options_of(&self.job, self.format) {
-            self.manifest.inferred = Inferred::default();
             self.recall(true);
+            if !self.needs_remembered_types() {
+                self.manifest.inferred = Inferred::default();
+            }
         }
         let known = &self.manifest.inferred.inputs;
         let is_fresh = |position: &usize| {
@@ -282,13 +284,12 @@ impl Folder {
         survey.merge(json)?;
         columnar.sort_by_key(|(_, positions)| positions.iter().min().copied());
         for (other, positions) in columnar {
-            let mut trial = if self.job.write.keep_going {
-                survey.clone()
-            } else {
-                std::mem::take(&mut survey)
-            };
+            // An input that was not named never fails the job.
+            let is_recalled = positions.iter().all(|position| *position >= self.named);
+            let may_fail = self.job.write.keep_going || is_recalled;
+            let mut trial = if may_fail { survey.clone() } else { std::mem::take(&mut survey) };
             trial.merge(other)?;
-            match self.job.write.keep_going.then(|| trial.resolve(&self.job)) {
+            match may_fail.then(|| trial.resolve(&self.job)) {
                 Some(Err(error)) if self.may_blame(&survey, &positions) => {
                     let message = |position: usize| {
                         (position, format!("{}: {error}", self.members[position].input.name))

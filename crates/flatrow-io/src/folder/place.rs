@@ -9,7 +9,7 @@ use crate::Job;
 use crate::address::{display, url};
 use crate::error::{Error, Result};
 use crate::input::{BlobReader, Input, local};
-use crate::output::{Output, sync_folder};
+use crate::output::{Output, create_folder, sync_folder};
 
 /// Our own files live here. Readers of the folder skip names that start with `_`.
 pub(super) const OWN: &str = "_flatrow";
@@ -44,7 +44,8 @@ impl Place {
             Self::Local(root) => {
                 let failed = |source| Error::io("write", root.display(), source);
                 let own = root.join(OWN);
-                let lock = fs::create_dir_all(&own)
+                let lock = create_folder(root)
+                    .and_then(|_| fs::create_dir_all(&own))
                     .and_then(|()| File::create(own.join("lock")))
                     .map_err(failed)?;
                 lock.try_lock().map_err(|error| match error {

@@ -73,7 +73,7 @@ fn listed_at(input: &Input, roots: &mut HashMap<PathBuf, String>) -> Option<Stri
 
 impl Receipt {
     /// Whether the input has the bytes that were converted. `None` if nothing tells.
-    pub(super) fn has_content_of(&self, input: &Input) -> Option<bool> {
+    fn has_content_of(&self, input: &Input) -> Option<bool> {
         if self.read.size != input.size {
             return Some(false);
         }
@@ -145,9 +145,11 @@ impl Manifest {
             let old = local_path(place)?;
             let (up, common) =
                 before.ancestors().enumerate().find(|(_, above)| old.starts_with(above))?;
-            let new = now.ancestors().nth(up)?.join(old.strip_prefix(common).ok()?);
+            let (root, rest) = (now.ancestors().nth(up)?, old.strip_prefix(common).ok()?);
+            let (new, top) = (root.join(rest), root.join(rest.iter().next()?));
+            // A file that is gone went along if the top of its tree did.
             let went_along =
-                if old.exists() { was_copied && new.exists() } else { new.parent()?.exists() };
+                if old.exists() { was_copied && new.exists() } else { top == new || top.exists() };
             new.to_str().filter(|_| went_along && new != old).map(str::to_owned)
         };
         for receipt in &mut self.outputs {
@@ -176,13 +178,23 @@ impl Folder {
         }
         let (mut seen, mut roots) = (HashSet::new(), HashMap::new());
         let (mut repeated, mut presumed) = (Vec::new(), Vec::new());
-        for input in inputs {
+        let located = inputs.into_iter().map(|input| {
             let identity = input.location.identity();
-            if !seen.insert(identity.clone()) {
+            (listed_at(&input, &mut roots).filter(|place| *place != identity), identity, input)
+        });
+        let located: Vec<_> = located.collect();
+        // Links are repointed, so a file that is also there under its own name goes by that.
+        let mut unlinked = HashSet::new();
+        if located.iter().any(|(link, ..)| link.is_some()) {
+            unlinked.extend(
+                located.iter().filter(|(link, ..)| link.is_none()).map(|(_, it, _)| it.clone()),
+            );
+        }
+        for (link, identity, input) in located {
+            if (link.is_some() && unlinked.contains(&identity)) || !seen.insert(identity.clone()) {
                 repeated.push(input.name);
                 continue;
             }
-            let link = listed_at(&input, &mut roots).filter(|place| *place != identity);
             let is_here = |receipt: &Receipt| {
                 let places = [Some(&receipt.real_input), receipt.link.as_ref()];
                 places.contains(&Some(&identity))

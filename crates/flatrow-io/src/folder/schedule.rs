@@ -32,8 +32,8 @@ impl Folder {
             let of_stem = by_stem.get(task.stem.as_str()).filter(|_| *claim == Claim::Stranger);
             let others = in_the_way.filter(|receipt| receipt.stem != task.stem);
             for receipt in others.into_iter().chain(of_stem.into_iter().flatten().copied()) {
-                let is_gone = self.gone.prunable.contains(&receipt.stem);
-                if is_gone && write.prune {
+                let is_gone = self.gone.is_prunable(receipt);
+                if (is_gone && write.prune) || receipt.real_input == input.location.identity() {
                     continue;
                 }
                 let (theirs, own) = match (receipt.input == input.name, input.location.path()) {

@@ -12,7 +12,7 @@ use crate::Format;
 use crate::address::{join, url};
 use crate::error::{Error, Result};
 use crate::input::Input;
-use crate::output::{Output, is_stream};
+use crate::output::{Output, create_folder, is_stream};
 use crate::parallel::with_stack;
 use crate::sink::Sink;
 use crate::source::Source;
@@ -44,12 +44,9 @@ impl Job {
                 )));
             }
             let inputs = inputs.find(self)?;
-            let is_missing = |above: &&Path| url(folder).is_none() && !above.exists();
-            let missing: Vec<_> = folder.ancestors().take_while(is_missing).collect();
-            if !missing.is_empty() {
-                fs::create_dir_all(folder)
-                    .map_err(|source| Error::io("write", folder.display(), source))?;
-            }
+            let missing =
+                if url(folder).is_some() { Ok(Vec::new()) } else { create_folder(folder) };
+            let missing = missing.map_err(|source| Error::io("write", folder.display(), source))?;
             let result =
                 self.with_source(&inputs, &[], |source| self.link(source, &inputs, folder, format));
             if result.is_err() {

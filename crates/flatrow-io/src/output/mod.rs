@@ -14,7 +14,7 @@ use self::paths::is_standard_output;
 pub(crate) use self::paths::{check_distinct, is_stream, real_path};
 use self::staged::Staged;
 pub use self::staged::remove_temporary_files;
-pub(crate) use self::staged::sync_folder;
+pub(crate) use self::staged::{create_folder, sync_folder};
 use crate::address::url;
 use crate::error::{Error, Result};
 use crate::parallel::lock;

@@ -38,6 +38,14 @@ pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
     }
 }
 
+/// Makes a folder and those above it, so that they outlast a power cut. Gives the ones that it made.
+pub(crate) fn create_folder(folder: &Path) -> io::Result<Vec<&Path>> {
+    let is_missing = |above: &&Path| !above.as_os_str().is_empty() && !above.exists();
+    let missing: Vec<_> = folder.ancestors().take_while(is_missing).collect();
+    fs::create_dir_all(folder)?;
+    missing.iter().try_for_each(|made| sync_folder(folder_of(made))).map(|()| missing)
+}
+
 /// It is opened for each block, so that a job with thousands of tables stays within the limit on
 /// open files.
 pub(super) struct Staged {
