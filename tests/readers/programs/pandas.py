@@ -18,7 +18,12 @@ def read(path, form, schema, stride):
         frame = frame.astype(kinds)
     else:
         nulls = {"keep_default_na": False, "na_values": [""]}
-        frame = pd.read_csv(path, sep=DELIMITERS[form], dtype=kinds, **nulls)
+        # pandas takes a timestamp's format from the first row, and whole seconds have no fraction.
+        times = [field.name for field in schema or [] if pa.types.is_timestamp(field.type)]
+        texts = dict.fromkeys(times, pd.ArrowDtype(pa.string()))
+        frame = pd.read_csv(path, sep=DELIMITERS[form], dtype=kinds and kinds | texts, **nulls)
+        for name in times:
+            frame[name] = pd.to_datetime(frame[name], format="ISO8601").astype(kinds[name])
     return thinned(pa.Table.from_pandas(frame, preserve_index=False), stride)
 
 
