@@ -284,3 +284,16 @@ def test_a_saved_schema_does_not_relabel_another_system(flatrow, tmp_path):
     (tmp_path / "schema").write_text(flatrow("schema", "a.parquet", "--format", "json").stdout)
     done = flatrow("flatten", "b.parquet", "--schema", "schema", "-o", "out.parquet", status=1)
     assert "geometry" in done.stderr
+
+
+def test_an_output_of_plain_bytes_is_not_given_a_later_inputs_system(flatrow, tmp_path):
+    (tmp_path / "in").mkdir()
+    pq.write_table(pa.table({"geometry": [POINT.wkb]}), "in/a.parquet")
+    flatrow("flatten", "in", "-o", "out/")
+    # Release 0.1.0 did not say whether the types that it remembered were all that its inputs had.
+    manifest = tmp_path / "out/_flatrow/manifest.json"
+    manifest.write_text(manifest.read_text().replace('"is_thorough":true,', ""))
+    (tmp_path / "in/a.parquet").unlink()
+    places().to_parquet("in/b.parquet")
+    assert "one table" in flatrow("flatten", "in", "-o", "out/").stderr
+    assert geo("out/a.parquet") is None and geo("out/b.parquet")

@@ -3,16 +3,17 @@
 use std::sync::Arc;
 
 use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchOptions, new_null_array};
-use arrow_schema::{DataType, Fields, SchemaRef};
+use arrow_schema::extension::EXTENSION_TYPE_METADATA_KEY;
+use arrow_schema::{DataType, Field, Fields, SchemaRef};
 use flatrow::Path;
 use flatrow::internal::{conform, element, same_name};
 use serde::{Deserialize, Serialize};
 
 use super::manifest::Table;
-use crate::Job;
 use crate::error::{Error, Result};
 use crate::source::merge::widen;
 use crate::source::saved::load;
+use crate::{Job, geometry};
 
 /// How the outputs of one earlier table become the new one.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -40,9 +41,7 @@ impl Retyping {
             let path = column.0.parse().ok()?;
             let fits = new.columns.contains(column)
                 && depth(&old_lists, &path) == depth(&new_lists, &path)
-                && position.is_some_and(|at| {
-                    holds(field.data_type(), new_fields[at].data_type(), from_json)
-                });
+                && position.is_some_and(|at| holds(field, &new_fields[at], from_json));
             unfit.extend((!fits).then(|| field.name().clone()));
         }
         keeps_rows.then_some(Self { unfit })
@@ -82,19 +81,26 @@ impl Retyping {
     }
 }
 
-/// Whether converting the old type gives what reading the input as the new one would. A float does
-/// not become text, since `1.50` and `1` are no longer known by their spelling.
-fn holds(old: &DataType, new: &DataType, from_json: bool) -> bool {
-    match (old, new, element(old).zip(element(new))) {
-        (DataType::Null, ..) => true,
-        (DataType::Struct(old), DataType::Struct(new), _) => {
-            old.iter().zip(same_name(old, new)).all(|(field, at)| {
-                at.is_some_and(|at| holds(field.data_type(), new[at].data_type(), from_json))
-            })
-        }
-        (_, _, Some((old, new))) => holds(old.data_type(), new.data_type(), from_json),
+/// Whether converting the old field gives what reading the input as the new one would. A float does
+/// not become text, since `1.50` and `1` are no longer known by their spelling. And the new field
+/// may claim nothing that the old one did not, such as a coordinate system.
+fn holds(old: &Field, new: &Field, from_json: bool) -> bool {
+    let was_claimed = |(key, value): (&String, &String)| {
+        old.metadata().get(key) == Some(value)
+            || (key == EXTENSION_TYPE_METADATA_KEY && geometry::agree(old, new))
+    };
+    let (from, to) = (old.data_type(), new.data_type());
+    let converts = match (from, to, element(from).zip(element(to))) {
+        (DataType::Null, ..) => return true,
+        (DataType::Struct(old), DataType::Struct(new), _) => old
+            .iter()
+            .zip(same_name(old, new))
+            .all(|(field, at)| at.is_some_and(|at| holds(field, &new[at], from_json))),
+        (_, _, Some((old, new))) => holds(&old, &new, from_json),
         (DataType::Int64, DataType::Float64 | DataType::Utf8, _)
         | (DataType::Boolean | DataType::Decimal128(38, 0), DataType::Utf8, _) => from_json,
-        _ => widen(old, new).or_else(|| widen(new, old)).as_ref() == Some(new),
-    }
+        (DataType::Date64, DataType::Date32, _) => true,
+        _ => widen(from, to).or_else(|| widen(to, from)).as_ref() == Some(to),
+    };
+    converts && new.metadata().iter().all(was_claimed)
 }
