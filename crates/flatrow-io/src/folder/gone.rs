@@ -11,6 +11,7 @@ use flatrow::internal::{listing, notice};
 use super::Folder;
 use super::manifest::{Receipt, Stamp};
 use super::recognise::{Claim, Member, fingerprint, local_file};
+use super::stems::input_key;
 use crate::address::url;
 use crate::error::Result;
 use crate::identity::{below, identity, local_path};
@@ -84,14 +85,18 @@ impl Folder {
             .into_iter()
             .filter_map(|file| Some(identity(&file.parent()?.join("."))))
             .collect();
-        let listed: HashSet<_> = identities.iter().collect();
+        let listed = self.members.iter().zip(&identities);
+        let listed: HashSet<_> =
+            listed.map(|(member, it)| input_key(it, member.link.as_deref())).collect();
         let contents = self.contents_like(&others);
         for receipt in others {
             let place = receipt.link.as_ref().unwrap_or(&receipt.real_input);
             let is_covered = scopes.iter().any(|scope| scope.covers(place));
             let whence = match local_path(place) {
                 // An older output of a file that has another one now.
-                _ if listed.contains(&receipt.real_input) => Some(Whence::Named),
+                _ if listed.contains(input_key(&receipt.real_input, receipt.link.as_deref())) => {
+                    Some(Whence::Named)
+                }
                 None => is_covered.then_some(Whence::Named),
                 Some(path) => {
                     let twins =

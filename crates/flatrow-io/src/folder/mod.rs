@@ -10,6 +10,7 @@ mod recognise;
 mod retype;
 mod run;
 mod schedule;
+mod stems;
 mod step;
 
 use std::collections::{BTreeMap, HashSet};

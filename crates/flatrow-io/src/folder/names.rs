@@ -28,13 +28,19 @@ pub(super) fn check_unshared<'a>(
     Ok(())
 }
 
-/// The name of an input's output without the extension: `d/a.json.gz` gives `d/a`.
-pub(super) fn stem(input: &Input) -> Result<String> {
+/// The `key=value` folders on the way to a file, given its path or its output's stem.
+pub(super) fn partitions(file: &str) -> Vec<&str> {
+    let folders = file.rsplit(std::path::is_separator).skip(1);
+    folders.filter(|folder| folder.contains('=')).collect()
+}
+
+/// The name of an output without the extension, for an input at this path below the folder that is
+/// mirrored: `d/a.json.gz` gives `d/a`.
+pub(super) fn stem(input: &Input, relative: &[String]) -> Result<String> {
     let is_plain = |name: &String| {
         Path::new(name).file_name().is_some_and(|plain| plain == name.as_str()) && name != OWN
     };
-    let Some((file, folders)) =
-        input.relative.split_last().filter(|_| input.relative.iter().all(is_plain))
+    let Some((file, folders)) = relative.split_last().filter(|_| relative.iter().all(is_plain))
     else {
         return Err(Error::input(
             &input.name,

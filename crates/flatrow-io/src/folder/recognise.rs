@@ -4,15 +4,16 @@
 //! evidence that it is the same file: equal content, or the same place relative to an output folder
 //! that moved with it. A name, a size and a time are no evidence.
 
-use std::collections::{HashMap, HashSet};
-use std::path::{Path, PathBuf};
+use std::collections::HashSet;
+use std::path::Path;
 
 use flatrow::internal::{listing, notice};
 
 use super::Folder;
 use super::manifest::{Manifest, Receipt, Stamp};
-use super::names::{check_unshared, stem};
+use super::names::check_unshared;
 use super::place::OWN;
+use super::stems::{Located, Stems, locate};
 use crate::address::url;
 use crate::error::{Error, Result};
 use crate::identity::{below, identity, local_path};
@@ -63,14 +64,6 @@ pub(super) fn local_file(identity: &str) -> Option<Input> {
     Some(local::file(path.to_owned(), Vec::new(), &metadata))
 }
 
-/// Where the listing found a local input: the named folder without links, then the names below it.
-fn listed_at(input: &Input, roots: &mut HashMap<PathBuf, String>) -> Option<String> {
-    let root = input.location.path()?.ancestors().nth(input.relative.len())?;
-    let real = roots.entry(root.to_owned()).or_insert_with(|| identity(&root.join(".")));
-    let path = input.relative.iter().fold(PathBuf::from(&*real), |path, name| path.join(name));
-    path.into_os_string().into_string().ok()
-}
-
 impl Receipt {
     /// Whether the input has the bytes that were converted. `None` if nothing tells.
     fn has_content_of(&self, input: &Input) -> Option<bool> {
@@ -99,14 +92,15 @@ impl Receipt {
     }
 
     /// Whether an input of another identity is this one's, moved or copied.
-    fn has_moved_to(&self, input: &Input, folder: &str) -> bool {
+    fn has_moved_to(&self, Located { input, link, .. }: &Located, folder: &str) -> bool {
         let is_web = |name: &str| url(Path::new(name)).is_some_and(|url| url.starts_with("http"));
         let same_stamp = self.read == Stamp::of(input);
         if !self.identified && self.input == input.name {
             if is_web(&input.name) {
                 return same_stamp;
             }
-            if self.moved_with_working_folder(folder) {
+            // Release 0.1.0 did not note links, so this one may have been repointed.
+            if link.is_some() || self.moved_with_working_folder(folder) {
                 return true;
             }
         }
@@ -169,51 +163,20 @@ impl Folder {
         let folder = identity(&self.output);
         let moved_along = self.manifest.follow(&folder);
         let receipts = &mut self.manifest.outputs;
-        let (mut by_stem, mut by_place) = (HashMap::<_, Vec<usize>>::new(), HashMap::new());
-        for (position, receipt) in receipts.iter().enumerate() {
-            by_stem.entry(receipt.stem.clone()).or_default().push(position);
-            for place in receipt.link.iter().chain([&receipt.real_input]) {
-                by_place.insert(place.clone(), receipt.stem.clone());
-            }
-        }
-        let (mut seen, mut roots) = (HashSet::new(), HashMap::new());
-        let (mut repeated, mut presumed) = (Vec::new(), Vec::new());
-        let located = inputs.into_iter().map(|input| {
-            let identity = input.location.identity();
-            (listed_at(&input, &mut roots).filter(|place| *place != identity), identity, input)
-        });
-        let located: Vec<_> = located.collect();
-        // Links are repointed, so a file that is also there under its own name goes by that.
-        let mut unlinked = HashSet::new();
-        if located.iter().any(|(link, ..)| link.is_some()) {
-            unlinked.extend(
-                located.iter().filter(|(link, ..)| link.is_none()).map(|(_, it, _)| it.clone()),
-            );
-        }
-        for (link, identity, input) in located {
-            if (link.is_some() && unlinked.contains(&identity)) || !seen.insert(identity.clone()) {
-                repeated.push(input.name);
-                continue;
-            }
-            let is_here = |receipt: &Receipt| {
-                let places = [Some(&receipt.real_input), receipt.link.as_ref()];
-                places.contains(&Some(&identity))
-                    || (link.is_some() && places.contains(&link.as_ref()))
-            };
-            let mut stem = stem(&input)?;
-            if !by_stem.get(&stem).is_some_and(|own| own.iter().any(|&at| is_here(&receipts[at]))) {
-                stem = by_place.get(&identity).cloned().unwrap_or(stem);
-            }
-            let mut claim = Claim::Owner;
-            for &position in by_stem.get(&stem).into_iter().flatten() {
+        let (stems, (inputs, repeated), mut presumed) =
+            (Stems::of(receipts), locate(inputs), Vec::new());
+        for located in inputs {
+            let (stem, positions) = stems.choose(&located, receipts)?;
+            let (Located { input, identity, link }, mut claim) = (&located, Claim::Owner);
+            for &position in positions {
                 let receipt = &mut receipts[position];
-                let has_moved = !is_here(receipt);
-                if has_moved && !receipt.has_moved_to(&input, &folder) {
+                let has_moved = !located.is_source_of(receipt);
+                if has_moved && !receipt.has_moved_to(&located, &folder) {
                     claim = Claim::Stranger;
                     continue;
                 }
-                let is_current = receipt.read == Stamp::of(&input);
-                let is_swapped = is_current && !receipt.confirm(&input);
+                let is_current = receipt.read == Stamp::of(input);
+                let is_swapped = is_current && !receipt.confirm(input);
                 if is_swapped && claim == Claim::Owner {
                     claim = Claim::Swapped;
                 }
@@ -224,12 +187,12 @@ impl Folder {
                     receipt.input.clone_from(&input.name);
                 }
                 (receipt.real_input, receipt.link) = (identity.clone(), link.clone());
-                receipt.identified = true;
+                (receipt.stem, receipt.identified) = (stem.clone(), true);
             }
             if claim != Claim::Owner {
                 self.manifest.inferred.inputs.remove(&stem);
             }
-            self.members.push(Member { input, stem, link, claim });
+            self.members.push(Member { input: located.input, stem, link: located.link, claim });
         }
         presumed.dedup();
         for (names, what) in [

@@ -63,6 +63,7 @@ impl Folder {
     fn current<'a>(&self, member: &Member, outputs: &[&'a Receipt]) -> Vec<&'a Receipt> {
         let is_current = |receipt: &&Receipt| {
             member.claim == Claim::Owner
+                && receipt.output.starts_with(&member.stem)
                 && receipt.generation == self.manifest.generation
                 && receipt.read == Stamp::of(&member.input)
         };
