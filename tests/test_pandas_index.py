@@ -154,3 +154,19 @@ def test_sql_sees_the_index(flatrow, columns, rest, expected):
     as_parquet(frame(), "in.parquet", 2)
     query = f"SELECT {columns} FROM OPENROWSET(BULK 'in.parquet', FORMAT='Parquet') {rest}"
     assert flatrow("sql", query).stdout == expected
+
+
+@each_format
+def test_a_notice_says_that_the_index_goes_by_position(flatrow, write):
+    write(frame(), "in")
+    assert "position: id" in flatrow("flatten", "in").stderr
+    assert "position" not in flatrow("flatten", "in", "--select", "v").stderr
+
+
+def test_durations_that_are_stored_as_times_of_day_get_a_notice(flatrow):
+    """This is how fastparquet stores them."""
+    described = '{"columns": [{"name": "td", "numpy_type": "timedelta64[ns]"}]}'
+    table = pa.table({"td": pa.array([26 * 3600 * 10**6], pa.time64("us"))})
+    pq.write_table(table.replace_schema_metadata({"pandas": described}), "in")
+    done = flatrow("flatten", "in")
+    assert done.stdout == "td\n26:00:00\n" and "durations" in done.stderr

@@ -14,6 +14,8 @@ pub(crate) enum Caveat {
     UtcTime,
     UnusableHint,
     Coordinates,
+    RangeIndex,
+    Timedelta,
     DisagreeingMetadata,
 }
 
@@ -41,6 +43,14 @@ impl Caveat {
             Self::Coordinates => (
                 "geometry that is stored as nested coordinates loses its system once it is flattened",
                 "; to keep it, write it as WKB or leave it nested",
+            ),
+            Self::RangeIndex => (
+                "an index is rebuilt from pandas' metadata, by each row's position",
+                "; if another program has reordered the rows since, leave it out with --exclude",
+            ),
+            Self::Timedelta => (
+                "pandas' durations are stored as times of day, which readers lose outside 0 to 24 hours",
+                "; write the file with the engine pyarrow, or --cast them to string",
             ),
             Self::DisagreeingMetadata => (
                 "the inputs disagree on a coordinate system, an Enum or an extension type, so these keep \

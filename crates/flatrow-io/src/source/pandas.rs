@@ -1,12 +1,14 @@
-//! The index that pandas keeps only in metadata: one whose values are evenly spaced.
+//! What pandas keeps only in metadata: an index whose values are evenly spaced, and durations.
 
 use std::sync::Arc;
 
 use arrow_array::{Int64Array, RecordBatch, RecordBatchOptions};
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Schema};
+use flatrow::Path;
 use serde_json::Value;
 
 use super::Batches;
+use super::caveat::{Caveat, Caveats};
 
 /// A named index, as a start and a step.
 #[derive(Debug, Clone)]
@@ -63,6 +65,11 @@ impl RangeIndex {
         RecordBatch::try_new_with_options(schema, columns, &options)
     }
 
+    /// A program that sorts a table keeps its metadata too, and nothing shows that.
+    pub(crate) fn note(&self, caveats: &mut Caveats) {
+        caveats.note(Caveat::RangeIndex, &Path::new([self.field.name()]));
+    }
+
     /// The same for each of some consecutive batches.
     pub(crate) fn appending(self, mut batches: Batches, mut first: u64) -> Batches {
         Box::new(move || {
@@ -71,5 +78,26 @@ impl RangeIndex {
             first += batch.num_rows() as u64;
             Ok(Some(batch))
         })
+    }
+}
+
+/// Notes the durations that fastparquet has stored as times of day.
+pub(crate) fn note_timedeltas(metadata: &str, columns: &Fields, caveats: &mut Caveats) {
+    let mut times = columns
+        .iter()
+        .filter(|column| matches!(column.data_type(), DataType::Time64(_)))
+        .peekable();
+    let Some(metadata) = times.peek().and_then(|_| serde_json::from_str::<Value>(metadata).ok())
+    else {
+        return;
+    };
+    for time in times {
+        let mut described = metadata["columns"].as_array().into_iter().flatten();
+        let kind = described
+            .find(|column| column["name"] == **time.name())
+            .and_then(|it| it["numpy_type"].as_str());
+        if kind.is_some_and(|kind| kind.starts_with("timedelta")) {
+            caveats.note(Caveat::Timedelta, &Path::new([time.name()]));
+        }
     }
 }

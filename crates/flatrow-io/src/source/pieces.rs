@@ -111,11 +111,14 @@ impl<'a> Pieces<'a> {
                 let (schema, mut batches) = open_arrow(job, input, arrow, wanted)?;
                 let index = arrow_index(job, input, &schema)?;
                 let fields = indexed(schema.fields(), index.as_ref());
+                let mut caveats = Caveats::default();
                 if let Some(index) = index {
+                    index.note(&mut caveats);
                     batches = index.appending(batches, 0);
                 }
                 Self {
                     fields,
+                    caveats,
                     declared: Some(schema.fields().clone()),
                     weight: Some(input.size * COLUMNAR),
                     stream: Some((batches, None)),

@@ -22,7 +22,7 @@ use crate::input::{Blob, BlobReader, read_range};
 use crate::parquet_schema::with_leaves;
 use crate::sink::parquet::categories::widened;
 use crate::source::caveat::{Caveat, Caveats};
-use crate::source::pandas::RangeIndex;
+use crate::source::pandas::{RangeIndex, note_timedeltas};
 
 /// A blob, as the parquet crate reads it.
 #[derive(Clone)]
@@ -129,6 +129,12 @@ impl Footer {
         let index = pandas
             .and_then(|pandas| RangeIndex::described(pandas, &fields))
             .filter(|index| index.records == rows.unsigned_abs());
+        if let Some(pandas) = pandas {
+            note_timedeltas(pandas, &fields, &mut caveats);
+        }
+        if let Some(index) = &index {
+            index.note(&mut caveats);
+        }
         let version = metadata.file_metadata().version();
         let file = FileMetaData::new(version, rows, None, None, Arc::new(schema), None);
         let metadata =
