@@ -159,9 +159,13 @@ fn refined(
     for field in fields.iter().filter(|field| geometry::is_coordinates(&geo, field.name())) {
         caveats.note(Caveat::Coordinates, &Path::new([field.name()]));
     }
+    let mut paths = Vec::new();
     let mut note = |caveat, column| {
-        let mut paths = Vec::new();
-        fields.iter().for_each(|field| leaf_paths(field, &Path::new([field.name()]), &mut paths));
+        if paths.is_empty() {
+            for field in fields {
+                leaf_paths(field, &Path::new([field.name()]), &mut paths);
+            }
+        }
         caveats.note(caveat, &paths[column]);
     };
     change_leaves(fields, |column, leaf| {
