@@ -4,19 +4,18 @@ import json
 import os
 import random
 import signal
-import sys
 import threading
 import time
 from pathlib import Path
 
 import pyarrow.parquet as pq
 import pytest
-from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 import flatrow
 import flatrow.spark
-from conftest import TELEMETRY, require
+from conftest import TELEMETRY
+from spark_session import spark_session
 
 SCHEMA = """k long, s struct<t string, at timestamp>, m map<string, decimal(9,2)>,
     a array<struct<x int, y array<string>>>, b array<double>"""
@@ -27,27 +26,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.fixture(scope="module")
 def spark(tmp_path_factory):
     """Two executors, each a process of its own."""
-    require("java")
-    scratch = str(tmp_path_factory.mktemp("spark"))
-    os.environ.update(
-        SPARK_LOCAL_IP="127.0.0.1",
-        SPARK_LOCAL_HOSTNAME="127.0.0.1",
-        PYSPARK_PYTHON=sys.executable,
-        SPARK_LOCAL_DIRS=scratch,
-    )
-    settings = {
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.bindAddress": "127.0.0.1",
-        "spark.ui.enabled": "false",
-        "spark.ui.showConsoleProgress": "false",
-        "spark.sql.warehouse.dir": scratch,
-        "spark.default.parallelism": "6",
-    }
-    session = (
-        SparkSession.builder.master("local-cluster[2,1,1024]").config(map=settings).getOrCreate()
-    )
-    yield session
-    session.stop()
+    scratch, settings = tmp_path_factory.mktemp("spark"), {"spark.default.parallelism": "6"}
+    with spark_session("local-cluster[2,1,1024]", scratch, settings) as session:
+        yield session
 
 
 @pytest.fixture(scope="module")

@@ -1,14 +1,12 @@
 """What Spark's Parquet files mean reaches the output, or a notice says that it does not."""
 
 import datetime
-import os
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from pyspark.sql import SparkSession
 
-from conftest import require
+from spark_session import spark_session
 
 NOON = datetime.datetime(2024, 1, 31, 12, tzinfo=datetime.UTC)
 INSTANT = "TIMESTAMP '2024-01-31 12:00:00Z'"
@@ -21,22 +19,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.fixture(scope="module")
 def spark(tmp_path_factory):
     """A session away from UTC, so that a lost zone shifts the time."""
-    require("java")
-    scratch = str(tmp_path_factory.mktemp("spark"))
-    os.environ.update(
-        SPARK_LOCAL_IP="127.0.0.1", SPARK_LOCAL_HOSTNAME="127.0.0.1", SPARK_LOCAL_DIRS=scratch
-    )
-    settings = {
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.bindAddress": "127.0.0.1",
-        "spark.ui.enabled": "false",
-        "spark.ui.showConsoleProgress": "false",
-        "spark.sql.warehouse.dir": scratch,
-        "spark.sql.session.timeZone": "America/New_York",
-    }
-    session = SparkSession.builder.master("local[1]").config(map=settings).getOrCreate()
-    yield session
-    session.stop()
+    settings = {"spark.sql.session.timeZone": "America/New_York"}
+    with spark_session("local[1]", tmp_path_factory.mktemp("spark"), settings) as session:
+        yield session
 
 
 @pytest.fixture
