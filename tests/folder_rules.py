@@ -65,7 +65,13 @@ class Run:
         """Whether this run can tell that an output is left over."""
         output = self.outputs[name]
         is_missing = output.path not in self.world.inputs and self.command.covers(output.path)
-        has_another = output.path in self.named or output.content in self.named.values()
+        # A kill can leave an input's old output beside its replacement. Both go with that input.
+        versions = [
+            it.content
+            for other, it in self.outputs.items()
+            if (stem_of(other), it.path) == (stem_of(name), output.path)
+        ]
+        has_another = output.path in self.named or any(it in self.named.values() for it in versions)
         return name not in self.owners and (is_missing or has_another)
 
     def conflicts(self):
@@ -171,7 +177,9 @@ class Run:
             if self.is_gone(name) and stem_of(name) not in stems
             if not any(old.content is self.named[path] for path in failed)
         }
-        left = {name for name in outputs if stem_of(name) in map(stem_of, left)}
+        # A leftover may have a new format now, and after a kill another input may share its stem.
+        rows = {(stem_of(name), self.outputs[name].content) for name in left}
+        left = {name for name, it in outputs.items() if (stem_of(name), it.content) in rows}
         assert not (left and self.prunes and not failed), f"not pruned: {left}"
         assert not unexcused(left, messages, GONE), f"left over or doubled, unannounced: {left}"
         for name in listed(messages, GONE):
