@@ -24,12 +24,12 @@ use self::gone::Gone;
 use self::manifest::{Generation, Inferred, Manifest, NAMING, Stamp, Table, options_of};
 use self::place::{Contents, Place};
 use self::recognise::Member;
+use self::stems::{Located, locate};
 use self::step::{Handle, Target, Task, Work};
 pub use self::step::{Outcome, Step};
 use crate::address::{join, url};
 use crate::error::{Cause, Error, Result};
 use crate::identity::{below, identity};
-use crate::input::Input;
 use crate::job::lazy::Inputs;
 use crate::parallel::with_stack;
 use crate::source::saved::{SavedSchema, save};
@@ -120,7 +120,7 @@ impl Folder {
                 names::keep_apart(paths, output)?;
                 named.clone_from(paths);
             }
-            let mut inputs = inputs.find(job)?;
+            let mut inputs = locate(inputs.find(job)?);
             let is_new = !output.exists();
             let lock = place.lock()?;
             let contents = Contents::of(&place)?;
@@ -160,7 +160,7 @@ impl Folder {
     }
 
     /// Takes the inputs on, unless one would replace what is not its own.
-    fn admit(&mut self, inputs: Vec<Input>, named: &[PathBuf], output: &Path) -> Result<()> {
+    fn admit(&mut self, inputs: Vec<Located>, named: &[PathBuf], output: &Path) -> Result<()> {
         self.recognise(inputs)?;
         self.gone = self.find_gone(named)?;
         let tasks = || (0..self.named).map(|position| self.task(position));
@@ -409,12 +409,12 @@ impl Folder {
 
 /// Takes our own outputs off the inputs, where a glob reaches into the output folder. If the user
 /// named nothing else they stay, to be refused by name.
-fn drop_outputs(inputs: &mut Vec<Input>, named: &[PathBuf], manifest: &Manifest, output: &Path) {
+fn drop_outputs(inputs: &mut Vec<Located>, named: &[PathBuf], manifest: &Manifest, output: &Path) {
     let ours: HashSet<_> = manifest.outputs.iter().map(|receipt| &receipt.output).collect();
     let folder = identity(output);
     let is_ours =
         |file: &str| below(&folder, file).is_some_and(|names| ours.contains(&names.join("/")));
     if !ours.is_empty() && !named.iter().all(|named| is_ours(&identity(named))) {
-        inputs.retain(|input| !is_ours(&input.location.identity()));
+        inputs.retain(|input| !is_ours(&input.identity));
     }
 }

@@ -13,7 +13,7 @@ use super::Folder;
 use super::manifest::{Manifest, Receipt, Stamp};
 use super::names::check_unshared;
 use super::place::OWN;
-use super::stems::{Located, Stems, locate};
+use super::stems::{Located, Stems, distinct};
 use crate::address::url;
 use crate::error::{Error, Result};
 use crate::identity::{below, identity, local_path};
@@ -159,12 +159,12 @@ impl Manifest {
 
 impl Folder {
     /// Makes members of the inputs, each file once, and notes in the receipts where they are now.
-    pub(super) fn recognise(&mut self, inputs: Vec<Input>) -> Result<()> {
+    pub(super) fn recognise(&mut self, inputs: Vec<Located>) -> Result<()> {
         let folder = identity(&self.output);
         let moved_along = self.manifest.follow(&folder);
         let receipts = &mut self.manifest.outputs;
         let (stems, (inputs, repeated), mut presumed) =
-            (Stems::of(receipts), locate(inputs), Vec::new());
+            (Stems::of(receipts), distinct(inputs), Vec::new());
         for located in inputs {
             let (stem, positions) = stems.choose(&located, receipts)?;
             let (Located { input, identity, link }, mut claim) = (&located, Claim::Owner);

@@ -37,8 +37,7 @@ impl Located {
     }
 }
 
-/// Each input once, and the names of those that came again.
-pub(super) fn locate(inputs: Vec<Input>) -> (Vec<Located>, Vec<String>) {
+pub(super) fn locate(inputs: Vec<Input>) -> Vec<Located> {
     let mut roots = HashMap::new();
     let locate = |input: Input| {
         let identity = input.location.identity();
@@ -48,7 +47,11 @@ pub(super) fn locate(inputs: Vec<Input>) -> (Vec<Located>, Vec<String>) {
             input,
         }
     };
-    let mut located: Vec<_> = inputs.into_iter().map(locate).collect();
+    inputs.into_iter().map(locate).collect()
+}
+
+/// Each input once, and the names of those that came again.
+pub(super) fn distinct(mut located: Vec<Located>) -> (Vec<Located>, Vec<String>) {
     // Links are repointed, so a file that is also there under its own name goes by that.
     let mut order: Vec<_> = (0..located.len()).collect();
     order.sort_by_key(|&position| located[position].link.is_some());
