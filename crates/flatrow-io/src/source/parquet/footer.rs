@@ -14,6 +14,7 @@ use parquet::file::metadata::{
     FileMetaData, ParquetMetaData, ParquetMetaDataReader, RowGroupMetaData,
 };
 use parquet::file::reader::{ChunkReader, Length};
+use parquet::schema::types::ColumnDescPtr;
 use serde_json::Value;
 
 use super::{hints, spark};
@@ -75,14 +76,16 @@ impl Footer {
         let hint = hints::usable(original, entry(&metadata, ARROW_SCHEMA_META_KEY), &mut caveats)?;
         // Arrow's writers store intervals that lose nothing, unless they say that all parts are used.
         let mut hinted = Vec::new();
-        if hint.is_some() {
+        let is_interval =
+            |column: &ColumnDescPtr| column.converted_type() == ConvertedType::INTERVAL;
+        if hint.is_some() && original.columns().iter().any(is_interval) {
             retype(parquet_to_arrow_schema(original, hint.as_ref())?.fields(), |_, leaf| {
                 hinted.push(leaf.clone());
                 leaf.clone()
             });
         }
         let whole_interval = |column: usize| {
-            original.column(column).converted_type() == ConvertedType::INTERVAL
+            is_interval(&original.column(column))
                 && !matches!(
                     hinted.get(column),
                     Some(DataType::Interval(IntervalUnit::YearMonth | IntervalUnit::DayTime))
