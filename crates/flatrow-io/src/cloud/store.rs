@@ -52,7 +52,7 @@ impl Store {
         self.url.name_of(key)
     }
 
-    pub(super) fn key(&self, text: &str) -> Result<Key> {
+    fn key(&self, text: &str) -> Result<Key> {
         Key::parse(text).map_err(|_| {
             Error::usage(format!(
                 "{} has an empty, `.` or `..` segment, or a control character",

@@ -74,7 +74,7 @@ pub(super) struct Inferred {
 }
 
 /// One state of one input: its size, and its time or `ETag`.
-#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Stamp {
     pub size: u64,
     pub version: String,

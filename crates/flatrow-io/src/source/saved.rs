@@ -141,7 +141,7 @@ impl SavedField {
         }
     }
 
-    pub(crate) fn load(&self) -> Result<FieldRef, String> {
+    fn load(&self) -> Result<FieldRef, String> {
         let (name, word) = (&self.name, self.r#type.as_str());
         let fields = load(&self.fields)?;
         let is_entry = |item: &Field| {

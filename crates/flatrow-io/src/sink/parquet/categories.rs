@@ -30,7 +30,6 @@ pub(crate) fn widened(leaf: &DataType) -> DataType {
 }
 
 /// The distinct values of one column's narrow dictionaries, until there are too many.
-#[derive(Default)]
 pub(super) struct Categories {
     /// `None` for a column without such a dictionary.
     capacity: Option<usize>,
