@@ -1,7 +1,8 @@
 //! Keys that `object_store` would refuse or misread.
 //!
-//! One key with a control character, or an empty, `.` or `..` segment, fails its whole listing there, and the marker `a/` of
-//! a folder comes back as a file `a`. So such segments are escaped in a listing before it is parsed.
+//! One key with a control character, or an empty, `.` or `..` segment, fails its whole listing
+//! there, and the marker `a/` of a folder comes back as a file `a`. So such segments are escaped in
+//! a listing before it is parsed.
 
 use object_store::path::{Path as Key, PathPart};
 

@@ -50,6 +50,11 @@ impl RangeIndex {
         fields.iter().chain([&self.field]).cloned().collect()
     }
 
+    /// A program that sorts a table keeps its metadata too, and nothing shows that.
+    pub(crate) fn note(&self, caveats: &mut Caveats) {
+        caveats.note(Caveat::RangeIndex, &Path::new([self.field.name()]));
+    }
+
     /// The batch with the index as its last column. `first` counts the records before it.
     ///
     /// # Errors
@@ -63,11 +68,6 @@ impl RangeIndex {
         let schema = Arc::new(Schema::new(self.after(schema.fields())));
         let options = RecordBatchOptions::new().with_row_count(Some(rows));
         RecordBatch::try_new_with_options(schema, columns, &options)
-    }
-
-    /// A program that sorts a table keeps its metadata too, and nothing shows that.
-    pub(crate) fn note(&self, caveats: &mut Caveats) {
-        caveats.note(Caveat::RangeIndex, &Path::new([self.field.name()]));
     }
 
     /// The same for each of some consecutive batches.
