@@ -1,6 +1,5 @@
 //! Applies a layout to one batch: finds each leaf array, and the extent of each list.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -14,11 +13,11 @@ use arrow_schema::{ArrowError, DataType};
 use arrow_select::{nullif::nullif, take::take};
 
 use crate::cast::{cast, far_off};
-use crate::notice::notice;
+use crate::counts::Counts;
 use crate::plan::layout::{Convert, Layout, Node};
 use crate::schema::conform::{carried, conform, without_inline};
 use crate::text::{Speller, to_json};
-use crate::{Error, Notice, Path, RecordFault};
+use crate::{Error, Path, RecordFault};
 
 /// For each element of a list's parent level, the positions of that list's elements. The extent of
 /// a null list, or of one under a null struct, is empty.
@@ -31,46 +30,7 @@ pub(crate) struct Bound {
     pub leaves: Vec<ArrayRef>,
     /// For each level. The records are one list.
     pub extents: Vec<Extents>,
-    pub cast_counts: CastCounts,
-}
-
-/// What casts did that the user should know, as numbers of values by column.
-#[derive(Debug, Clone, Default)]
-pub struct CastCounts {
-    /// Those that `try_cast` made null.
-    pub nulled: BTreeMap<usize, u64>,
-    /// Those that a pattern put in a year that was hardly meant.
-    pub far_off: BTreeMap<usize, u64>,
-}
-
-impl CastCounts {
-    /// Adds another batch's counts.
-    pub fn add(&mut self, other: &Self) {
-        for (own, other) in [(&mut self.nulled, &other.nulled), (&mut self.far_off, &other.far_off)]
-        {
-            for (&column, count) in other {
-                *own.entry(column).or_default() += count;
-            }
-        }
-    }
-
-    /// One notice for each count.
-    #[must_use]
-    pub fn notices(&self, layout: &Layout) -> Vec<Notice> {
-        let values = |(&column, &count): (&usize, &u64)| {
-            let (path, s) = (&layout.columns[column].path, if count == 1 { "" } else { "s" });
-            format!("{count} value{s} of {path}")
-        };
-        let nulled = self.nulled.iter().map(values);
-        let nulled = nulled.map(|values| format!("--try-cast gave null for {values}"));
-        let far_off = self.far_off.iter().map(values).map(|values| {
-            format!(
-                "the cast gave a year before 100 or after 9999 for {values}; %s reads seconds, not \
-                 milliseconds, and a year of two digits needs %y"
-            )
-        });
-        nulled.chain(far_off).map(notice).collect()
-    }
+    pub counts: Counts,
 }
 
 /// Conforming by name would hide a batch that is not what the plan was made for.
@@ -98,7 +58,7 @@ impl Bound {
         let mut extents = vec![Extents::new(); layout.levels.len()];
         extents[0].push(0..batch.num_rows());
         let leaves = vec![none; layout.columns.len()];
-        let bound = Self { leaves, extents, cast_counts: CastCounts::default() };
+        let bound = Self { leaves, extents, counts: Counts::default() };
         let mut binder = Binder { layout, bound, fault: None };
         binder.bind(&layout.root, &records, None, 0)?;
         match binder.fault {
@@ -177,7 +137,7 @@ impl Binder<'_> {
         let failed = self.visible(column.level, array.len(), failed);
         if let Some(&(record, element)) = failed.iter().min() {
             if lenient {
-                self.bound.cast_counts.nulled.insert(position, failed.len() as u64);
+                self.bound.counts.nulled.insert(position, failed.len() as u64);
             } else {
                 let value = Speller::new(from, array)?.excerpt(element);
                 let (path, to) = (column.path.clone(), to.clone());
@@ -186,7 +146,7 @@ impl Binder<'_> {
         }
         let far_off = self.visible(column.level, array.len(), far_off(&converted, to));
         if !far_off.is_empty() {
-            self.bound.cast_counts.far_off.insert(position, far_off.len() as u64);
+            self.bound.counts.far_off.insert(position, far_off.len() as u64);
         }
         Ok(converted)
     }

@@ -39,6 +39,7 @@
 
 mod bind;
 mod cast;
+mod counts;
 mod error;
 mod expand;
 mod notice;
@@ -63,8 +64,9 @@ pub use tables::{Table, Tables};
 /// What the other flatrow crates need of this one. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::bind::{CastCounts, extents, masked, open};
+    pub use crate::bind::{extents, masked, open};
     pub use crate::cast::{parse_decimal, parse_timestamp};
+    pub use crate::counts::Counts;
     pub use crate::notice::{listing, notice};
     pub use crate::path::{assignment, nearest};
     pub use crate::plan::layout::{Column, Layout};

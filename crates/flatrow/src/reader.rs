@@ -3,7 +3,7 @@
 use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::{ArrowError, SchemaRef};
 
-use crate::bind::CastCounts;
+use crate::counts::Counts;
 use crate::plan::layout_of;
 use crate::{Error, FlatBatches, Notice, Options, Plan};
 
@@ -27,14 +27,7 @@ use crate::{Error, FlatBatches, Notice, Options, Plan};
 /// As [`Plan::new`]. Later, the reader yields an [`Error`] inside [`ArrowError::ExternalError`].
 pub fn flatten<R: RecordBatchReader>(reader: R, options: &Options) -> Result<FlatReader<R>, Error> {
     let plan = Plan::new(&reader.schema(), options)?;
-    Ok(FlatReader {
-        reader,
-        plan,
-        current: None,
-        before: 0,
-        records: 0,
-        cast_counts: CastCounts::default(),
-    })
+    Ok(FlatReader { reader, plan, current: None, before: 0, records: 0, counts: Counts::default() })
 }
 
 /// A stream of flat batches; see [`flatten`].
@@ -46,15 +39,15 @@ pub struct FlatReader<R> {
     /// The records before the current batch, and up to its end.
     before: u64,
     records: u64,
-    cast_counts: CastCounts,
+    counts: Counts,
 }
 
 impl<R> FlatReader<R> {
     /// The plan's notices, and how many values `try_cast` has made null so far.
     #[must_use]
     pub fn notices(&self) -> Vec<Notice> {
-        let cast_counts = self.cast_counts.notices(layout_of(&self.plan));
-        self.plan.notices().iter().cloned().chain(cast_counts).collect()
+        let counts = self.counts.notices(layout_of(&self.plan));
+        self.plan.notices().iter().cloned().chain(counts).collect()
     }
 }
 
@@ -75,7 +68,7 @@ impl<R: RecordBatchReader> Iterator for FlatReader<R> {
             self.records += batch.num_rows() as u64;
             let flat = self.plan.flatten(&batch);
             if let Some(windows) = &flat.windows {
-                self.cast_counts.add(&windows.cast_counts);
+                self.counts.add(&windows.counts);
             }
             self.current = Some(flat);
         }

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, Int64Array, RecordBatch};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 
-use crate::bind::{Bound, CastCounts, check_schema};
+use crate::bind::{Bound, check_schema};
+use crate::counts::Counts;
 use crate::expand::narrow;
 use crate::notice::{listing, notice};
 use crate::plan::layout::{Goal, Layout};
@@ -39,7 +40,7 @@ const KEYS: [&str; 3] = ["_row", "_parent_row", "_index"];
 pub struct Tables {
     plan: TablePlan,
     rows: Vec<u64>,
-    cast_counts: CastCounts,
+    counts: Counts,
 }
 
 /// One of the linked tables.
@@ -78,7 +79,7 @@ impl Tables {
     /// As [`Plan::new`](crate::Plan::new), and for options that only a flat table can follow.
     pub fn new(schema: &Schema, options: &Options) -> Result<Self, Error> {
         let plan = TablePlan::new(schema, options)?;
-        Ok(Self { rows: vec![0; plan.tables.len()], plan, cast_counts: CastCounts::default() })
+        Ok(Self { rows: vec![0; plan.tables.len()], plan, counts: Counts::default() })
     }
 
     /// The tables, parents first.
@@ -90,12 +91,7 @@ impl Tables {
     /// Names changed in a clash, and how many values `try_cast` has made null so far.
     #[must_use]
     pub fn notices(&self) -> Vec<Notice> {
-        self.plan
-            .notices
-            .iter()
-            .cloned()
-            .chain(self.cast_counts.notices(&self.plan.layout))
-            .collect()
+        self.plan.notices.iter().cloned().chain(self.counts.notices(&self.plan.layout)).collect()
     }
 
     /// For each table, the next batch's rows in batches of bounded size. Leaves share the input's
@@ -112,7 +108,7 @@ impl Tables {
             batches.push(rows.map(|rows| rows.to_batch(&table.schema)).collect::<Result<_, _>>()?);
         }
         split.count_into(&mut self.rows);
-        self.cast_counts.add(&split.cast_counts);
+        self.counts.add(&split.counts);
         Ok(batches)
     }
 }
@@ -179,7 +175,7 @@ impl TablePlan {
     /// # Errors
     /// If a record cannot be shaped as asked.
     pub fn split(&self, batch: &RecordBatch) -> Result<Split, Error> {
-        let Bound { leaves, extents, cast_counts } = Bound::new(&self.layout, batch)?;
+        let Bound { leaves, extents, counts } = Bound::new(&self.layout, batch)?;
         let mut lists = vec![vec![List { start: 0, parent: 0, elements: 0..batch.num_rows() }]];
         for (level, extents) in self.layout.levels.iter().zip(&extents).skip(1) {
             let parents = lists[level.parent].iter().flat_map(|list| list.elements.clone());
@@ -195,7 +191,7 @@ impl TablePlan {
             }
             lists.push(own);
         }
-        Ok(Split { leaves, lists, cast_counts })
+        Ok(Split { leaves, lists, counts })
     }
 }
 
@@ -219,7 +215,7 @@ pub struct Split {
     leaves: Vec<ArrayRef>,
     lists: Vec<Vec<List>>,
     /// What casts did to the batch.
-    pub cast_counts: CastCounts,
+    pub counts: Counts,
 }
 
 impl Split {

@@ -117,7 +117,7 @@ impl Conversion<'_> {
             }
         };
         let mut notices = self.source.notices(self.job, layout.selected.fields(), tally);
-        notices.extend(planned.iter().cloned().chain(tally.cast_counts.notices(layout)));
+        notices.extend(planned.iter().cloned().chain(tally.counts.notices(layout)));
         notices.extend(self.sinks.iter().filter_map(Sink::notice));
         Ok(Summary { columns, tables: self.sinks.len(), ..Summary::new(inputs, tally, notices) })
     }
@@ -150,7 +150,7 @@ impl Worker<'_, '_, '_> {
             Event::Reject(reject) => self.reject(reject.to_line()),
             Event::Batch(batch, origin) => {
                 let mut windows = windows(plan, &batch).map_err(|error| origin.blame(error))?;
-                self.tally.cast_counts.add(&windows.cast_counts);
+                self.tally.counts.add(&windows.counts);
                 let expected = scale(windows.total(), self.weight, origin.weight);
                 windows.try_for_each(|rows| self.push(0, &rows, expected))
             }
@@ -205,7 +205,7 @@ impl Worker<'_, '_, '_> {
                     .try_for_each(|rows| self.push(table, &rows, expected))?;
             }
             split.count_into(numbers);
-            self.tally.cast_counts.add(&split.cast_counts);
+            self.tally.counts.add(&split.counts);
         }
         Ok(())
     }

@@ -119,11 +119,10 @@ pub fn flatten_batches(
             (first - slice.num_rows() as u64, slice)
         }))
     };
-    let (cast_counts, mut flat) =
-        (Mutex::new(flatrow::internal::CastCounts::default()), Vec::new());
+    let (counts, mut flat) = (Mutex::new(flatrow::internal::Counts::default()), Vec::new());
     let work = |(first, slice): (u64, RecordBatch), outbox: &Outbox<'_, '_, RecordBatch>| {
         let mut windows = windows(plan, &slice).map_err(|error| error.after(first))?;
-        lock(&cast_counts).add(&windows.cast_counts);
+        lock(&counts).add(&windows.counts);
         // All of it is kept, so waiting for a turn would save no memory.
         windows.try_for_each(|rows| outbox.send(rows.to_batch(&schema)?, 0))
     };
@@ -132,5 +131,5 @@ pub fn flatten_batches(
         Ok(())
     };
     with_stack(|| ordered(job.thread_count(), &job.monitor, next, work, keep))?;
-    Ok((flat, [plan.notices(), &lock(&cast_counts).notices(layout)].concat()))
+    Ok((flat, [plan.notices(), &lock(&counts).notices(layout)].concat()))
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use flatrow::internal::CastCounts;
+use flatrow::internal::Counts;
 
 use super::caveat::Caveats;
 use crate::error::Place;
@@ -53,8 +53,8 @@ pub(crate) struct Tally {
     pub rows: u64,
     /// The keys that came twice in one object.
     pub repeated: Vec<String>,
-    #[serde(with = "Counts")]
-    pub cast_counts: CastCounts,
+    #[serde(with = "SentCounts")]
+    pub counts: Counts,
     pub wrapper: Wrapper,
     /// Whether a CSV cell would run as a formula.
     pub formulas: bool,
@@ -62,8 +62,8 @@ pub(crate) struct Tally {
 }
 
 #[derive(serde::Serialize, serde::Deserialize)]
-#[serde(remote = "CastCounts")]
-struct Counts {
+#[serde(remote = "Counts")]
+struct SentCounts {
     nulled: BTreeMap<usize, u64>,
     far_off: BTreeMap<usize, u64>,
 }
@@ -77,7 +77,7 @@ impl Tally {
         self.rows += later.rows;
         later.repeated.retain(|path| !self.repeated.contains(path));
         self.repeated.append(&mut later.repeated);
-        self.cast_counts.add(&later.cast_counts);
+        self.counts.add(&later.counts);
         self.wrapper.found |= later.wrapper.found;
         if self.wrapper.others.is_empty() {
             self.wrapper.others = later.wrapper.others;

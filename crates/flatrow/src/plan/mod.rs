@@ -10,7 +10,8 @@ use arrow_array::{ArrayRef, Int64Array, RecordBatch};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 
 use self::layout::{Goal, Layout};
-use crate::bind::{Bound, CastCounts, check_schema};
+use crate::bind::{Bound, check_schema};
+use crate::counts::Counts;
 use crate::expand::Expansion;
 use crate::notice::{listing, notice};
 use crate::rows::{Cursor, Rows};
@@ -84,10 +85,10 @@ pub fn layout_of(plan: &Plan) -> &Layout {
 /// If a record cannot be flattened as asked.
 pub fn windows(plan: &Plan, batch: &RecordBatch) -> Result<Windows, Error> {
     let layout = &plan.0.layout;
-    let Bound { leaves, extents, cast_counts } = Bound::new(layout, batch)?;
+    let Bound { leaves, extents, counts } = Bound::new(layout, batch)?;
     let expansion = Expansion::new(layout, extents)?;
     let cursor = Cursor::new(expansion.rows(), &layout.options);
-    Ok(Windows { plan: plan.clone(), leaves, expansion, cursor, cast_counts })
+    Ok(Windows { plan: plan.clone(), leaves, expansion, cursor, counts })
 }
 
 /// Successive windows of one batch's flat rows.
@@ -98,7 +99,7 @@ pub struct Windows {
     expansion: Expansion,
     cursor: Cursor,
     /// What casts did to the batch.
-    pub cast_counts: CastCounts,
+    pub counts: Counts,
 }
 
 impl Windows {
