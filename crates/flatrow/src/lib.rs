@@ -74,6 +74,7 @@ pub mod internal {
     pub use crate::plan::{Windows, layout_of, windows};
     pub use crate::rows::{Rows, Runs, Span, append_bits};
     pub use crate::schema::conform::conform;
+    pub use crate::schema::route::{Owners, Route};
     pub use crate::schema::select::{check_path, has_path, normalize, path_of};
     pub use crate::schema::{
         MAX_DEPTH, Role, children, element, map_leaves, same_name, with_element,

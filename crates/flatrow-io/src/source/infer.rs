@@ -6,13 +6,12 @@ use std::sync::Arc;
 
 use arrow_schema::Field;
 use flatrow::Path;
-use flatrow::internal::{map_leaves, normalize};
+use flatrow::internal::{Route, map_leaves, normalize};
 
-use super::embedded::Route;
 use super::pieces::Morsel;
 use super::scan::{Event, Scan, bad_text};
 use super::survey::Survey;
-use super::{Extras, Layout, Source, Trust, saved};
+use super::{Extras, Layout, Source, Trust, embedded, saved};
 use crate::error::{Error, Result};
 use crate::input::content;
 use crate::input::list::list;
@@ -116,19 +115,15 @@ impl Source {
             !self.fields.is_empty() && self.routes.iter().all(|(route, _)| route.path != **path)
         };
         let path = job.read.parse_json.iter().filter(is_left).min_by_key(|path| path.keys().len());
-        path.map(|path| Route::new(&self.fields, path)).transpose()
+        path.map(|path| embedded::route(&self.fields, path)).transpose()
     }
 
     /// Settles what the texts at the end of a route hold.
     pub(crate) fn resolve_text(&mut self, job: &Job, route: &Route, shape: Shape) {
         let hint = Hint::of(job);
         let hint = hint.at(&route.path).map(Arc::as_ref);
-        let field = self.findings.get_or_insert_default().field(
-            route.leaf.name(),
-            shape,
-            &route.path,
-            hint,
-        );
+        let field =
+            self.findings.get_or_insert_default().field(route.end.name(), shape, &route.path, hint);
         self.types.parsed.push((route.path.clone(), Arc::new(field)));
     }
 
@@ -154,13 +149,13 @@ impl Source {
     ) -> Result<Shape> {
         let hint = Hint::of(job);
         let scan =
-            Scan::new(job, self, inputs, &route.replace(&self.fields, &route.leaf, true), SAMPLE);
+            Scan::new(job, self, inputs, &route.replace(&self.fields, &route.end, true), SAMPLE);
         let work = |morsel: Morsel, outbox: &Outbox<'_, '_, Shape>| {
             let mut shape = Shape::new(hint.at(&route.path));
             let mut seen = (first, (outbox.task() as u64) << 40);
             scan.read(morsel, &mut |event| {
                 let Event::Batch(batch, origin) = event else { return Ok(()) };
-                match route.observe(&batch, &mut shape, &mut seen)?.into_iter().next() {
+                match embedded::observe(route, &batch, &mut shape, &mut seen)?.into_iter().next() {
                     Some((record, fault)) if job.read.on_error == OnError::Fail => {
                         Err(bad_text(origin, route, record, &fault).into())
                     }

@@ -26,10 +26,9 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchOptions, StructArray};
 use arrow_schema::{ArrowError, DataType, FieldRef, Fields, Schema, SchemaRef};
-use flatrow::internal::{check_path, conform, listing, notice};
+use flatrow::internal::{Owners, Route, check_path, conform, listing, notice};
 use flatrow::{Notice, Path};
 
-use self::embedded::Route;
 pub(crate) use self::extra::{Extras, Layout};
 pub(crate) use self::origin::Origin;
 pub(crate) use self::parquet::Numbers;
@@ -191,6 +190,16 @@ fn batch_of(records: &StructArray) -> Result<RecordBatch, ArrowError> {
         records.columns().to_vec(),
         &options,
     )
+}
+
+/// The batch with the end of a route changed.
+fn edit(
+    route: &Route,
+    batch: &RecordBatch,
+    change: &mut dyn FnMut(&ArrayRef, &Owners) -> Result<ArrayRef, ArrowError>,
+) -> Result<RecordBatch, ArrowError> {
+    let records: ArrayRef = Arc::new(StructArray::from(batch.clone()));
+    batch_of(route.edit(&records, change)?.as_struct())
 }
 
 fn conform_batch(batch: RecordBatch, fields: Fields) -> Result<RecordBatch, ArrowError> {

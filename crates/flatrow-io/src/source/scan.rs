@@ -6,10 +6,10 @@ use arrow_array::{Array, BooleanArray, RecordBatch, StructArray};
 use arrow_schema::{DataType, Field, Fields};
 use arrow_select::filter::filter_record_batch;
 use flatrow::Path;
-use flatrow::internal::{Speller, children, normalize};
+use flatrow::internal::{Route, Speller, children, normalize};
 
 use super::caveat::Caveats;
-use super::embedded::{Faults, Route};
+use super::embedded::{self, Faults};
 use super::pieces::{Morsel, Morsels, Piece, Pieces};
 use super::prune::needed;
 use super::report::{Reject, Tally};
@@ -163,8 +163,11 @@ impl<'a> Scan<'a> {
             let Some(wanted) = route.follow(&self.selected) else { continue };
             let wanted = needed(field.data_type(), &wanted);
             loop {
-                let (parsed, faults) =
-                    route.decode(&batch, json::column(field, &wanted, route.path.clone())?)?;
+                let (parsed, faults) = embedded::decode(
+                    route,
+                    &batch,
+                    json::column(field, &wanted, route.path.clone())?,
+                )?;
                 if faults.is_empty() {
                     batch = parsed;
                     break;

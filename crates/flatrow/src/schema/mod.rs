@@ -2,6 +2,7 @@
 
 pub(crate) mod conform;
 mod interval;
+pub(crate) mod route;
 pub(crate) mod select;
 
 use std::collections::HashMap;

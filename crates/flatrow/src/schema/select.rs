@@ -89,12 +89,13 @@ pub fn path_of(parent: &Path, field: &Field) -> Path {
 /// # Errors
 /// If the path matches nothing.
 pub fn check_path(fields: &Fields, option: &'static str, path: &Path) -> Result<(), Error> {
-    if has_path(fields, path) {
-        return Ok(());
-    }
+    if has_path(fields, path) { Ok(()) } else { Err(unknown_path(fields, option, path)) }
+}
+
+pub(crate) fn unknown_path(fields: &Fields, option: &'static str, path: &Path) -> Error {
     let mut all = Vec::new();
     collect_paths(&DataType::Struct(fields.clone()), &Path::default(), &mut all);
-    Err(Error::UnknownPath { option, path: path.clone(), nearest: nearest(path, all) })
+    Error::UnknownPath { option, path: path.clone(), nearest: nearest(path, all) }
 }
 
 /// Whether the path exists in normalized fields.
