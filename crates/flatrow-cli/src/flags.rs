@@ -63,7 +63,8 @@ struct Shaping {
     #[arg(long, value_name = "PATH=NAME", value_parser = rename)]
     rename: Vec<(Path, String)>,
     /// Convert a leaf to bool, int32, int64, float32, float64, decimal(P,S), string, date or
-    /// timestamp; the last two take a pattern, as in date(%d.%m.%Y)
+    /// timestamp; the last two take a pattern, as in date(%d.%m.%Y), and timestamp(s), (ms), (us)
+    /// or (ns) reads a count since 1970
     #[arg(long, value_name = "PATH=TYPE", value_parser = cast)]
     cast: Vec<(Path, CastType)>,
     /// As --cast, but a value that does not convert becomes null and is counted

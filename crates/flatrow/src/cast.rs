@@ -52,7 +52,17 @@ pub enum CastType {
     Date(Option<String>),
     /// Microseconds in UTC, from ISO 8601 or by a `strftime` pattern. No offset means UTC.
     Timestamp(Option<String>),
+    /// A timestamp in UTC from a count of this unit since 1970, spelled `timestamp(ms)`. It is in
+    /// microseconds, unless the count is of nanoseconds.
+    Epoch(TimeUnit),
 }
+
+const UNITS: [(&str, TimeUnit); 4] = [
+    ("s", TimeUnit::Second),
+    ("ms", TimeUnit::Millisecond),
+    ("us", TimeUnit::Microsecond),
+    ("ns", TimeUnit::Nanosecond),
+];
 
 const PLAIN: [(&str, CastType); 8] = [
     ("bool", CastType::Bool),
@@ -73,7 +83,12 @@ impl FromStr for CastType {
         let name = call.map_or(text, |(name, _)| name).trim().to_ascii_lowercase();
         let parsed = match (name.as_str(), call.map(|(_, arguments)| arguments)) {
             ("date", Some(pattern)) => Some(Self::Date(Some(pattern.to_owned()))),
-            ("timestamp", Some(pattern)) => Some(Self::Timestamp(Some(pattern.to_owned()))),
+            ("timestamp", Some(pattern)) => {
+                Some(match UNITS.iter().find(|(word, _)| *word == pattern) {
+                    Some((_, unit)) => Self::Epoch(*unit),
+                    None => Self::Timestamp(Some(pattern.to_owned())),
+                })
+            }
             ("decimal", Some(digits)) => digits.split_once(',').and_then(|(precision, scale)| {
                 Some(Self::Decimal(precision.trim().parse().ok()?, scale.trim().parse().ok()?))
             }),
@@ -81,7 +96,8 @@ impl FromStr for CastType {
             (name, None) => PLAIN.into_iter().find(|(word, _)| *word == name).map(|(_, to)| to),
         };
         let expected = "the types are bool, int32, int64, float32, float64, decimal(P,S), string, \
-                        date, timestamp, date(PATTERN) and timestamp(PATTERN)";
+                        date, timestamp, date(PATTERN), timestamp(PATTERN) and \
+                        timestamp(s|ms|us|ns)";
         let parsed = parsed.ok_or_else(|| Error::syntax(text, expected))?;
         parsed.check().map(|()| parsed)
     }
@@ -93,6 +109,8 @@ impl Display for CastType {
             Self::Decimal(precision, scale) => write!(f, "decimal({precision},{scale})"),
             Self::Date(Some(pattern)) => write!(f, "date({pattern})"),
             Self::Timestamp(Some(pattern)) => write!(f, "timestamp({pattern})"),
+            Self::Epoch(unit) => (UNITS.iter().filter(|(_, known)| known == unit))
+                .try_for_each(|(word, _)| write!(f, "timestamp({word})")),
             plain => PLAIN
                 .iter()
                 .filter(|(_, to)| to == plain)
@@ -112,7 +130,7 @@ impl CastType {
             Self::Date(Some(pattern)) | Self::Timestamp(Some(pattern))
                 if !pattern.contains('%') || StrftimeItems::new(pattern).parse().is_err() =>
             {
-                "write a strftime pattern, like %d.%m.%Y %H:%M:%S"
+                "write a strftime pattern, like %d.%m.%Y %H:%M:%S; timestamp also takes s, ms, us or ns"
             }
             _ => return Ok(()),
         };
@@ -120,6 +138,7 @@ impl CastType {
     }
 
     pub(crate) fn data_type(&self) -> DataType {
+        let utc = |unit| DataType::Timestamp(unit, Some("UTC".into()));
         match self {
             Self::Bool => DataType::Boolean,
             Self::Int32 => DataType::Int32,
@@ -131,7 +150,8 @@ impl CastType {
             }
             Self::String => DataType::Utf8,
             Self::Date(_) => DataType::Date32,
-            Self::Timestamp(_) => DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into())),
+            Self::Epoch(TimeUnit::Nanosecond) => utc(TimeUnit::Nanosecond),
+            Self::Timestamp(_) | Self::Epoch(_) => utc(TimeUnit::Microsecond),
         }
     }
 }
@@ -172,11 +192,15 @@ pub(crate) fn cast(
             let parse = |text: &str| parse_timestamp(text, pattern.as_deref());
             Arc::new(values.parse::<_, TimestampMicrosecondArray>(parse).with_data_type(data_type))
         }
+        CastType::Epoch(unit) => {
+            let ticks = values.parse::<_, Int64Array>(|text| parse_epoch(text, *unit));
+            arrow_cast::cast(&ticks, &data_type)?
+        }
     };
     Ok((converted, values.failed))
 }
 
-/// The positions at which a pattern gave a year before 100 or after 9999.
+/// The positions at which a pattern or a count gave a year before 100 or after 9999.
 pub(crate) fn far_off(converted: &ArrayRef, to: &CastType) -> Vec<usize> {
     const PLAUSIBLE_DAYS: Range<i64> = -683_003..2_932_897;
     fn outside(days: impl Iterator<Item = Option<i64>>) -> Vec<usize> {
@@ -187,7 +211,8 @@ pub(crate) fn far_off(converted: &ArrayRef, to: &CastType) -> Vec<usize> {
         CastType::Date(Some(_)) => {
             outside(converted.as_primitive::<Date32Type>().iter().map(|day| day.map(i64::from)))
         }
-        CastType::Timestamp(Some(_)) => {
+        CastType::Epoch(TimeUnit::Nanosecond) => Vec::new(),
+        CastType::Timestamp(Some(_)) | CastType::Epoch(_) => {
             let instants = converted.as_primitive::<TimestampMicrosecondType>().iter();
             outside(instants.map(|micros| micros.map(|micros| micros.div_euclid(86_400_000_000))))
         }
@@ -284,6 +309,21 @@ pub fn parse_decimal(text: &str, scale: u8) -> Option<i128> {
         - i64::try_from(fraction.len()).ok()?;
     let value = value.checked_mul(10_i128.checked_pow(shift.try_into().ok()?)?)?;
     Some(if digits.starts_with('-') { -value } else { value })
+}
+
+/// A count of this unit in the ticks of its timestamp. Finer digits are dropped.
+fn parse_epoch(text: &str, unit: TimeUnit) -> Option<i64> {
+    const FINER_DIGITS: u8 = 18;
+    let digits = match unit {
+        TimeUnit::Second => 6,
+        TimeUnit::Millisecond => 3,
+        TimeUnit::Microsecond | TimeUnit::Nanosecond => 0,
+    };
+    if let Ok(count) = text.parse::<i64>() {
+        return count.checked_mul(10_i64.pow(digits.into()));
+    }
+    let fine = parse_decimal(text, digits + FINER_DIGITS)?;
+    fine.div_euclid(10_i128.pow(FINER_DIGITS.into())).try_into().ok()
 }
 
 fn compile(pattern: Option<&str>) -> Option<Vec<Item<'_>>> {

@@ -37,8 +37,9 @@ impl Counts {
         let nulled = nulled.map(|values| format!("--try-cast gave null for {values}"));
         let far_off = self.far_off.iter().map(values).map(|values| {
             format!(
-                "the cast gave a year before 100 or after 9999 for {values}; %s reads seconds, not \
-                 milliseconds, and a year of two digits needs %y"
+                "the cast gave a year before 100 or after 9999 for {values}; %s and \
+                 timestamp(s) read seconds, timestamp(ms) reads milliseconds, and a year of two \
+                 digits needs %y"
             )
         });
         nulled.chain(far_off).map(notice).collect()
