@@ -73,6 +73,9 @@ struct Shaping {
     /// What joins the keys of a column name
     #[arg(long, value_name = "TEXT", default_value = "_", allow_hyphen_values = true)]
     separator: String,
+    /// Make names lower snake case, with no leading digit and at most 63 bytes
+    #[arg(long)]
+    safe_names: bool,
 }
 
 /// The flags that only a flat table can follow.
@@ -178,6 +181,7 @@ impl Common {
         options.cast.clone_from(&shaping.cast);
         options.try_cast.clone_from(&shaping.try_cast);
         options.separator.clone_from(&shaping.separator);
+        options.safe_names = shaping.safe_names;
         let (read, reading) = (&mut job.read, &self.reading);
         read.records.clone_from(&reading.records);
         read.parse_json.clone_from(&reading.parse_json);

@@ -50,6 +50,7 @@ fn set(job: &mut Job, name: &str, value: &Value<'_>) -> PyResult<()> {
     match name {
         "separator" => options.separator = value.extract()?,
         "names" => options.names = parsed(value)?,
+        "safe_names" => options.safe_names = value.extract()?,
         "siblings" => options.siblings = parsed(value)?,
         "drop_empty" => options.drop_empty = value.extract()?,
         "index" => options.index = value.extract()?,

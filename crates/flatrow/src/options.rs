@@ -13,11 +13,14 @@ use crate::{CastType, Error, Path};
 /// ```
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
+#[expect(clippy::struct_excessive_bools, reason = "each is a flag of the command")]
 pub struct Options {
     /// What joins the keys of a column name. Default: `_`.
     pub separator: String,
     /// Whether names start again below each exploded list.
     pub names: Names,
+    /// Makes names lower snake case, with no leading digit, and at most 63 bytes long.
+    pub safe_names: bool,
     /// How lists that lie side by side become rows.
     pub siblings: Siblings,
     /// Drops the row of nulls that an empty or null list gives.
@@ -62,6 +65,7 @@ impl Default for Options {
         Self {
             separator: "_".to_owned(),
             names: Names::default(),
+            safe_names: false,
             siblings: Siblings::default(),
             drop_empty: false,
             index: false,

@@ -11,7 +11,6 @@ use crate::counts::Counts;
 use crate::expand::narrow;
 use crate::notice::{listing, notice};
 use crate::plan::layout::{Goal, Layout};
-use crate::plan::names::unique_names;
 use crate::rows::{Cursor, Rows, Runs, RunsBuilder};
 use crate::{Error, Notice, Options, Siblings};
 
@@ -144,7 +143,7 @@ impl TablePlan {
             prefix => (prefix, level.claim),
         });
         let claims: Vec<_> = claims.collect();
-        let names = unique_names(&claims);
+        let names = layout.unique_names(&claims);
         let changed = (layout.levels.iter().zip(&names).zip(&claims))
             .filter(|((_, name), (wanted, _))| name != wanted)
             .map(|((level, name), _)| format!("{} is {name}", level.path));

@@ -240,7 +240,7 @@ impl Receipt {
 }
 
 /// The options that decide what names columns have.
-pub(super) const NAMING: [&str; 3] = ["separator", "names", "rename"];
+pub(super) const NAMING: [&str; 4] = ["separator", "names", "rename", "safe-names"];
 
 /// The options that decide what the records are. Those for one input may find nothing in another.
 pub(super) const FINDING_RECORDS: [&str; 3] = ["records", "encoding", "on-error"];
@@ -261,6 +261,7 @@ pub(super) fn options_of(job: &Job, format: Format) -> BTreeMap<String, Value> {
         let word = |choice: &dyn std::fmt::Debug| format!("{choice:?}").to_lowercase();
         json!({
             "separator": options.separator, "names": word(&options.names), "rename": pairs(&options.rename),
+            "safe-names": options.safe_names,
             "siblings": word(&options.siblings), "drop-empty": options.drop_empty, "index": options.index,
             "explode": texts(&options.explode), "no-explode": options.no_explode,
             "select": texts(&options.select), "exclude": texts(&options.exclude),

@@ -7,6 +7,7 @@ use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 
 use super::ids::drop_shared_ids;
 use super::names::{Claim, unique_names};
+use super::safe::{safe_name, unique_safe_names};
 use crate::notice::{listing, notice};
 use crate::schema::select::{path_of, select};
 use crate::schema::{MAX_COLUMNS, Role, children, element, published};
@@ -125,6 +126,14 @@ impl Layout {
             walk.fields(&selected, &place)?
         };
         walk.check_applied()?;
+        if options.safe_names {
+            for Column { field, path, .. } in &mut walk.columns {
+                field.set_name(safe_name(field.name(), path));
+            }
+            for Level { prefix, path, .. } in &mut walk.levels {
+                *prefix = safe_name(prefix, path);
+            }
+        }
         keep_names(&mut walk.columns, options);
         drop_shared_ids(&mut walk.columns);
         Ok(Self {
@@ -150,6 +159,10 @@ impl Layout {
         order
     }
 
+    pub(crate) fn unique_names(&self, claims: &[(&str, Claim)]) -> Vec<String> {
+        if self.options.safe_names { unique_safe_names(claims) } else { unique_names(claims) }
+    }
+
     /// Makes the names of one table's columns unique, after the `reserved` ones.
     pub(crate) fn settle_names(
         &mut self,
@@ -160,7 +173,7 @@ impl Layout {
         let claims: Vec<_> = (reserved.iter().map(|name| (*name, Claim::Fixed)))
             .chain(columns.map(|column| (column.field.name().as_str(), column.claim)))
             .collect();
-        let names = unique_names(&claims).split_off(reserved.len());
+        let names = self.unique_names(&claims).split_off(reserved.len());
         let mut changed = Vec::new();
         for (&column, name) in table.iter().zip(names) {
             let Column { field, path, claim, .. } = &mut self.columns[column];

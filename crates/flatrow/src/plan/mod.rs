@@ -3,6 +3,7 @@
 mod ids;
 pub(crate) mod layout;
 pub(crate) mod names;
+pub(crate) mod safe;
 
 use std::sync::Arc;
 
