@@ -1,17 +1,17 @@
-//! Walks a schema once, and decides which level and column each leaf belongs to.
+//! The levels and columns of a table, and their names.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
+use arrow_schema::{Field, FieldRef, Schema, SchemaRef};
 
 use super::ids::drop_shared_ids;
 use super::names::{Claim, unique_names};
 use super::safe::{safe_name, unique_safe_names};
+use super::walk::Walk;
 use crate::notice::{listing, notice};
-use crate::schema::select::{path_of, select};
-use crate::schema::{MAX_COLUMNS, Role, children, element, published};
-use crate::{CastType, Error, Names, Notice, Options, Path};
+use crate::schema::select::select;
+use crate::{CastType, Error, Notice, Options, Path};
 
 /// Where every selected leaf goes. Flat tables and linked tables share it.
 #[derive(Debug)]
@@ -81,51 +81,10 @@ pub(crate) enum Goal {
     Tables,
 }
 
-/// The walk's position.
-#[derive(Clone, Default)]
-struct Place {
-    path: Path,
-    level: usize,
-    depth: usize,
-    nullable: bool,
-    /// The column name so far; it may start again below a list.
-    name: Option<String>,
-    /// The same, never started again.
-    prefix: Option<String>,
-    /// Whether `name` is exactly what `rename` gave.
-    renamed: bool,
-    /// Whether rules for this path were applied further up, at a list or struct that shares it.
-    entered: bool,
-}
-
-struct Walk<'a> {
-    options: &'a Options,
-    goal: Goal,
-    levels: Vec<Level>,
-    columns: Vec<Column>,
-    applied: HashSet<(&'static str, Path)>,
-}
-
 impl Layout {
     pub(crate) fn new(schema: &Schema, options: &Options, goal: Goal) -> Result<Self, Error> {
         let selected = select(schema.fields(), options)?;
-        let records = Level {
-            path: Path::default(),
-            parent: 0,
-            children: Vec::new(),
-            prefix: "main".to_owned(),
-            claim: Claim::Fixed,
-        };
-        let (levels, columns, applied) = (vec![records], Vec::new(), HashSet::new());
-        let mut walk = Walk { options, goal, levels, columns, applied };
-        let mut place = Place::default();
-        walk.rename(&mut place);
-        let root = if options.json.contains(&place.path) {
-            walk.field(&Arc::new(Field::new_struct("", selected.clone(), false)), place)?
-        } else {
-            walk.fields(&selected, &place)?
-        };
-        walk.check_applied()?;
+        let (mut walk, root) = Walk::over(&selected, options, goal)?;
         if options.safe_names {
             for Column { field, path, .. } in &mut walk.columns {
                 field.set_name(safe_name(field.name(), path));
@@ -192,208 +151,6 @@ impl Layout {
             notice(format!("names clash, so {}; choose names with --rename", listing(changed)))
         }))
     }
-}
-
-impl Walk<'_> {
-    fn fields(&mut self, fields: &[FieldRef], parent: &Place) -> Result<Node, Error> {
-        let mut nodes = Vec::with_capacity(fields.len());
-        for field in fields {
-            let mut place = parent.clone();
-            place.nullable |= field.is_nullable();
-            if !Role::Inline.of(field) {
-                self.extend(&mut place, field.name());
-                place.path = path_of(&parent.path, field);
-                place.entered = false;
-            }
-            nodes.push(self.field(field, place)?);
-        }
-        Ok(Node::Struct(nodes))
-    }
-
-    fn field(&mut self, field: &FieldRef, mut place: Place) -> Result<Node, Error> {
-        let options = self.options;
-        let first = !place.entered;
-        self.rename(&mut place);
-        if options.json.contains(&place.path) {
-            self.applied.insert(("json", place.path.clone()));
-            let convert =
-                if Role::Json.of(field) { Convert::Keep } else { Convert::Json(field.clone()) };
-            return self.leaf(Field::new("", DataType::Utf8, false), place, convert);
-        }
-        let may_open = options.max_depth.is_none_or(|most| place.depth < most);
-        if let Some(item) = element(field.data_type()).filter(|_| may_open) {
-            let spread = options.spread.iter().find(|(path, _)| first && *path == place.path);
-            if let Some((_, columns)) = spread {
-                return self.spread(field, &item, *columns, place);
-            }
-            let named = options.explode.iter().any(|path| place.path.holds(path));
-            if named || (options.explode.is_empty() && !options.no_explode) {
-                return self.explode(field, &item, place);
-            }
-        }
-        match children(field.data_type()) {
-            fields @ [_, ..] if may_open => {
-                place.depth += 1;
-                self.fields(fields, &place)
-            }
-            _ => self.value(field, place),
-        }
-    }
-
-    fn rename(&mut self, place: &mut Place) {
-        let rule = self.options.rename.iter().find(|(path, _)| *path == place.path);
-        if let Some((path, name)) = rule.filter(|_| !place.entered) {
-            self.applied.insert(("rename", path.clone()));
-            (place.name, place.prefix) = (Some(name.clone()), Some(name.clone()));
-            place.renamed = true;
-        }
-        place.entered = true;
-    }
-
-    fn extend(&self, place: &mut Place, key: &str) {
-        for name in [&mut place.name, &mut place.prefix] {
-            *name = Some(match name {
-                Some(name) => format!("{name}{}{key}", self.options.separator),
-                None => key.to_owned(),
-            });
-        }
-        place.renamed = false;
-    }
-
-    fn spread(
-        &mut self,
-        list: &Field,
-        item: &FieldRef,
-        columns: usize,
-        place: Place,
-    ) -> Result<Node, Error> {
-        self.applied.insert(("spread", place.path.clone()));
-        let elements = (0..columns).map(|position| {
-            let mut place = inside(list, &place);
-            self.extend(&mut place, &position.to_string());
-            self.field(item, place)
-        });
-        Ok(Node::Spread { elements: elements.collect::<Result<_, _>>()?, path: place.path })
-    }
-
-    fn explode(&mut self, list: &Field, item: &FieldRef, outer: Place) -> Result<Node, Error> {
-        self.applied.insert(("explode", outer.path.clone()));
-        let level = self.levels.len();
-        self.levels[outer.level].children.push(level);
-        let mut place = Place { level, ..inside(list, &outer) };
-        self.levels.push(Level {
-            claim: claim(&outer),
-            prefix: outer.prefix.unwrap_or_else(|| "value".to_owned()),
-            path: outer.path,
-            parent: outer.level,
-            children: Vec::new(),
-        });
-        if self.options.index {
-            let mut index = place.clone();
-            self.extend(&mut index, "index");
-            self.leaf(
-                Role::Generated.mark(Field::new("", DataType::Int64, true)),
-                index,
-                Convert::Keep,
-            )?;
-            if let Some(column) = self.columns.last_mut() {
-                column.is_index = true;
-            }
-        }
-        let opens = self.options.max_depth.is_none_or(|most| place.depth < most)
-            && !children(item.data_type()).is_empty();
-        if self.goal == Goal::Tables {
-            (place.name, place.renamed, place.nullable) = (None, false, item.is_nullable());
-        } else if self.options.names == Names::Short && opens && !place.renamed {
-            // The scalar that some elements are, beside objects, has no name but the list's.
-            let inline = children(item.data_type()).iter().any(|field| Role::Inline.of(field));
-            place.name = place.name.filter(|_| inline);
-        }
-        Ok(Node::Explode { level, element: Box::new(self.field(item, place)?) })
-    }
-
-    /// A leaf, or a subtree that stays nested.
-    fn value(&mut self, field: &FieldRef, mut place: Place) -> Result<Node, Error> {
-        let options = self.options;
-        let strict = options.cast.iter().map(|rule| ("cast", rule));
-        let mut rules = strict.chain(options.try_cast.iter().map(|rule| ("try-cast", rule)));
-        let rule = rules.find(|(_, (path, _))| *path == place.path);
-        let data_type = published(field.data_type());
-        let Some((option, (path, to))) = rule.filter(|_| !data_type.is_nested()) else {
-            place.nullable |= data_type.is_null();
-            return self.leaf(Field::clone(field).with_data_type(data_type), place, Convert::Keep);
-        };
-        self.applied.insert((option, path.clone()));
-        let lenient = option == "try-cast";
-        place.nullable |= lenient || data_type.is_null();
-        let convert = Convert::Cast { from: field.clone(), to: to.clone(), lenient };
-        self.leaf(Field::new("", to.data_type(), false), place, convert)
-    }
-
-    fn leaf(&mut self, field: Field, place: Place, convert: Convert) -> Result<Node, Error> {
-        if self.columns.len() >= MAX_COLUMNS {
-            return Err(Error::TooManyColumns);
-        }
-        let generated = Role::Generated.of(&field) && !place.renamed;
-        let name = match place.name.as_deref() {
-            None => "value",
-            Some("") => "_",
-            Some(name) => name,
-        };
-        // Nulls among a dictionary's values show only when it is read.
-        let nullable = place.nullable || matches!(field.data_type(), DataType::Dictionary(..));
-        let metadata = Role::unmarked(&field);
-        self.columns.push(Column {
-            field: field.with_name(name).with_nullable(nullable).with_metadata(metadata),
-            claim: if generated { Claim::Generated } else { claim(&place) },
-            path: place.path,
-            level: place.level,
-            is_index: false,
-            converted: !matches!(convert, Convert::Keep),
-        });
-        Ok(Node::Leaf { column: self.columns.len() - 1, convert })
-    }
-
-    /// A rule that had no effect is a mistake that the user would otherwise not see.
-    fn check_applied(&self) -> Result<(), Error> {
-        for (option, path) in self.options.rules() {
-            if self.applied.contains(&(option, path.clone())) {
-                continue;
-            }
-            let whole = self.columns.iter().find(|column| column.path.holds(path));
-            let has_parts = self.columns.iter().any(|column| path.holds(&column.path));
-            let reason = match (whole, option) {
-                (Some(column), _)
-                    if column.path != *path || column.field.data_type().is_nested() =>
-                {
-                    format!(
-                        "{path} is not opened, because {} stays one column; change --explode, \
-                         --no-explode, --max-depth or --json",
-                        column.path
-                    )
-                }
-                _ if !has_parts => format!("{path} is left out by --select or --exclude; keep it"),
-                _ if self.options.json.contains(path) => format!("{path} has --json too; drop one"),
-                (_, "explode") if self.applied.contains(&("spread", path.clone())) => {
-                    format!("{path} has --spread too; drop one")
-                }
-                (_, "explode" | "spread") => format!("{path} is not a list; name a list"),
-                _ => format!("{path} is not a leaf; name a leaf below it, or use --json"),
-            };
-            return Err(Error::invalid(option, reason));
-        }
-        Ok(())
-    }
-}
-
-/// The place of a list's elements. A map's entry is no level of its own.
-fn inside(list: &Field, place: &Place) -> Place {
-    let depth = place.depth + usize::from(!matches!(list.data_type(), DataType::Map(..)));
-    Place { depth, nullable: true, ..place.clone() }
-}
-
-fn claim(place: &Place) -> Claim {
-    if place.renamed { Claim::Fixed } else { Claim::Path(place.path.keys().len()) }
 }
 
 fn keep_names(columns: &mut [Column], options: &Options) {

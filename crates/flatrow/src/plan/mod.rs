@@ -3,7 +3,8 @@
 mod ids;
 pub(crate) mod layout;
 pub(crate) mod names;
-pub(crate) mod safe;
+mod safe;
+mod walk;
 
 use std::sync::Arc;
 
