@@ -68,7 +68,7 @@ pub mod internal {
     pub use crate::cast::{parse_decimal, parse_timestamp};
     pub use crate::counts::Counts;
     pub use crate::notice::{listing, notice};
-    pub use crate::path::{assignment, nearest};
+    pub use crate::path::{assignment, nearest, optional_assignment, readings};
     pub use crate::plan::layout::{Column, Layout};
     pub use crate::plan::names::unique_names;
     pub use crate::plan::{Windows, layout_of, windows};

@@ -8,7 +8,8 @@ use crate::Error;
 /// A place in a record: keys joined by dots, passing through lists.
 ///
 /// A leading `$.` is optional, and `$` alone is the record. A key that is empty or holds `.`, `=`
-/// or `"` goes in double quotes, with `\"` and `\\` inside.
+/// or `"` goes in double quotes, with `\"` and `\\` inside. `[]` after a key names the elements of
+/// its list, unless the data has a key that is spelled so.
 ///
 /// ```
 /// let path: flatrow::Path = r#"$.labels."app.kind""#.parse()?;
@@ -43,6 +44,36 @@ impl Path {
     pub fn holds(&self, other: &Self) -> bool {
         other.0.starts_with(&self.0)
     }
+
+    /// The path without the `[]` after its keys.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn bare(&self) -> Self {
+        Self::new(self.0.iter().map(|key| key.trim_end_matches(ELEMENTS)))
+    }
+
+    /// How many `[]` it ends in.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn brackets(&self) -> usize {
+        self.0.last().map_or(0, |key| readings(key).count() - 1)
+    }
+
+    /// The path of the elements of this list.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn elements(&self) -> Self {
+        let mut elements = self.clone();
+        elements.0.last_mut().into_iter().for_each(|key| key.push_str(ELEMENTS));
+        elements
+    }
+}
+
+const ELEMENTS: &str = "[]";
+
+/// What a key of a path may mean, best first: a name, and how many lists to enter there.
+pub fn readings(key: &str) -> impl Iterator<Item = (&str, usize)> {
+    std::iter::successors(Some(key), |key| key.strip_suffix(ELEMENTS)).zip(0..)
 }
 
 impl FromStr for Path {
@@ -61,9 +92,16 @@ impl FromStr for Path {
 /// # Errors
 /// If the path is malformed or no `=` follows it.
 pub fn assignment(text: &str) -> Result<(Path, &str), Error> {
-    let (path, rest) = parse_prefix(text)?;
-    let value = rest.strip_prefix('=').ok_or_else(|| Error::syntax(text, "write PATH=VALUE"))?;
-    Ok((path, value))
+    let (path, value) = optional_assignment(text)?;
+    Ok((path, value.ok_or_else(|| Error::syntax(text, "write PATH=VALUE"))?))
+}
+
+/// As [`assignment`], for `PATH[=VALUE]`.
+///
+/// # Errors
+/// If the path is malformed.
+pub fn optional_assignment(text: &str) -> Result<(Path, Option<&str>), Error> {
+    parse_prefix(text).map(|(path, rest)| (path, rest.strip_prefix('=')))
 }
 
 /// Parses up to the end or a bare `=`, and returns what is left.
@@ -74,7 +112,7 @@ fn parse_prefix(text: &str) -> Result<(Path, &str), Error> {
     let mut rest = text.strip_prefix("$.").unwrap_or(text);
     let mut keys = Vec::new();
     loop {
-        let (key, after) = match rest.strip_prefix('"') {
+        let (mut key, mut after) = match rest.strip_prefix('"') {
             Some(quoted) => unquote(quoted).ok_or("a double quote is never closed"),
             None => match rest.split_at(rest.find(['.', '=', '"']).unwrap_or(rest.len())) {
                 ("", _) => Err("a key is missing; a path is keys joined by dots, like `a.b`"),
@@ -82,6 +120,10 @@ fn parse_prefix(text: &str) -> Result<(Path, &str), Error> {
             },
         }
         .map_err(|expected| Error::syntax(text, expected))?;
+        while let Some(more) = after.strip_prefix(ELEMENTS) {
+            key.push_str(ELEMENTS);
+            after = more;
+        }
         keys.push(key);
         match after.as_bytes().first() {
             Some(b'.') => rest = &after[1..],

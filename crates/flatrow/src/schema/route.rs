@@ -11,6 +11,7 @@ use super::conform::conform;
 use super::select::unknown_path;
 use super::{Role, children, element, same_name, with_element};
 use crate::bind::extents;
+use crate::path::readings;
 use crate::{Error, Path};
 
 /// For each element, the record that shows it, if any does.
@@ -49,10 +50,33 @@ impl Route {
             return elements.find(keys);
         }
         let fields = || children(self.end.data_type()).iter();
-        let mut named = fields().filter(|field| !Role::Inline.of(field) && field.name() == key);
+        let follow = |(name, lists): (&str, usize)| {
+            let mut named =
+                fields().filter(|field| !Role::Inline.of(field) && field.name() == name);
+            named.find_map(|field| {
+                (0..lists)
+                    .try_fold(self.field(field), |route, _| route.list()?.elements())?
+                    .find(rest)
+            })
+        };
         let mut inline = fields().filter(|field| Role::Inline.of(field));
-        (named.find_map(|field| self.field(field).find(rest)))
+        (readings(key).find_map(follow))
             .or_else(|| inline.find_map(|field| self.field(field).find(keys)))
+    }
+
+    /// The route to this path's list or map, which may stand beside scalars or be the record.
+    pub(crate) fn list(&self) -> Option<Self> {
+        let is_list = |field: &FieldRef| element(field.data_type()).is_some();
+        if is_list(&self.end) {
+            return Some(self.clone());
+        }
+        let mut fields = children(self.end.data_type()).iter();
+        Some(self.field(fields.find(|field| Role::Inline.of(field) && is_list(field))?))
+    }
+
+    /// Whether it ends at the elements of a list.
+    pub(crate) fn is_element(&self) -> bool {
+        matches!(self.steps.last(), Some(None))
     }
 
     /// One step on, to a field of the struct at the end.
