@@ -9,12 +9,13 @@ use arrow_array::{
     UInt64Array,
 };
 use arrow_buffer::{BooleanBuffer, NullBuffer};
-use arrow_schema::{ArrowError, DataType};
+use arrow_schema::{ArrowError, DataType, Schema};
 use arrow_select::{nullif::nullif, take::take};
 
 use crate::cast::{cast, far_off};
-use crate::counts::Counts;
+use crate::counts::{Counts, count};
 use crate::plan::layout::{Convert, Layout, Node};
+use crate::reshape::{Faults, conform_records};
 use crate::schema::conform::{carried, conform, without_inline};
 use crate::text::{Speller, to_json};
 use crate::{Error, Path, RecordFault};
@@ -34,8 +35,8 @@ pub(crate) struct Bound {
 }
 
 /// Conforming by name would hide a batch that is not what the plan was made for.
-pub(crate) fn check_schema(layout: &Layout, batch: &RecordBatch) -> Result<(), Error> {
-    let (planned, found) = (layout.input.fields(), batch.schema_ref().fields());
+pub(crate) fn check_schema(schema: &Schema, batch: &RecordBatch) -> Result<(), Error> {
+    let (planned, found) = (schema.fields(), batch.schema_ref().fields());
     let differs = |position: &usize| match (planned.get(*position), found.get(*position)) {
         (Some(a), Some(b)) => a.name() != b.name() || a.data_type() != b.data_type(),
         _ => true,
@@ -49,17 +50,44 @@ pub(crate) fn check_schema(layout: &Layout, batch: &RecordBatch) -> Result<(), E
     }
 }
 
+/// The batch's records as the layout's shaped fields.
+fn reshaped(
+    layout: &Layout,
+    batch: &RecordBatch,
+    counts: &mut Counts,
+    faults: &mut Faults,
+) -> Result<ArrayRef, ArrowError> {
+    let records: ArrayRef = Arc::new(StructArray::from(batch.clone()));
+    let records = conform_records(&records, layout.selected.fields())?;
+    if layout.reshaping.is_empty() {
+        return Ok(records);
+    }
+    conform_records(&layout.reshaping.apply(records, counts, faults)?, &layout.shaped)
+}
+
+/// The records of a batch that a pivot or a list of names cannot take, which a job may skip.
+///
+/// # Errors
+/// If the batch does not fit the layout.
+pub fn bad_records(layout: &Layout, batch: &RecordBatch) -> Result<Faults, ArrowError> {
+    let mut faults = Faults::new();
+    reshaped(layout, batch, &mut Counts::default(), &mut faults)?;
+    faults.retain(|(_, fault)| !matches!(fault, RecordFault::Spread { .. }));
+    faults.sort_by_key(|(record, _)| *record);
+    Ok(faults)
+}
+
 impl Bound {
     pub(crate) fn new(layout: &Layout, batch: &RecordBatch) -> Result<Self, Error> {
-        let records: ArrayRef = Arc::new(StructArray::from(batch.clone()));
-        let selected = DataType::Struct(layout.selected.fields().clone());
-        let records = conform(&records, &carried(records.data_type(), &selected))?;
+        let (mut counts, mut faults) = (Counts::default(), Faults::new());
+        let records = reshaped(layout, batch, &mut counts, &mut faults)?;
         let none: ArrayRef = Arc::new(NullArray::new(0));
         let mut extents = vec![Extents::new(); layout.levels.len()];
         extents[0].push(0..batch.num_rows());
         let leaves = vec![none; layout.columns.len()];
-        let bound = Self { leaves, extents, counts: Counts::default() };
-        let mut binder = Binder { layout, bound, fault: None };
+        let bound = Self { leaves, extents, counts };
+        let fault = faults.into_iter().min_by_key(|(record, _)| *record);
+        let mut binder = Binder { layout, bound, fault };
         binder.bind(&layout.root, &records, None, 0)?;
         match binder.fault {
             Some((record, fault)) => Err(Error::Record { record: record as u64, fault }),
@@ -95,6 +123,11 @@ impl Binder<'_> {
             }
             Node::Explode { level, element } => {
                 let (values, extents) = open(array, above);
+                if self.layout.levels[*level].is_unasked_scalars
+                    && extents.iter().any(|list| list.len() > 1)
+                {
+                    self.bound.counts.multiplying.insert(*level);
+                }
                 self.bound.extents[*level] = extents;
                 self.bind(element, &values, None, *level)?;
             }
@@ -102,12 +135,61 @@ impl Binder<'_> {
                 let (values, extents) = open(array, above);
                 self.check_spread(path, &extents, elements.len(), level);
                 for (position, node) in elements.iter().enumerate() {
-                    let nth =
-                        |extent: &Range<usize>| extent.clone().nth(position).map(|i| i as u64);
-                    let indices: UInt64Array = extents.iter().map(nth).collect();
+                    let indices = nth_indices(&extents, position);
                     self.bind(node, &take(&values, &indices, None)?, indices.nulls(), level)?;
                 }
             }
+            Node::Zip { level: zipped, fields } => {
+                self.zip(fields, array, above, (level, *zipped))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Binds a struct of `level`, whose lists give the elements of `zipped`.
+    fn zip(
+        &mut self,
+        fields: &[(bool, Node)],
+        array: &ArrayRef,
+        above: Option<&NullBuffer>,
+        (level, zipped): (usize, usize),
+    ) -> Result<(), ArrowError> {
+        let nulls = NullBuffer::union(above, array.nulls());
+        let mut lists = Vec::new();
+        for ((is_list, node), child) in fields.iter().zip(array.as_struct().columns()) {
+            if *is_list {
+                lists.push((node, open(child, nulls.as_ref())));
+            } else {
+                self.bind(node, child, nulls.as_ref(), level)?;
+            }
+        }
+        let (mut slots, mut unequal, mut end) = (Extents::new(), Vec::new(), 0);
+        for row in 0..array.len() {
+            let lengths = || lists.iter().map(|(_, (_, extents))| extents[row].len());
+            let longest = lengths().max().unwrap_or(0);
+            unequal.extend(lengths().any(|length| length < longest).then_some(row));
+            slots.push(end..end + longest);
+            end += longest;
+        }
+        let unequal = self.visible(level, array.len(), unequal).len() as u64;
+        count(
+            &mut self.bound.counts.unequal,
+            || self.layout.levels[zipped].path.to_string(),
+            unequal,
+        );
+        self.bound.extents[zipped].clone_from(&slots);
+        for (node, (values, extents)) in lists {
+            if extents == slots {
+                self.bind(node, &values.slice(0, end), None, zipped)?;
+                continue;
+            }
+            let padded = extents.into_iter().zip(&slots).flat_map(|(list, slot)| {
+                list.map(|element| Some(element as u64))
+                    .chain(std::iter::repeat(None))
+                    .take(slot.len())
+            });
+            let indices: UInt64Array = padded.collect();
+            self.bind(node, &take(&values, &indices, None)?, indices.nulls(), zipped)?;
         }
         Ok(())
     }
@@ -189,6 +271,20 @@ impl Binder<'_> {
         }
         owners
     }
+}
+
+fn nth_indices(lists: &Extents, position: usize) -> UInt64Array {
+    lists.iter().map(|list| list.clone().nth(position).map(|element| element as u64)).collect()
+}
+
+/// Each list's element at a position, or null if it is shorter.
+pub(crate) fn nth(
+    values: &ArrayRef,
+    lists: &Extents,
+    position: usize,
+) -> Result<ArrayRef, ArrowError> {
+    let indices = nth_indices(lists, position);
+    masked(&take(values, &indices, None)?, indices.nulls())
 }
 
 /// The array, null also where a struct above it is. Values are shared.

@@ -105,6 +105,42 @@ pub enum RecordFault {
         /// The number of columns asked for.
         columns: usize,
     },
+    /// A list has more elements than there are names for its columns.
+    #[error("{path} has {len} elements, and --spread has names for {names}; add names")]
+    #[non_exhaustive]
+    SpreadNames {
+        /// Where the list is.
+        path: Path,
+        /// Its length.
+        len: usize,
+        /// The number of names.
+        names: usize,
+    },
+    /// An entry of a pivot has no key.
+    #[error(
+        "an entry of {path} has no key; name another field with --pivot {path}=FIELD, or leave \
+         such records out with --on-error skip"
+    )]
+    #[non_exhaustive]
+    NullKey {
+        /// Where the list is.
+        path: Path,
+    },
+    /// A pivot meets a key that its measures lack, or one that they do not expect twice.
+    #[error(
+        "{path} has the key {key}{}, which the keys that --pivot was given do not allow; find them \
+         again from all records",
+        if *is_repeated { " twice" } else { "" }
+    )]
+    #[non_exhaustive]
+    UnknownKey {
+        /// Where the list is.
+        path: Path,
+        /// The key as JSON, shortened if long.
+        key: String,
+        /// Whether the key is known, but only as coming once.
+        is_repeated: bool,
+    },
     /// The product of sibling lists is too large.
     #[error(
         "crossing its lists would give over {limit} rows; use --siblings stack or zip, pick lists \
@@ -115,6 +151,20 @@ pub enum RecordFault {
         /// The limit in force.
         limit: u64,
     },
+}
+
+impl RecordFault {
+    #[doc(hidden)]
+    #[must_use]
+    pub fn null_key(path: &Path) -> Self {
+        Self::NullKey { path: path.clone() }
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub fn too_few_names(path: &Path, len: usize, names: usize) -> Self {
+        Self::SpreadNames { path: path.clone(), len, names }
+    }
 }
 
 impl Error {

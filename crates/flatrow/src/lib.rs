@@ -31,6 +31,7 @@
 //!
 //! | step | module | when |
 //! |---|---|---|
+//! | turn the lists that stay in their row into structs, texts or one element | `reshape` | planned once, done for each batch |
 //! | check paths, drop what is not selected | `schema` | once |
 //! | lay out levels and columns, settle names | `plan` | once |
 //! | find each leaf array and each list's extent | `bind` | for each batch |
@@ -47,6 +48,7 @@ mod options;
 mod path;
 mod plan;
 mod reader;
+mod reshape;
 mod rows;
 mod schema;
 mod tables;
@@ -59,19 +61,22 @@ pub use options::{Names, Options, Repeats, Siblings};
 pub use path::Path;
 pub use plan::{FlatBatches, Plan};
 pub use reader::{FlatReader, flatten};
+pub use reshape::measure::Measures;
 pub use tables::{Table, Tables};
 
 /// What the other flatrow crates need of this one. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::bind::{extents, masked, open};
+    pub use crate::bind::{bad_records, extents, masked, open};
     pub use crate::cast::{parse_decimal, parse_timestamp};
-    pub use crate::counts::Counts;
+    pub use crate::counts::{Counts, counted};
     pub use crate::notice::{listing, notice};
     pub use crate::path::{assignment, nearest, optional_assignment, readings};
     pub use crate::plan::layout::{Column, Layout};
     pub use crate::plan::names::unique_names;
     pub use crate::plan::{Windows, layout_of, windows};
+    pub use crate::reshape::measure::{Gauge, Key, Measure};
+    pub use crate::reshape::pivot::{KEY_FIELDS, no_value};
     pub use crate::rows::{Rows, Runs, Span, append_bits};
     pub use crate::schema::conform::conform;
     pub use crate::schema::route::{Owners, Route};

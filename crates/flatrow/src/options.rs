@@ -1,6 +1,8 @@
 //! The choices that shape a flat table.
 
-use crate::{CastType, Error, Path};
+use std::collections::{HashMap, HashSet};
+
+use crate::{CastType, Error, Measures, Path};
 
 /// How to flatten. Each field is the command's flag of the same name.
 ///
@@ -37,6 +39,21 @@ pub struct Options {
     pub exclude: Vec<Path>,
     /// Turns each of these lists into that many numbered columns instead of rows.
     pub spread: Vec<(Path, usize)>,
+    /// As `spread`, with a name for each column.
+    pub spread_names: Vec<(Path, Vec<String>)>,
+    /// As `spread`, with as many columns as the longest list has elements. It needs `measures`.
+    pub spread_longest: Vec<Path>,
+    /// Joins the values of each leaf below these lists into one text, with this between them.
+    pub join: Vec<(Path, String)>,
+    /// Takes each of these lists for its first element.
+    pub first: Vec<Path>,
+    /// Gives each of these maps or lists of structs a field for each key. The key is in the named
+    /// field, or else in `key` or `name`. It needs `measures`.
+    pub pivot: Vec<(Path, Option<String>)>,
+    /// Zips the lists that lie directly in each of these structs.
+    pub zip: Vec<Path>,
+    /// The keys and lengths that `pivot` and `spread_longest` need. A job on files finds them.
+    pub measures: Measures,
     /// Opens at most this many levels of struct or list.
     pub max_depth: Option<usize>,
     /// Keeps each of these subtrees as one column of JSON text.
@@ -74,6 +91,13 @@ impl Default for Options {
             select: Vec::new(),
             exclude: Vec::new(),
             spread: Vec::new(),
+            spread_names: Vec::new(),
+            spread_longest: Vec::new(),
+            join: Vec::new(),
+            first: Vec::new(),
+            pivot: Vec::new(),
+            zip: Vec::new(),
+            measures: Measures::default(),
             max_depth: None,
             json: Vec::new(),
             rename: Vec::new(),
@@ -156,10 +180,57 @@ impl Options {
         let explode = self.explode.iter().map(|path| ("explode", path));
         explode
             .chain(self.json.iter().map(|path| ("json", path)))
+            .chain(self.zip.iter().map(|path| ("zip", path)))
             .chain(self.spread.iter().map(|(path, _)| ("spread", path)))
             .chain(self.rename.iter().map(|(path, _)| ("rename", path)))
             .chain(self.cast.iter().map(|(path, _)| ("cast", path)))
             .chain(self.try_cast.iter().map(|(path, _)| ("try-cast", path)))
+    }
+
+    /// The paths of the lists that are to stay in their row, each with its flag.
+    #[doc(hidden)]
+    pub fn list_rules(&self) -> impl Iterator<Item = (&'static str, &Path)> {
+        let counted = self.spread.iter().map(|(path, _)| path);
+        let named = self.spread_names.iter().map(|(path, _)| path);
+        (counted.chain(named).chain(&self.spread_longest).map(|path| ("spread", path)))
+            .chain(self.join.iter().map(|(path, _)| ("join", path)))
+            .chain(self.first.iter().map(|path| ("first", path)))
+            .chain(self.pivot.iter().map(|(path, _)| ("pivot", path)))
+    }
+
+    /// Every path in the options.
+    #[doc(hidden)]
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        let rules = self.rules().chain(self.list_rules()).map(|(_, path)| path);
+        self.select.iter().chain(&self.exclude).chain(rules)
+    }
+
+    /// Puts in place of each path those that `change` gives for it and its flag.
+    pub(crate) fn map_paths(&mut self, change: &dyn Fn(&str, &Path) -> Vec<Path>) {
+        fn pairs<T: Clone>(rules: &mut Vec<(Path, T)>, change: impl Fn(&Path) -> Vec<Path>) {
+            let each = |(path, rule): (Path, T)| {
+                change(&path).into_iter().map(move |path| (path, rule.clone()))
+            };
+            *rules = rules.drain(..).flat_map(each).collect();
+        }
+        for (option, paths) in [
+            ("select", &mut self.select),
+            ("exclude", &mut self.exclude),
+            ("explode", &mut self.explode),
+            ("json", &mut self.json),
+            ("zip", &mut self.zip),
+            ("first", &mut self.first),
+            ("spread", &mut self.spread_longest),
+        ] {
+            *paths = paths.iter().flat_map(|path| change(option, path)).collect();
+        }
+        pairs(&mut self.spread, |path| change("spread", path));
+        pairs(&mut self.spread_names, |path| change("spread", path));
+        pairs(&mut self.join, |path| change("join", path));
+        pairs(&mut self.pivot, |path| change("pivot", path));
+        pairs(&mut self.rename, |path| change("rename", path));
+        pairs(&mut self.cast, |path| change("cast", path));
+        pairs(&mut self.try_cast, |path| change("cast", path));
     }
 
     /// Refuses what is wrong whatever the schema, so that no input need be read first.
@@ -180,8 +251,29 @@ impl Options {
         for (_, to) in self.cast.iter().chain(&self.try_cast) {
             to.check()?;
         }
-        let mut seen = std::collections::HashSet::new();
-        for (option, path) in self.rules().filter(|rule| !matches!(rule.0, "explode" | "json")) {
+        for (path, names) in &self.spread_names {
+            let distinct: HashSet<_> = names.iter().filter(|name| !name.is_empty()).collect();
+            if names.is_empty() || distinct.len() < names.len() {
+                let reason = format!("{path} needs names that differ and are not empty");
+                return Err(Error::invalid("spread", reason));
+            }
+        }
+        let mut lists = HashMap::new();
+        for (option, path) in self.list_rules() {
+            let reason = match lists.insert(path, option) {
+                Some(other) if other == option => format!("{path} is given twice; keep one"),
+                Some(other) => format!(
+                    "{path} has --{other} too; drop one, or name an inner list as {}",
+                    path.elements()
+                ),
+                None => continue,
+            };
+            return Err(Error::invalid(option, reason));
+        }
+        let mut seen = HashSet::new();
+        for (option, path) in
+            self.rules().filter(|rule| !matches!(rule.0, "explode" | "json" | "zip"))
+        {
             if !seen.insert((option.trim_start_matches("try-"), path)) {
                 return Err(Error::invalid(option, format!("{path} is given twice; keep one")));
             }

@@ -99,7 +99,7 @@ impl Tables {
     /// # Errors
     /// If the batch has another schema, or a record cannot be shaped as asked.
     pub fn split(&mut self, batch: &RecordBatch) -> Result<Vec<Vec<RecordBatch>>, Error> {
-        check_schema(&self.plan.layout, batch)?;
+        check_schema(&self.plan.layout.input, batch)?;
         let split = self.plan.split(batch).map_err(|error| error.after(self.rows[0]))?;
         let mut batches = Vec::new();
         for (position, table) in self.plan.tables.iter().enumerate() {

@@ -52,7 +52,7 @@ pub(crate) struct Conversion<'a> {
 enum Product {
     Part(usize, Part),
     Reject(Vec<u8>),
-    Tally(Tally),
+    Tally(Box<Tally>),
 }
 
 impl Conversion<'_> {
@@ -92,7 +92,7 @@ impl Conversion<'_> {
             Product::Part(table, part) => commit(table, part),
             Product::Reject(line) => rejects.as_mut().map_or(Ok(()), |rejects| rejects.put(&line)),
             Product::Tally(later) => {
-                tally.add(later);
+                tally.add(*later);
                 Ok(())
             }
         };
@@ -217,7 +217,7 @@ impl Worker<'_, '_, '_> {
             })?;
         }
         self.tally.add(read);
-        self.outbox.send(Product::Tally(self.tally), 0)
+        self.outbox.send(Product::Tally(Box::new(self.tally)), 0)
     }
 }
 

@@ -107,7 +107,7 @@ impl Display for Description {
             String::new(),
             column_names(tree.columns.get(&Path::default()).into_iter().flatten().copied()),
         ]);
-        tree.fields(layout.selected.fields(), &Path::default(), "");
+        tree.fields(&layout.shaped, &Path::default(), "");
         let width =
             |column: usize| tree.lines.iter().map(|line| line[column].width()).max().unwrap_or(0);
         let widths = [width(0).min(60), width(1)];

@@ -102,8 +102,9 @@ pub fn flatten_batches(
 ) -> Result<(Vec<RecordBatch>, Vec<Notice>)> {
     let (schema, layout) = (plan.schema(), layout_of(plan));
     // Without a list or a conversion there is nothing to share out.
-    let is_light =
-        layout.levels.len() == 1 && layout.columns.iter().all(|column| !column.converted);
+    let is_light = layout.levels.len() == 1
+        && layout.reshaping.is_empty()
+        && layout.columns.iter().all(|column| !column.converted);
     let records: usize = batches.iter().map(RecordBatch::num_rows).sum();
     let step =
         if is_light { usize::MAX } else { (records / (8 * job.thread_count())).clamp(256, SLICE) };

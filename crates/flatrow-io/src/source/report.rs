@@ -1,6 +1,6 @@
 //! What reading has to tell besides the records.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use flatrow::internal::Counts;
 
@@ -66,6 +66,10 @@ pub(crate) struct Tally {
 struct SentCounts {
     nulled: BTreeMap<usize, u64>,
     far_off: BTreeMap<usize, u64>,
+    left_out: BTreeMap<String, u64>,
+    ambiguous: BTreeMap<String, u64>,
+    unequal: BTreeMap<String, u64>,
+    multiplying: BTreeSet<usize>,
 }
 
 impl Tally {

@@ -3,14 +3,17 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow_schema::{Field, FieldRef, Schema, SchemaRef};
+use arrow_schema::{Field, FieldRef, Fields, Schema, SchemaRef};
 
 use super::ids::drop_shared_ids;
 use super::names::{Claim, unique_names};
 use super::safe::{safe_name, unique_safe_names};
 use super::walk::Walk;
 use crate::notice::{listing, notice};
-use crate::schema::select::select;
+use crate::reshape::Reshaping;
+use crate::reshape::measure::Gauge;
+use crate::reshape::rules::Reshaper;
+use crate::schema::select::{normalize, select};
 use crate::{CastType, Error, Notice, Options, Path};
 
 /// Where every selected leaf goes. Flat tables and linked tables share it.
@@ -18,6 +21,10 @@ use crate::{CastType, Error, Notice, Options, Path};
 pub struct Layout {
     /// The part of the input that is needed; a source may leave out the rest.
     pub selected: SchemaRef,
+    /// What becomes of that part before it is laid out.
+    pub reshaping: Reshaping,
+    /// The fields that the columns come from.
+    pub shaped: Fields,
     /// The records, then each exploded list, parents first.
     pub levels: Vec<Level>,
     /// The columns, in source order.
@@ -37,6 +44,8 @@ pub struct Level {
     pub parent: usize,
     /// The lists directly below.
     pub children: Vec<usize>,
+    /// Whether its elements are scalars, and no option asked for their rows.
+    pub(crate) is_unasked_scalars: bool,
     /// The prefix that the list gives to full column names.
     pub(crate) prefix: String,
     pub(crate) claim: Claim,
@@ -61,10 +70,25 @@ pub struct Column {
 /// What to do with an array; it mirrors the selected schema.
 #[derive(Debug)]
 pub(crate) enum Node {
-    Leaf { column: usize, convert: Convert },
+    Leaf {
+        column: usize,
+        convert: Convert,
+    },
     Struct(Vec<Node>),
-    Explode { level: usize, element: Box<Node> },
-    Spread { path: Path, elements: Vec<Node> },
+    Explode {
+        level: usize,
+        element: Box<Node>,
+    },
+    Spread {
+        path: Path,
+        elements: Vec<Node>,
+    },
+    /// A struct whose lists share a level. For each field: whether it is one of those, and its
+    /// elements' node, or else its own.
+    Zip {
+        level: usize,
+        fields: Vec<(bool, Node)>,
+    },
 }
 
 #[derive(Debug)]
@@ -83,8 +107,22 @@ pub(crate) enum Goal {
 
 impl Layout {
     pub(crate) fn new(schema: &Schema, options: &Options, goal: Goal) -> Result<Self, Error> {
-        let selected = select(schema.fields(), options)?;
-        let (mut walk, root) = Walk::over(&selected, options, goal)?;
+        let mut reshaper = Reshaper::new(normalize(schema.fields())?, options)?;
+        if let Some(Gauge { path, .. }) = reshaper.run()? {
+            let option =
+                if options.pivot.iter().any(|rule| rule.0 == path) { "pivot" } else { "spread" };
+            let reason = format!(
+                "{path} needs a look at the data first; set `measures`, as with `Measures::of`"
+            );
+            return Err(Error::invalid(option, reason));
+        }
+        let options = &reshaper.options.clone();
+        let shaped = select(&reshaper.fields, options)?;
+        reshaper.check_selected(&shaped)?;
+        let (mut walk, root) = Walk::over(&shaped, options, goal).map_err(|error| match error {
+            Error::TooManyColumns => reshaper.too_wide(),
+            other => other,
+        })?;
         if options.safe_names {
             for Column { field, path, .. } in &mut walk.columns {
                 field.set_name(safe_name(field.name(), path));
@@ -96,7 +134,9 @@ impl Layout {
         keep_names(&mut walk.columns, options);
         drop_shared_ids(&mut walk.columns);
         Ok(Self {
-            selected: Arc::new(Schema::new(selected)),
+            selected: Arc::new(Schema::new(reshaper.reshaping.narrow(shaped.clone()))),
+            shaped,
+            reshaping: reshaper.reshaping,
             levels: walk.levels,
             columns: walk.columns,
             options: options.clone(),

@@ -66,7 +66,7 @@ impl Plan {
     /// copied once. After an error the iterator ends.
     #[must_use]
     pub fn flatten(&self, batch: &RecordBatch) -> FlatBatches {
-        let bound = check_schema(&self.0.layout, batch).and_then(|()| windows(self, batch));
+        let bound = check_schema(&self.0.layout.input, batch).and_then(|()| windows(self, batch));
         match bound {
             Ok(windows) => FlatBatches { windows: Some(windows), error: None },
             Err(error) => FlatBatches { windows: None, error: Some(error) },

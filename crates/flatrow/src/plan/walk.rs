@@ -48,6 +48,7 @@ impl<'a> Walk<'a> {
             parent: 0,
             children: Vec::new(),
             prefix: "main".to_owned(),
+            is_unasked_scalars: false,
             claim: Claim::Fixed,
         };
         let (levels, columns, applied) = (vec![records], Vec::new(), HashSet::new());
@@ -57,25 +58,62 @@ impl<'a> Walk<'a> {
         let root = if options.json.contains(&place.path) {
             walk.field(&Arc::new(Field::new_struct("", selected.clone(), false)), place)?
         } else {
-            walk.fields(selected, &place)?
+            walk.fields(selected, &place, true)?
         };
         walk.check_applied()?;
         Ok((walk, root))
     }
 
-    fn fields(&mut self, fields: &[FieldRef], parent: &Place) -> Result<Node, Error> {
-        let mut nodes = Vec::with_capacity(fields.len());
+    fn fields(
+        &mut self,
+        fields: &[FieldRef],
+        parent: &Place,
+        may_zip: bool,
+    ) -> Result<Node, Error> {
+        let zips = may_zip && self.options.zip.contains(&parent.path);
+        let (mut nodes, mut zipped) = (Vec::with_capacity(fields.len()), None);
         for field in fields {
             let mut place = parent.clone();
             place.nullable |= field.is_nullable();
+            // The wrapper's fields stand beside the record's, at no depth of their own.
+            if Role::Meta.of(field) && Role::Inline.of(field) {
+                nodes.push((false, self.fields(children(field.data_type()), &place, false)?));
+                continue;
+            }
             if !Role::Inline.of(field) {
                 self.extend(&mut place, field.name());
                 place.path = path_of(&parent.path, field);
                 place.entered = false;
             }
-            nodes.push(self.field(field, place)?);
+            let Some(item) = self.rows_of(field, &place).filter(|_| zips) else {
+                nodes.push((false, self.field(field, place)?));
+                continue;
+            };
+            let level = match zipped {
+                Some(level) => level,
+                None => *zipped.insert(self.add_level(parent, false)?),
+            };
+            self.applied.insert(("zip", parent.path.clone()));
+            self.applied.insert(("explode", place.path.clone()));
+            if self.goal == Goal::Tables && !Role::Inline.of(field) {
+                place.name = Some(field.name().clone());
+            }
+            self.rename(&mut place);
+            nodes.push((true, self.field(&item, Place { level, ..inside(field, &place) })?));
         }
-        Ok(Node::Struct(nodes))
+        Ok(match zipped {
+            Some(level) => Node::Zip { level, fields: nodes },
+            None => Node::Struct(nodes.into_iter().map(|(_, node)| node).collect()),
+        })
+    }
+
+    /// The element of a list that no option keeps in its row.
+    fn rows_of(&self, field: &Field, place: &Place) -> Option<FieldRef> {
+        let options = self.options;
+        let stays = options.json.contains(&place.path)
+            || options.spread.iter().any(|(path, _)| *path == place.path)
+            || options.max_depth.is_some_and(|most| place.depth >= most);
+        element(field.data_type()).filter(|_| !stays)
     }
 
     fn field(&mut self, field: &FieldRef, mut place: Place) -> Result<Node, Error> {
@@ -94,15 +132,16 @@ impl<'a> Walk<'a> {
             if let Some((_, columns)) = spread {
                 return self.spread(field, &item, *columns, place);
             }
-            let named = options.explode.iter().any(|path| place.path.holds(path));
+            let named =
+                options.explode.iter().chain(&options.zip).any(|path| place.path.holds(path));
             if named || (options.explode.is_empty() && !options.no_explode) {
-                return self.explode(field, &item, place);
+                return self.explode(field, &item, named, &place);
             }
         }
         match children(field.data_type()) {
             fields @ [_, ..] if may_open => {
                 place.depth += 1;
-                self.fields(fields, &place)
+                self.fields(fields, &place, true)
             }
             _ => self.value(field, place),
         }
@@ -144,20 +183,20 @@ impl<'a> Walk<'a> {
         Ok(Node::Spread { elements: elements.collect::<Result<_, _>>()?, path: place.path })
     }
 
-    fn explode(&mut self, list: &Field, item: &FieldRef, outer: Place) -> Result<Node, Error> {
-        self.applied.insert(("explode", outer.path.clone()));
+    /// Adds the level of a list at this place, with its index column.
+    fn add_level(&mut self, outer: &Place, is_unasked_scalars: bool) -> Result<usize, Error> {
         let level = self.levels.len();
         self.levels[outer.level].children.push(level);
-        let mut place = Place { level, ..inside(list, &outer) };
         self.levels.push(Level {
-            claim: claim(&outer),
-            prefix: outer.prefix.unwrap_or_else(|| "value".to_owned()),
-            path: outer.path,
+            claim: claim(outer),
+            prefix: outer.prefix.clone().unwrap_or_else(|| "value".to_owned()),
+            path: outer.path.clone(),
             parent: outer.level,
             children: Vec::new(),
+            is_unasked_scalars,
         });
         if self.options.index {
-            let mut index = place.clone();
+            let mut index = Place { level, nullable: true, ..outer.clone() };
             self.extend(&mut index, "index");
             self.leaf(
                 Role::Generated.mark(Field::new("", DataType::Int64, true)),
@@ -168,6 +207,19 @@ impl<'a> Walk<'a> {
                 column.is_index = true;
             }
         }
+        Ok(level)
+    }
+
+    fn explode(
+        &mut self,
+        list: &Field,
+        item: &FieldRef,
+        is_named: bool,
+        outer: &Place,
+    ) -> Result<Node, Error> {
+        self.applied.insert(("explode", outer.path.clone()));
+        let level = self.add_level(outer, !is_named && !item.data_type().is_nested())?;
+        let mut place = Place { level, ..inside(list, outer) };
         let opens = self.options.max_depth.is_none_or(|most| place.depth < most)
             && !children(item.data_type()).is_empty();
         if self.goal == Goal::Tables {
@@ -245,6 +297,7 @@ impl<'a> Walk<'a> {
                 (_, "explode") if self.applied.contains(&("spread", path.clone())) => {
                     format!("{path} has --spread too; drop one")
                 }
+                (_, "zip") => format!("{path} has no list directly in it; name a struct of lists"),
                 (_, "explode" | "spread") => format!("{path} is not a list; name a list"),
                 _ => format!("{path} is not a leaf; name a leaf below it, or use --json"),
             };

@@ -38,11 +38,17 @@ pub enum Role {
     EmptyObject,
     /// Takes the JSON records that are not objects.
     Value,
+    /// A struct that the JSON reader made of a list, for `pivot` or `spread_names`.
+    Shaped,
+    /// The one field that a pivot's entries have besides their key. It stands for its struct.
+    Sole,
+    /// The fields that come from the wrapper of the records.
+    Meta,
 }
 
 impl Role {
     /// Every role.
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 11] = [
         Self::Inline,
         Self::Generated,
         Self::Json,
@@ -51,6 +57,9 @@ impl Role {
         Self::Wraps,
         Self::EmptyObject,
         Self::Value,
+        Self::Shaped,
+        Self::Sole,
+        Self::Meta,
     ];
 
     /// The word for this role, in metadata and in saved schemas.
@@ -69,6 +78,9 @@ impl Role {
             Self::Wraps => "flatrow:wraps",
             Self::EmptyObject => "flatrow:empty-object",
             Self::Value => "flatrow:value",
+            Self::Shaped => "flatrow:shaped",
+            Self::Sole => "flatrow:sole",
+            Self::Meta => "flatrow:meta",
         }
     }
 
@@ -83,6 +95,10 @@ impl Role {
     pub fn mark(self, mut field: Field) -> Field {
         field.metadata_mut().insert(self.key().to_owned(), String::new());
         field
+    }
+
+    pub(crate) fn unmark(self, field: &mut Field) {
+        field.metadata_mut().remove(self.key());
     }
 
     /// The field's own metadata, without roles.

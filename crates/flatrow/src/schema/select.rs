@@ -8,23 +8,21 @@ use super::{MAX_DEPTH, Role, children, element, with_element};
 use crate::path::nearest;
 use crate::{Error, Options, Path};
 
-/// The fields that the options keep, normalized.
+/// The normalized fields that the options keep.
 pub(crate) fn select(fields: &Fields, options: &Options) -> Result<Fields, Error> {
-    options.check()?;
-    let fields = normalize(fields)?;
     let selected = options.select.iter().map(|path| ("select", path));
     let excluded = options.exclude.iter().map(|path| ("exclude", path));
     for (option, path) in selected.chain(excluded).chain(options.rules()) {
-        check_path(&fields, option, path)?;
+        check_path(fields, option, path)?;
     }
     if options.select.is_empty() && options.exclude.is_empty() {
-        return Ok(fields);
+        return Ok(fields.clone());
     }
     let hidden = |path: &&Path| options.exclude.iter().any(|excluded| excluded.holds(path));
     if let Some(path) = options.select.iter().find(hidden) {
         return Err(Error::invalid("select", format!("{path} is also excluded; drop one")));
     }
-    let kept = prune_fields(&fields, &Path::default(), options);
+    let kept = prune_fields(fields, &Path::default(), options);
     if kept.iter().all(|field| Role::Generated.of(field)) {
         return Err(Error::invalid("exclude", "it leaves no column; exclude less"));
     }
