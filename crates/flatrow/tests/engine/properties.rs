@@ -11,13 +11,13 @@ use flatrow_testkit::{Random, RngExt, for_seeds, pick};
 
 use crate::reference;
 
-fn slices(random: &mut Random, batch: &RecordBatch) -> Vec<RecordBatch> {
+pub fn slices(random: &mut Random, batch: &RecordBatch) -> Vec<RecordBatch> {
     let size = pick(random, &[1, 2, 7, 100]);
     let slice = |start: usize| batch.slice(start, size.min(batch.num_rows() - start));
     (0..=batch.num_rows()).step_by(size).map(slice).collect()
 }
 
-fn flatten(schema: &Schema, batches: Vec<RecordBatch>, options: &Options) -> Vec<RecordBatch> {
+pub fn flatten(schema: &Schema, batches: Vec<RecordBatch>, options: &Options) -> Vec<RecordBatch> {
     let reader = RecordBatchIterator::new(batches.into_iter().map(Ok), schema.clone().into());
     flatrow::flatten(reader, options).unwrap().map(Result::unwrap).collect()
 }

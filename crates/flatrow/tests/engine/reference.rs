@@ -11,7 +11,12 @@ pub enum Node {
     Leaf(usize),
     Struct(Vec<Node>),
     List(Option<usize>, Box<Node>),
+    /// A struct whose lists advance together.
+    Zip(Vec<Node>),
 }
+
+/// The metadata key of a struct that `zip` names.
+pub const ZIPPED: &str = "zipped";
 
 impl Node {
     pub fn new(data_type: &DataType, options: &Options, columns: &mut usize) -> Self {
@@ -34,7 +39,7 @@ impl Node {
                 if !options.no_explode =>
             {
                 let index = options.index.then(&mut next);
-                Self::List(index, Box::new(Self::new(item.data_type(), options, columns)))
+                Self::List(index, Box::new(Self::of_field(item, options, columns)))
             }
             _ => Self::Leaf(next()),
         }
@@ -45,23 +50,36 @@ impl Node {
         options: &Options,
         columns: &mut usize,
     ) -> Self {
-        Self::Struct(fields.map(|field| Self::new(field.data_type(), options, columns)).collect())
+        Self::Struct(fields.map(|field| Self::of_field(field, options, columns)).collect())
+    }
+
+    fn of_field(field: &Field, options: &Options, columns: &mut usize) -> Self {
+        match Self::new(field.data_type(), options, columns) {
+            Self::Struct(nodes) if field.metadata().contains_key(ZIPPED) => Self::Zip(nodes),
+            node => node,
+        }
     }
 }
 
 struct List<'a> {
     index: Option<usize>,
-    node: &'a Node,
-    elements: &'a [Value],
+    /// One list, or all that `zip` makes one.
+    members: Vec<(&'a Node, &'a [Value])>,
 }
 
 impl<'a> List<'a> {
+    fn len(&self) -> usize {
+        self.members.iter().map(|(_, elements)| elements.len()).max().unwrap()
+    }
+
     /// Writes one element's leaves into the row, and finds its lists.
     fn open(&self, position: usize, row: &mut Row, lists: &mut Vec<List<'a>>) {
         if let Some(index) = self.index {
             row[index] = Value::Leaf(position.to_string());
         }
-        open(self.node, &self.elements[position], row, lists);
+        for (node, elements) in &self.members {
+            open(node, elements.get(position).unwrap_or(&Value::Null), row, lists);
+        }
     }
 
     /// The rows of all elements, each on top of `base`.
@@ -71,7 +89,7 @@ impl<'a> List<'a> {
             self.open(position, &mut row, &mut lists);
             explode(row, &lists, lists.is_empty(), options)
         };
-        (0..self.elements.len()).flat_map(element).collect()
+        (0..self.len()).flat_map(element).collect()
     }
 }
 
@@ -86,11 +104,33 @@ fn open<'a>(node: &'a Node, value: &'a Value, row: &mut Row, lists: &mut Vec<Lis
                 open(node, &Value::Null, row, lists);
             }
         }
-        (Node::List(index, node), Value::List(elements)) => {
-            lists.push(List { index: *index, node, elements });
+        (Node::List(index, node), _) => {
+            lists.push(List { index: *index, members: vec![(node, elements(value))] });
         }
-        (Node::List(index, node), _) => lists.push(List { index: *index, node, elements: &[] }),
+        (Node::Zip(nodes), _) => {
+            let mut zipped = None;
+            for (position, node) in nodes.iter().enumerate() {
+                let value = field(value, position);
+                let Node::List(_, node) = node else {
+                    open(node, value, row, lists);
+                    continue;
+                };
+                let at = *zipped.get_or_insert_with(|| {
+                    lists.push(List { index: None, members: Vec::new() });
+                    lists.len() - 1
+                });
+                lists[at].members.push((node, elements(value)));
+            }
+        }
     }
+}
+
+pub fn elements(list: &Value) -> &[Value] {
+    if let Value::List(elements) = list { elements } else { &[] }
+}
+
+pub fn field(record: &Value, position: usize) -> &Value {
+    if let Value::Struct(fields) = record { &fields[position] } else { &Value::Null }
 }
 
 /// The rows that `lists` make of `base`. With `keep`, at least one.
@@ -105,14 +145,14 @@ fn explode(base: Row, lists: &[List<'_>], keep: bool, options: &Options) -> Vec<
         Siblings::Zip => {
             let position = |position| {
                 let (mut row, mut inner, mut keep) = (base.clone(), Vec::new(), false);
-                for list in lists.iter().filter(|list| position < list.elements.len()) {
+                for list in lists.iter().filter(|list| position < list.len()) {
                     let before = inner.len();
                     list.open(position, &mut row, &mut inner);
                     keep |= inner.len() == before;
                 }
                 explode(row, &inner, keep, options)
             };
-            let longest = lists.iter().map(|list| list.elements.len()).max().unwrap_or(0);
+            let longest = lists.iter().map(List::len).max().unwrap_or(0);
             or_parent((0..longest).flat_map(position).collect(), base)
         }
         _ => or_parent(lists.iter().flat_map(|list| list.rows(&base, options)).collect(), base),
@@ -123,5 +163,80 @@ pub fn flatten(record: &DataType, records: Vec<Row>, options: &Options) -> Vec<R
     let mut columns = 0;
     let node = Node::new(record, options, &mut columns);
     let records: Vec<_> = records.into_iter().map(Value::Struct).collect();
-    List { index: None, node: &node, elements: &records }.rows(&vec![Value::Null; columns], options)
+    List { index: None, members: vec![(&node, &records)] }
+        .rows(&vec![Value::Null; columns], options)
+}
+
+pub fn first(list: &Value) -> Value {
+    elements(list).first().cloned().unwrap_or(Value::Null)
+}
+
+pub fn spread(list: &Value, columns: usize) -> Value {
+    let column = |position| elements(list).get(position).cloned().unwrap_or(Value::Null);
+    if *list == Value::Null {
+        Value::Null
+    } else {
+        Value::Struct((0..columns).map(column).collect())
+    }
+}
+
+/// The values under a key, which is the first field of an entry.
+pub fn values_of(list: &Value, key: &Value) -> Vec<Value> {
+    let value = |entry: &Value| match entry {
+        Value::Struct(fields) if fields.len() == 2 => fields[1].clone(),
+        Value::Struct(fields) => Value::Struct(fields[1..].to_vec()),
+        _ => unreachable!("an entry without a key is an error"),
+    };
+    elements(list).iter().filter(|entry| field(entry, 0) == key).map(value).collect()
+}
+
+/// Each key comes with whether any list has it twice.
+pub fn pivot(list: &Value, keys: &[(Value, bool)]) -> Value {
+    let column = |(key, repeats): &(Value, bool)| match values_of(list, key) {
+        values if values.is_empty() => Value::Null,
+        values if *repeats => Value::List(values),
+        mut values => values.remove(0),
+    };
+    if *list == Value::Null {
+        Value::Null
+    } else {
+        Value::Struct(keys.iter().map(column).collect())
+    }
+}
+
+/// Joins values of a type, leaf by leaf.
+pub fn join(data_type: &DataType, values: &[Value], between: &str) -> Value {
+    fn texts(values: &[Value], between: &str) -> Value {
+        let Some(like) = values.iter().find(|value| **value != Value::Null) else {
+            return Value::Leaf(vec![""; values.len()].join(between));
+        };
+        if let Value::Struct(fields) = like {
+            let column =
+                |at| values.iter().map(|value| field(value, at).clone()).collect::<Vec<_>>();
+            return Value::Struct(
+                (0..fields.len()).map(|at| texts(&column(at), between)).collect(),
+            );
+        }
+        let text = |value: &Value| {
+            if let Value::Leaf(text) = value { text.clone() } else { String::new() }
+        };
+        Value::Leaf(values.iter().map(text).collect::<Vec<_>>().join(between))
+    }
+    /// The value with each list joined, and each struct spelled out though it is null.
+    fn whole(data_type: &DataType, value: &Value, between: &str) -> Value {
+        match data_type {
+            DataType::Struct(fields) => Value::Struct(
+                (fields.iter().enumerate())
+                    .map(|(at, child)| whole(child.data_type(), field(value, at), between))
+                    .collect(),
+            ),
+            DataType::List(item) if elements(value).is_empty() => {
+                whole(item.data_type(), &Value::Null, between)
+            }
+            DataType::List(item) => join(item.data_type(), elements(value), between),
+            _ => value.clone(),
+        }
+    }
+    let values: Vec<_> = values.iter().map(|value| whole(data_type, value, between)).collect();
+    if values.is_empty() { Value::Null } else { texts(&values, between) }
 }
