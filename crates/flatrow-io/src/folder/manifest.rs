@@ -14,6 +14,7 @@ use super::place::{self, Contents, OWN, Place};
 use crate::error::{Cause, Error, Result};
 use crate::input::{Input, Lookahead};
 use crate::json::shape::Shape;
+use crate::source::measures::SavedMeasure;
 use crate::source::saved::{SavedField, versioned};
 use crate::source::survey::Survey;
 use crate::{Format, Job};
@@ -71,6 +72,9 @@ pub(super) struct Inferred {
     pub is_thorough: bool,
     /// The JSON at each `--parse-json` path.
     pub parsed: BTreeMap<String, Shape>,
+    /// The keys or the length at each path that needs them.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub measures: BTreeMap<String, SavedMeasure>,
 }
 
 /// One state of one input: its size, and its time or `ETag`.
@@ -257,6 +261,9 @@ pub(super) fn options_of(job: &Job, format: Format) -> BTreeMap<String, Value> {
         fn pairs<T: ToString>(items: &[(flatrow::Path, T)]) -> Value {
             items.iter().map(|(path, value)| format!("{path}={}", value.to_string())).collect()
         }
+        fn rules<T: Serialize>(items: &[(flatrow::Path, T)]) -> Value {
+            items.iter().map(|(path, value)| json!([path.to_string(), value])).collect()
+        }
         let (options, read, write) = (&job.options, &job.read, &job.write);
         let word = |choice: &dyn std::fmt::Debug| format!("{choice:?}").to_lowercase();
         json!({
@@ -267,6 +274,10 @@ pub(super) fn options_of(job: &Job, format: Format) -> BTreeMap<String, Value> {
             "select": texts(&options.select), "exclude": texts(&options.exclude),
             "spread": pairs(&options.spread), "max-depth": options.max_depth, "json": texts(&options.json),
             "cast": pairs(&options.cast), "try-cast": pairs(&options.try_cast),
+            "spread-names": rules(&options.spread_names),
+            "spread-longest": texts(&options.spread_longest), "join": pairs(&options.join),
+            "first": texts(&options.first), "zip": texts(&options.zip),
+            "pivot": rules(&options.pivot),
             "records": read.records.as_ref().map(ToString::to_string), "encoding": read.encoding,
             "on-error": word(&read.on_error), "schema": read.schema.is_some(),
             "parse-json": texts(&read.parse_json), "map": texts(&read.map), "struct": texts(&read.r#struct),

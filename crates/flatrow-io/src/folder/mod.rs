@@ -178,7 +178,7 @@ impl Folder {
     }
 
     /// The next work, once all of the last has been merged: inferring from the new inputs, once
-    /// more for each `parse_json` path, and then converting what has no matching output.
+    /// more for each `parse_json` path and each list to measure, and then converting what has no matching output.
     ///
     /// # Errors
     /// If an outcome is missing, the schemas do not merge, or an output is not ours to replace.
@@ -198,6 +198,11 @@ impl Folder {
                         self.manifest.inferred.parsed.entry(route.path.to_string()).or_default();
                     shape.merge(std::mem::take(&mut self.gathered).text);
                     source.resolve_text(&self.job, &route, shape.clone());
+                } else if let Some(gauge) = source.next_gauge(&self.job)? {
+                    let measure =
+                        self.manifest.inferred.measures.entry(gauge.path.to_string()).or_default();
+                    measure.merge(&std::mem::take(&mut self.gathered).measure);
+                    source.types.measures.0.push((gauge.path, measure.load()));
                 }
                 self.parse_or_convert(*source).map(Some)
             }
@@ -332,7 +337,7 @@ impl Folder {
     fn parse_or_convert(&mut self, mut source: Source) -> Result<Step> {
         source.parse_known(&self.job)?;
         let types = SavedSchema::new(&source.types);
-        if source.next_route(&self.job)?.is_some() {
+        if source.next_route(&self.job)?.is_some() || source.next_gauge(&self.job)?.is_some() {
             self.stage = Stage::Parsing(Box::new(source));
             return Ok(self.step(Work::Parse(types), &self.fresh));
         }

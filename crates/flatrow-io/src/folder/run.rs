@@ -19,6 +19,7 @@ use crate::output::Output;
 use crate::parallel::{Outbox, ordered, with_stack};
 use crate::sink::parquet::types::stored;
 use crate::sink::{Sink, Writer};
+use crate::source::measures::SavedMeasure;
 use crate::source::pieces::{Piece, Pieces};
 use crate::source::report::Tally;
 use crate::source::saved::SavedSchema;
@@ -168,6 +169,9 @@ impl Runner<'_> {
                 if let Some(route) = source.next_route(job)? {
                     outcome.text =
                         source.observe_text(job, threads, &inputs, task.number, &route)?;
+                } else if let Some(gauge) = source.next_gauge(job)? {
+                    let measure = source.measure(job, threads, (&inputs, task.number), &gauge)?;
+                    outcome.measure = SavedMeasure::new(&measure);
                 }
             }
             Self::Convert(converter) => {

@@ -11,6 +11,7 @@ use crate::error::{Cause, Error, Result};
 use crate::input::{Input, list};
 use crate::json::shape::Shape;
 use crate::parallel::with_stack;
+use crate::source::measures::SavedMeasure;
 use crate::source::report::Tally;
 use crate::source::saved::SavedSchema;
 use crate::source::survey::Survey;
@@ -27,7 +28,7 @@ pub struct Step {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) enum Work {
     Survey,
-    /// Infer the next `--parse-json` path that the types lack.
+    /// Infer the next `--parse-json` path that the types lack, or else take the next measure.
     Parse(SavedSchema),
     Convert(Box<Target>),
 }
@@ -124,6 +125,7 @@ pub struct Outcome {
     /// Each distinct survey of other inputs, and the positions that have it.
     pub(super) columnar: Vec<(Survey, Vec<usize>)>,
     pub(super) text: Shape,
+    pub(super) measure: SavedMeasure,
     pub(super) receipts: Vec<Receipt>,
     pub(super) tally: Tally,
     pub(super) failures: Vec<(usize, String)>,
@@ -142,6 +144,7 @@ impl Outcome {
             }
         }
         self.text.merge(other.text);
+        self.measure.merge(&other.measure);
         self.receipts.append(&mut other.receipts);
         self.tally.add(other.tally);
         self.failures.append(&mut other.failures);

@@ -74,6 +74,9 @@ impl Conversion<'_> {
         if matches!(self.sinks[0], Sink::Parquet(_)) {
             scan.numbers = Numbers::Keys;
         }
+        let skips = job.read.on_error == crate::OnError::Skip;
+        scan.screen =
+            Some(self.shaper.layout()).filter(|layout| skips && !layout.reshaping.is_empty());
         scan.writes_metadata = !matches!(self.sinks[0], Sink::Text(_));
         let numbering =
             Numbering { next: Mutex::new((0, vec![0; self.sinks.len()])), passed: Condvar::new() };

@@ -1,23 +1,25 @@
-//! Makes a [`Source`]: from a survey or a saved schema, then with a pass for each text to parse.
+//! Makes a [`Source`]: from a survey or a saved schema, then with a pass for each text to parse
+//! and each measure to take.
 
 use std::io::Read;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use arrow_schema::Field;
+use arrow_array::RecordBatch;
+use arrow_schema::{Field, Fields};
 use flatrow::Path;
 use flatrow::internal::{Route, map_leaves, normalize};
 
 use super::pieces::Morsel;
 use super::scan::{Event, Scan, bad_text};
 use super::survey::Survey;
-use super::{Extras, Layout, Source, Trust, embedded, saved};
+use super::{Extras, Layout, Origin, Source, Trust, embedded, saved};
 use crate::error::{Error, Result};
 use crate::input::content;
 use crate::input::list::list;
 use crate::input::{Input, total_size};
 use crate::json::hint::Hint;
-use crate::json::shape::Shape;
+use crate::json::shape::{Seen, Shape};
 use crate::parallel::{Outbox, ordered};
 use crate::{Job, OnError, Phase};
 
@@ -45,15 +47,16 @@ impl Source {
         job.monitor.begin(Phase::Inferring, total_size(inputs));
         let sample = job.chunk_bytes.map_or(SAMPLE, |bytes| bytes as u64);
         let survey = Survey::of(job, job.thread_count(), inputs, 0, Some(sample))?;
-        let source = Self::surveyed(job, &survey)
-            .and_then(|source| source.complete(job, inputs, Layout::OneTable));
+        let source = Self::surveyed(job, &survey);
         if !survey.partial {
-            return source.map(Some);
+            return source?.complete(job, inputs, Layout::OneTable).map(Some);
         }
+        let source = source.and_then(|source| source.finish(job, inputs, Layout::OneTable));
         let sound = |source: &Self| {
             survey.columnar.is_empty()
                 && survey.json.is_some()
                 && source.findings.as_ref().is_some_and(|findings| !findings.unsettled)
+                && matches!(source.next_gauge(job), Ok(None))
         };
         let weight = survey.weight.max(total_size(inputs));
         Ok(source.ok().filter(sound).map(|source| Self { trust: Trust::Guessed, weight, ..source }))
@@ -94,7 +97,13 @@ impl Source {
             self.resolve_text(job, &route, shape);
             self.parse_known(job)?;
         }
-        self.finish(job, inputs, layout)
+        self = self.finish(job, inputs, layout)?;
+        while let Some(gauge) = self.next_gauge(job)? {
+            job.monitor.begin(Phase::Inferring, total_size(inputs));
+            let measure = self.measure(job, job.thread_count(), (inputs, 0), &gauge)?;
+            self.types.measures.0.push((gauge.path, measure));
+        }
+        Ok(self)
     }
 
     pub(crate) fn finish(mut self, job: &Job, inputs: &[Input], layout: Layout) -> Result<Self> {
@@ -147,37 +156,49 @@ impl Source {
         first: u64,
         route: &Route,
     ) -> Result<Shape> {
-        let hint = Hint::of(job);
-        let scan =
-            Scan::new(job, self, inputs, &route.replace(&self.fields, &route.end, true), SAMPLE);
-        let work = |morsel: Morsel, outbox: &Outbox<'_, '_, Shape>| {
-            let mut shape = Shape::new(hint.at(&route.path));
+        let (hint, mut all) = (Hint::of(job), Shape::default());
+        let see = |shape: &mut Shape, batch: &RecordBatch, origin: &Origin<'_>, seen: &mut Seen| {
+            shape.hint = hint.at(&route.path).cloned();
+            match embedded::observe(route, batch, shape, seen)?.into_iter().next() {
+                Some((record, fault)) if job.read.on_error == OnError::Fail => {
+                    Err(bad_text(origin, route, record, &fault).into())
+                }
+                _ => Ok(shape.paths() * 256),
+            }
+        };
+        let text = route.replace(&self.fields, &route.end, true);
+        self.gather(job, threads, (inputs, first), &text, see, |shape| all.merge(shape))?;
+        Ok(all)
+    }
+
+    /// A pass that learns from the `selected` fields of the inputs, which come with the number of
+    /// the first. `see` adds a batch to its morsel's findings, and gives about their size in bytes.
+    /// `merge` gets the findings in order.
+    pub(crate) fn gather<T: Default + Send>(
+        &self,
+        job: &Job,
+        threads: usize,
+        (inputs, first): (&[Input], u64),
+        selected: &Fields,
+        see: impl Fn(&mut T, &RecordBatch, &Origin<'_>, &mut Seen) -> Result<usize> + Sync,
+        mut merge: impl FnMut(T) + Send,
+    ) -> Result<()> {
+        let scan = Scan::new(job, self, inputs, selected, SAMPLE);
+        let work = |morsel: Morsel, outbox: &Outbox<'_, '_, T>| {
+            let (mut found, mut bytes) = (T::default(), 0);
             let mut seen = (first, (outbox.task() as u64) << 40);
             scan.read(morsel, &mut |event| {
-                let Event::Batch(batch, origin) = event else { return Ok(()) };
-                match embedded::observe(route, &batch, &mut shape, &mut seen)?.into_iter().next() {
-                    Some((record, fault)) if job.read.on_error == OnError::Fail => {
-                        Err(bad_text(origin, route, record, &fault).into())
-                    }
-                    _ => outbox.check(),
+                if let Event::Batch(batch, origin) = event {
+                    bytes = see(&mut found, &batch, origin, &mut seen)?;
                 }
+                outbox.check()
             })?;
-            let bytes = shape.paths() * 256;
-            outbox.send(shape, bytes)
+            outbox.send(found, bytes)
         };
-        let mut all = Shape::default();
-        scan.with_morsels(|morsels| {
-            ordered(
-                threads,
-                &job.monitor,
-                || morsels.next(),
-                work,
-                |shape| {
-                    all.merge(shape);
-                    Ok(())
-                },
-            )
-        })?;
-        Ok(all)
+        let commit = |found| {
+            merge(found);
+            Ok(())
+        };
+        scan.with_morsels(|morsels| ordered(threads, &job.monitor, || morsels.next(), work, commit))
     }
 }

@@ -7,6 +7,7 @@ mod extra;
 pub(crate) mod infer;
 mod ipc;
 pub(crate) mod json;
+pub(crate) mod measures;
 pub(crate) mod merge;
 mod origin;
 pub(crate) mod pandas;
@@ -27,7 +28,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchOptions, StructArray};
 use arrow_schema::{ArrowError, DataType, FieldRef, Fields, Schema, SchemaRef};
 use flatrow::internal::{Owners, Route, check_path, conform, listing, notice};
-use flatrow::{Notice, Path};
+use flatrow::{Measures, Notice, Path};
 
 pub(crate) use self::extra::{Extras, Layout};
 pub(crate) use self::origin::Origin;
@@ -50,6 +51,8 @@ pub(crate) struct Types {
     pub json: Option<Fields>,
     /// Of the JSON inside text leaves.
     pub parsed: Vec<(Path, FieldRef)>,
+    /// The keys and lengths that the engine needs.
+    pub measures: Measures,
 }
 
 /// Where the types came from, which decides what it means if a record does not fit them.
@@ -110,7 +113,12 @@ impl Source {
 
     /// The job's options. With no fields there is nothing that a path could be wrong about.
     pub(crate) fn options(&self, job: &Job) -> flatrow::Options {
-        if self.fields.is_empty() { flatrow::Options::default() } else { job.options.clone() }
+        if self.fields.is_empty() {
+            return flatrow::Options::default();
+        }
+        let mut options = job.options.clone();
+        options.measures.0.extend(self.types.measures.0.iter().cloned());
+        options
     }
 
     /// The same for a table that is written out, whose sink has its own way with repeats.

@@ -9,6 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::Types;
+use super::measures::SavedMeasure;
 use super::types::{parse_leaf, size, spell};
 use crate::json::parser::Parser;
 
@@ -25,6 +26,10 @@ pub(crate) struct SavedSchema {
     /// What the text at each `--parse-json` path holds.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     parsed: BTreeMap<String, SavedField>,
+    /// The keys of each `--pivot`, and the length of each `--spread` without a count, where the
+    /// fields do not show them.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    measures: BTreeMap<String, SavedMeasure>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -53,20 +58,26 @@ impl SavedSchema {
             fields: save(&types.fields),
             json_fields: json.map(|json| save(json)),
             parsed: parsed.collect(),
+            measures: (types.measures.0.iter())
+                .map(|(path, measure)| {
+                    (path.to_string(), SavedMeasure::new(measure).without_places())
+                })
+                .collect(),
         }
     }
 
     pub(crate) fn types(&self) -> Result<Types, String> {
         let fields = load(&self.fields)?;
         let json = self.json_fields.as_deref().map_or_else(|| Ok(fields.clone()), load)?;
-        let mut parsed = Vec::new();
-        for (path, field) in &self.parsed {
-            parsed.push((
-                path.parse().map_err(|error: flatrow::Error| error.to_string())?,
-                field.load()?,
-            ));
+        let path = |path: &str| path.parse().map_err(|error: flatrow::Error| error.to_string());
+        let mut types = Types { fields, json: Some(json), ..Types::default() };
+        for (text, field) in &self.parsed {
+            types.parsed.push((path(text)?, field.load()?));
         }
-        Ok(Types { fields, json: Some(json), parsed })
+        for (text, measure) in &self.measures {
+            types.measures.0.push((path(text)?, measure.load()));
+        }
+        Ok(types)
     }
 }
 

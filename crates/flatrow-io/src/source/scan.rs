@@ -6,10 +6,10 @@ use arrow_array::{Array, BooleanArray, RecordBatch, StructArray};
 use arrow_schema::{DataType, Field, Fields};
 use arrow_select::filter::filter_record_batch;
 use flatrow::Path;
-use flatrow::internal::{Route, Speller, children, normalize};
+use flatrow::internal::{Layout, Route, Speller, bad_records, children, normalize};
 
 use super::caveat::Caveats;
-use super::embedded::{self, Faults};
+use super::embedded;
 use super::pieces::{Morsel, Morsels, Piece, Pieces};
 use super::prune::needed;
 use super::report::{Reject, Tally};
@@ -41,6 +41,8 @@ pub(crate) struct Scan<'a> {
     pub numbers: Numbers,
     /// Whether the output will say what the fields' metadata says, which must then be true.
     pub writes_metadata: bool,
+    /// The layout that records must fit, if those that do not are to be skipped.
+    pub screen: Option<&'a Layout>,
     /// Of the inputs that have been opened.
     pub caveats: Mutex<Caveats>,
 }
@@ -74,6 +76,7 @@ impl<'a> Scan<'a> {
             target,
             numbers: Numbers::Values,
             writes_metadata: false,
+            screen: None,
             caveats: Mutex::default(),
         }
     }
@@ -172,47 +175,57 @@ impl<'a> Scan<'a> {
                     batch = parsed;
                     break;
                 }
-                let keep = self.reject(&batch, &origin, route, faults, &mut |reject| {
-                    report(reject, tally, visit)
-                })?;
-                origin.retain(&keep);
-                batch = filter_record_batch(&batch, &BooleanArray::from(keep))?;
+                let is_fatal = |(_, fault): &&(usize, Box<Fault>)| fault.kind == FaultKind::Limit;
+                if let Some((record, fault)) = faults.iter().find(is_fatal) {
+                    return Err(bad_text(&origin, route, *record, fault).into());
+                }
+                let causes =
+                    faults.iter().map(|(record, fault)| (*record, text_cause(route, fault)));
+                batch = self.reject(&batch, &mut origin, causes, tally, visit)?;
             }
+        }
+        if let Some(layout) = self.screen {
+            let faults =
+                bad_records(layout, &self.source.extras.append(batch.clone(), origin.input)?)?;
+            let causes = faults.iter().map(|(record, fault)| (*record, fault.to_string()));
+            batch = self.reject(&batch, &mut origin, causes, tally, visit)?;
         }
         tally.records += batch.num_rows() as u64;
         visit(Event::Batch(self.source.extras.append(batch, origin.input)?, &origin))
     }
 
-    /// Skips the records whose text is bad, and tells which are left.
+    /// Skips the records that have a cause against them, or fails at the first. Gives the others.
     fn reject(
         &self,
         batch: &RecordBatch,
-        origin: &Origin<'_>,
-        route: &Route,
-        faults: Faults,
-        report: &mut dyn FnMut(Reject) -> Result<()>,
-    ) -> Result<Vec<bool>> {
-        let records = StructArray::from(batch.clone());
+        origin: &mut Origin<'_>,
+        causes: impl Iterator<Item = (usize, String)>,
+        tally: &mut Tally,
+        visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
+    ) -> Result<RecordBatch> {
+        let mut causes = causes.peekable();
+        if causes.peek().is_none() {
+            return Ok(batch.clone());
+        }
+        let plain = conform_batch(batch.clone(), normalize(batch.schema_ref().fields())?)?;
+        let records = StructArray::from(plain);
         let speller = Speller::new(&Field::new("", records.data_type().clone(), false), &records)?;
         let mut keep = vec![true; batch.num_rows()];
-        for (record, fault) in faults {
-            if self.job.read.on_error == OnError::Fail || fault.kind == FaultKind::Limit {
-                return Err(bad_text(origin, route, record, &fault).into());
+        for (record, cause) in causes {
+            let place = || origin.place(record);
+            if self.job.read.on_error == OnError::Fail {
+                return Err(Cause::Record { place: place(), cause }.into());
             }
             if std::mem::replace(&mut keep[record], false) {
                 let mut text = origin.text_of(record).unwrap_or_default().to_vec();
                 if text.is_empty() {
                     speller.json(record, &mut text);
                 }
-                report(Reject {
-                    place: origin.place(record),
-                    cause: text_cause(route, &fault),
-                    text,
-                    is_unbounded: false,
-                })?;
+                report(Reject { place: place(), cause, text, is_unbounded: false }, tally, visit)?;
             }
         }
-        Ok(keep)
+        origin.retain(&keep);
+        Ok(filter_record_batch(batch, &BooleanArray::from(keep))?)
     }
 }
 

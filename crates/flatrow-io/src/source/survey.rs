@@ -176,7 +176,7 @@ impl Survey {
                 findings.caveats.note(Caveat::DisagreeingMetadata, path);
             });
         }
-        Ok((Types { fields, json: json.map(|(_, fields)| fields), parsed: Vec::new() }, findings))
+        Ok((Types { fields, json: json.map(|(_, fields)| fields), ..Types::default() }, findings))
     }
 }
 

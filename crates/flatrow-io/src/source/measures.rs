@@ -1,0 +1,92 @@
+//! The pass that finds a pivot's keys or the longest list, and the form in which they are stored.
+
+use flatrow::internal::{Gauge, Key, Measure};
+use serde::{Deserialize, Serialize};
+
+use super::Source;
+use crate::Job;
+use crate::error::Result;
+use crate::input::Input;
+
+impl Source {
+    /// Takes the next measure that the options need, if there is one.
+    pub(crate) fn next_gauge(&self, job: &Job) -> Result<Option<Gauge>> {
+        Ok(Gauge::next(&self.schema(), &self.options(job))?)
+    }
+
+    /// Reads only the leaves that the gauge needs. `first` numbers the first input.
+    pub(crate) fn measure(
+        &self,
+        job: &Job,
+        threads: usize,
+        (inputs, first): (&[Input], u64),
+        gauge: &Gauge,
+    ) -> Result<Measure> {
+        let mut all = Measure::default();
+        self.gather(
+            job,
+            threads,
+            (inputs, first),
+            &gauge.needed,
+            |measure: &mut Measure, batch, _, seen| {
+                measure.merge(gauge.observe(batch, seen)?);
+                Ok(measure.keys.len() * 64)
+            },
+            |measure| all.merge(measure),
+        )?;
+        Ok(all)
+    }
+}
+
+/// A measure in a saved schema or a manifest.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct SavedMeasure {
+    #[serde(default, skip_serializing_if = "is_default")]
+    longest: usize,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    keys: Vec<SavedKey>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SavedKey {
+    name: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    repeats: bool,
+    /// Where it first came. A saved schema has only the order.
+    #[serde(default, skip_serializing_if = "is_default")]
+    seen: (u64, u64),
+}
+
+pub(crate) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+impl SavedMeasure {
+    pub(crate) fn new(measure: &Measure) -> Self {
+        let key =
+            |key: &Key| SavedKey { name: key.name.clone(), repeats: key.repeats, seen: key.seen };
+        Self { longest: measure.longest, keys: measure.keys.iter().map(key).collect() }
+    }
+
+    /// Without where each key came, which depends on the threads.
+    pub(crate) fn without_places(mut self) -> Self {
+        self.keys.iter_mut().for_each(|key| key.seen = (0, 0));
+        self
+    }
+
+    pub(crate) fn load(&self) -> Measure {
+        let key =
+            |key: &SavedKey| Key { name: key.name.clone(), repeats: key.repeats, seen: key.seen };
+        let mut measure = Measure::default();
+        measure.merge(Measure { longest: self.longest, keys: self.keys.iter().map(key).collect() });
+        measure
+    }
+
+    pub(crate) fn merge(&mut self, other: &Self) {
+        let mut measure = self.load();
+        measure.merge(other.load());
+        *self = Self::new(&measure);
+    }
+}
