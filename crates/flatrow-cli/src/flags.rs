@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::Args;
-use flatrow::internal::assignment;
+use flatrow::internal::{JOIN_TEXT, assignment, optional_assignment};
 use flatrow::{CastType, Error, Names, Options, Path, Siblings};
 use flatrow_io::{Compression, Format, Job, OnError, WriteOptions};
 
@@ -50,9 +50,21 @@ struct Shaping {
     /// Explode no list
     #[arg(long)]
     no_explode: bool,
-    /// Turn this list into N numbered columns instead of rows
-    #[arg(long, value_name = "PATH=N", value_parser = spread)]
-    spread: Vec<(Path, usize)>,
+    /// Turn this list into columns: N numbered ones, named ones, or as many as the longest needs
+    #[arg(long, value_name = "PATH[=N|=NAME,...]", value_parser = spread)]
+    spread: Vec<(Path, Spread)>,
+    /// Join the values of each leaf below this list into one text [default TEXT: "; "]
+    #[arg(long, value_name = "PATH[=TEXT]", value_parser = optional)]
+    join: Vec<(Path, Option<String>)>,
+    /// Take this list for its first element
+    #[arg(long, value_name = "PATH")]
+    first: Vec<Path>,
+    /// Give this map or list of keys and values a column for each key [default FIELD: key or name]
+    #[arg(long, value_name = "PATH[=FIELD]", value_parser = optional)]
+    pivot: Vec<(Path, Option<String>)>,
+    /// Pair the lists that lie directly in this struct by position
+    #[arg(long, value_name = "PATH")]
+    zip: Vec<Path>,
     /// Open at most N levels of struct or list
     #[arg(long, value_name = "N")]
     max_depth: Option<usize>,
@@ -145,9 +157,32 @@ pub(crate) struct Writing {
     spreadsheet: bool,
 }
 
-fn spread(text: &str) -> Result<(Path, usize), Error> {
-    let (path, count) = assignment(text)?;
-    Ok((path, count.parse().map_err(|_| Error::syntax(count, "give a number of columns"))?))
+/// The columns that a list is spread over.
+#[derive(Debug, Clone)]
+enum Spread {
+    Count(usize),
+    Names(Vec<String>),
+    Longest,
+}
+
+fn spread(text: &str) -> Result<(Path, Spread), Error> {
+    let (path, columns) = optional_assignment(text)?;
+    let is_numeric =
+        |text: &str| text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'+' | b'-' | b'.'));
+    let columns = match columns {
+        None => Spread::Longest,
+        Some(count) if is_numeric(count) => Spread::Count(
+            count
+                .parse()
+                .map_err(|_| Error::syntax(count, "give a number of columns, or their names"))?,
+        ),
+        Some(names) => Spread::Names(names.split(',').map(|name| name.trim().to_owned()).collect()),
+    };
+    Ok((path, columns))
+}
+
+fn optional(text: &str) -> Result<(Path, Option<String>), Error> {
+    optional_assignment(text).map(|(path, value)| (path, value.map(str::to_owned)))
 }
 
 fn rename(text: &str) -> Result<(Path, String), Error> {
@@ -174,7 +209,19 @@ impl Common {
         options.exclude.clone_from(&shaping.exclude);
         options.explode.clone_from(&shaping.explode);
         options.no_explode = shaping.no_explode;
-        options.spread.clone_from(&shaping.spread);
+        for (path, columns) in shaping.spread.iter().cloned() {
+            match columns {
+                Spread::Count(count) => options.spread.push((path, count)),
+                Spread::Names(names) => options.spread_names.push((path, names)),
+                Spread::Longest => options.spread_longest.push(path),
+            }
+        }
+        let joins = shaping.join.iter().cloned();
+        options.join =
+            joins.map(|(path, text)| (path, text.unwrap_or_else(|| JOIN_TEXT.into()))).collect();
+        options.first.clone_from(&shaping.first);
+        options.pivot.clone_from(&shaping.pivot);
+        options.zip.clone_from(&shaping.zip);
         options.max_depth = shaping.max_depth;
         options.json.clone_from(&shaping.json);
         options.rename.clone_from(&shaping.rename);

@@ -4,6 +4,9 @@ use std::collections::{HashMap, HashSet};
 
 use crate::{CastType, Error, Measures, Path};
 
+/// What the command and Python put between joined values unless told.
+pub const JOIN_TEXT: &str = "; ";
+
 /// How to flatten. Each field is the command's flag of the same name.
 ///
 /// ```
