@@ -114,7 +114,7 @@ pub(crate) struct Rows {
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Reading")]
 struct Reading {
-    /// Take the records from this JSON array, and leave out the rest of its wrapper
+    /// Take the records from this JSON array, through any lists, and leave out the rest of its wrapper
     #[arg(long, value_name = "PATH")]
     records: Option<Path>,
     /// This text holds JSON: infer it and flatten it in place

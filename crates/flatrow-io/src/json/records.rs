@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 
 use super::fault::{FaultKind, Parsed};
 use super::parser::Parser;
-use super::scan::Context;
 use super::split::Chunk;
 
 /// Stands in for a record that the sieve took out. It is not valid UTF-8, so no input can hold it
@@ -22,8 +21,18 @@ pub(crate) struct Records<'a> {
     /// Whether [`REMOVED`] is passed over.
     pub sieved: bool,
     path: &'a [String],
-    end: Context,
-    state: State,
+    chunk: &'a Chunk,
+    /// The brackets around the cursor, outermost first.
+    open: Vec<Open>,
+    /// Whether the cursor is after a member or an element, rather than before one.
+    is_after: bool,
+}
+
+/// As a [`Frame`](super::scan::Frame).
+#[derive(Debug, Clone, Copy)]
+struct Open {
+    is_object: bool,
+    matched: Option<usize>,
 }
 
 /// What was seen of the objects around the records.
@@ -35,31 +44,24 @@ pub(crate) struct Wrapper {
     pub others: BTreeSet<Vec<String>>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum State {
-    Top,
-    BeforeElement,
-    AfterElement,
-    /// In this many wrapper objects.
-    BeforeMember(usize),
-    AfterMember(usize),
-}
-
 impl<'a> Records<'a> {
     pub(crate) fn new(chunk: &'a Chunk, path: &'a [String]) -> Self {
-        let state = if chunk.start == Context::Top { State::Top } else { State::BeforeElement };
-        let (parser, wrapper) = (Parser::new(&chunk.text), Wrapper::default());
-        Self { parser, top: None, wrapper, sieved: true, path, end: chunk.end, state }
+        let open =
+            chunk.start.iter().map(|it| Open { is_object: it.is_object, matched: it.matched });
+        let (parser, wrapper, open) =
+            (Parser::new(&chunk.text), Wrapper::default(), open.collect());
+        Self { parser, top: None, wrapper, sieved: true, path, chunk, open, is_after: false }
     }
 
     /// Whether the cursor is outside any array of records or wrapper.
     pub(crate) fn is_top(&self) -> bool {
-        self.state == State::Top
+        self.open.is_empty()
     }
 
     /// Goes on from a place between top-level values.
     pub(crate) fn resume(&mut self, at: usize) {
-        (self.parser.at, self.state) = (at, State::Top);
+        self.parser.at = at;
+        self.open.clear();
     }
 
     /// Moves to the start of the next record.
@@ -68,35 +70,31 @@ impl<'a> Records<'a> {
         loop {
             let byte = self.parser.peek();
             let ended = self.parser.rest().is_empty();
-            let found = match self.state {
-                State::Top if ended => return Ok(false),
-                State::Top if self.parser.rest().starts_with(BYTE_ORDER_MARK) => {
+            let found = match self.open.last().copied() {
+                None if ended => return Ok(false),
+                None if self.parser.rest().starts_with(BYTE_ORDER_MARK) => {
                     self.parser.at += BYTE_ORDER_MARK.len();
                     false
                 }
-                State::Top => {
+                None => {
                     self.top = Some(self.parser.at);
-                    self.value(byte, 0)?
+                    self.value(byte, Some(0))?
                 }
-                State::BeforeElement if ended && self.end == Context::Array => return Ok(false),
-                State::BeforeElement if byte == b']' => {
-                    return Err(self.parser.expected("a record"));
+                Some(Open { is_object, .. }) if self.is_after => {
+                    self.is_after = !self.parser.more(if is_object { b'}' } else { b']' })?;
+                    if self.is_after {
+                        self.open.pop();
+                    }
+                    false
                 }
-                State::BeforeElement => {
-                    self.state = State::AfterElement;
+                Some(_) if ended && !self.chunk.end.is_empty() => return Ok(false),
+                Some(Open { is_object: true, matched }) => self.member(matched)?,
+                Some(_) if byte == b']' => return Err(self.parser.expected("a record")),
+                Some(Open { matched, .. }) if matched == Some(self.path.len()) => {
+                    self.is_after = true;
                     true
                 }
-                State::AfterElement => {
-                    let more = self.parser.more(b']')?;
-                    self.state = if more { State::BeforeElement } else { after(self.path.len()) };
-                    false
-                }
-                State::BeforeMember(open) => self.member(open)?,
-                State::AfterMember(open) => {
-                    let more = self.parser.more(b'}')?;
-                    self.state = if more { State::BeforeMember(open) } else { after(open - 1) };
-                    false
-                }
+                Some(Open { matched, .. }) => self.value(byte, matched)?,
             };
             if found && self.sieved && self.parser.peek() == REMOVED {
                 self.parser.at += 1;
@@ -106,27 +104,27 @@ impl<'a> Records<'a> {
         }
     }
 
-    /// At the value that `open` keys of the path lead to. Tells whether it is itself a record.
-    fn value(&mut self, byte: u8, open: usize) -> Parsed<bool> {
-        self.state = after(open);
-        let arrived = open == self.path.len();
+    /// At a value that so many keys of the path lead to, or that lies off the way. Tells whether
+    /// it is itself a record.
+    fn value(&mut self, byte: u8, matched: Option<usize>) -> Parsed<bool> {
+        self.is_after = true;
+        let depth = self.open.len();
+        let Some(keys) = matched else {
+            let here = self.chunk.position.offset + self.parser.at as u64;
+            let is_cut = self.chunk.end.get(depth).is_some_and(|frame| frame.offset == here);
+            return if is_cut { self.enter(byte, None) } else { self.parser.skip(depth) }
+                .map(|()| false);
+        };
+        let arrived = keys == self.path.len();
         self.wrapper.found |= arrived;
         match byte {
-            b'[' if arrived => {
-                if self.parser.enter(b']', 0)? {
-                    self.state = State::BeforeElement;
-                }
-            }
-            b'{' if !arrived => {
-                if self.parser.enter(b'}', open)? {
-                    self.state = State::BeforeMember(open + 1);
-                }
-            }
-            b'n' if open > 0 => self.parser.word(b"null")?,
+            b'[' => self.enter(byte, matched)?,
+            b'{' if !arrived => self.enter(byte, matched)?,
+            b'n' if depth > 0 => self.parser.word(b"null")?,
             _ if arrived || (byte == REMOVED && self.sieved) => return Ok(true),
             _ => {
-                let (at, key) = (self.parser.at, &self.path[open]);
-                self.parser.skip(open)?;
+                let (at, key) = (self.parser.at, &self.path[keys]);
+                self.parser.skip(depth)?;
                 let cause =
                     format!("--records needs an object with the key `{key}` here; check the path");
                 return Err(FaultKind::Syntax.at(at, cause));
@@ -135,23 +133,28 @@ impl<'a> Records<'a> {
         Ok(false)
     }
 
-    fn member(&mut self, open: usize) -> Parsed<bool> {
+    fn enter(&mut self, bracket: u8, matched: Option<usize>) -> Parsed<()> {
+        let is_object = bracket == b'{';
+        let depth = if matched == Some(self.path.len()) { 0 } else { self.open.len() };
+        if self.parser.enter(if is_object { b'}' } else { b']' }, depth)? {
+            self.open.push(Open { is_object, matched });
+            self.is_after = false;
+        }
+        Ok(())
+    }
+
+    fn member(&mut self, matched: Option<usize>) -> Parsed<bool> {
         let mut key = Vec::new();
         self.parser.key(&mut key)?;
-        if key == self.path[open - 1].as_bytes() {
-            let byte = self.parser.peek();
-            return self.value(byte, open);
+        let byte = self.parser.peek();
+        let Some(keys) = matched else { return self.value(byte, None) };
+        if self.path.get(keys).is_some_and(|next| key == next.as_bytes()) {
+            return self.value(byte, Some(keys + 1));
         }
         if !self.wrapper.found && self.wrapper.others.len() < 100 {
             let key = String::from_utf8_lossy(&key).into_owned();
-            self.wrapper.others.insert([&self.path[..open - 1], &[key]].concat());
+            self.wrapper.others.insert([&self.path[..keys], &[key]].concat());
         }
-        self.state = State::AfterMember(open);
-        self.parser.skip(open).map(|()| false)
+        self.value(byte, None)
     }
-}
-
-/// The state after a value inside this many wrapper objects.
-fn after(open: usize) -> State {
-    if open == 0 { State::Top } else { State::AfterMember(open) }
 }

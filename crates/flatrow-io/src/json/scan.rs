@@ -8,13 +8,32 @@ use wide::u8x16;
 
 use super::parser::Parser;
 
-/// What surrounds a cut.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Context {
-    /// Nothing: it lies between top-level values.
-    Top,
-    /// The array of records: it lies just after a comma.
-    Array,
+/// The brackets that are open at a cut, outermost first. With none it lies between top-level
+/// values, and else just after a comma.
+pub(crate) type Context = Vec<Frame>;
+
+/// An open bracket.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Frame {
+    /// Where it is in the input.
+    pub offset: u64,
+    pub is_object: bool,
+    /// The key that it stands under, if it is in an object.
+    pub key: Option<String>,
+    /// How many keys of the path to the records lead here, unless it lies off that way.
+    pub matched: Option<usize>,
+}
+
+/// Where a text may be cut, besides between top-level values.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Cuts<'a> {
+    /// Nowhere: each top-level value is a record.
+    TopLevel,
+    /// In the arrays on this way to the records.
+    OnTheWay(&'a [String]),
+    /// Anywhere but in the records at the end of this way.
+    OutsideRecords(&'a [String]),
+    Anywhere,
 }
 
 /// The last line that starts a value right after another one ends. Inside a value a comma would
@@ -29,12 +48,17 @@ pub(crate) fn last_line_start(text: &[u8], from: usize) -> Option<usize> {
 /// Tracks depth through a growing buffer that starts at a cut.
 #[derive(Debug)]
 pub(crate) struct Scanner<'a> {
-    /// The keys that lead to the array of records.
-    path: &'a [String],
+    cuts: Cuts<'a>,
+    /// Where the buffer starts in the input.
+    offset: u64,
     scanned: usize,
     depth: usize,
-    /// How many of the open brackets lie on the way to the records, their array included.
-    on_path: usize,
+    /// The outer open brackets, as far as a better cut could lie directly in them.
+    frames: Context,
+    /// The last of the shallowest cuts so far.
+    best: Option<(usize, Context)>,
+    /// Whether `frames` is no longer the context of `best`.
+    has_moved: bool,
     /// All ones inside a string.
     in_string: u64,
     /// One if the next block starts with an escaped byte.
@@ -42,28 +66,38 @@ pub(crate) struct Scanner<'a> {
 }
 
 impl<'a> Scanner<'a> {
-    pub(crate) fn new(path: &'a [String], start: Context) -> Self {
-        let depth = if start == Context::Top { 0 } else { path.len() + 1 };
-        Self { path, scanned: 0, depth, on_path: depth, in_string: 0, escaped: 0 }
+    pub(crate) fn new(cuts: Cuts<'a>, offset: u64, frames: Context) -> Self {
+        let depth = frames.len();
+        Self {
+            cuts,
+            offset,
+            scanned: 0,
+            depth,
+            frames,
+            best: None,
+            has_moved: true,
+            in_string: 0,
+            escaped: 0,
+        }
     }
 
-    /// The last cut in the part of `text` that was not scanned before.
+    /// The last of the shallowest cuts in the part of `text` that was not scanned before.
     pub(crate) fn last_cut(&mut self, text: &[u8]) -> Option<(usize, Context)> {
-        let records = self.path.len() + 1;
-        let (mut cut, mut line) = (None, None);
+        let mut line = None;
         while let Some(block) = text[self.scanned..].first_chunk::<64>() {
             let base = self.scanned;
             self.scanned += 64;
             let after_last = |bits: u64| base + 64 - bits.leading_zeros() as usize;
             let strings = self.strings(block);
             let breaks = mask(block, |bytes| bytes.min(u8x16::splat(b'\r')).simd_eq(bytes));
-            let broken = breaks & if self.depth > MAX_DEPTH + records { !0 } else { strings };
+            let broken =
+                breaks & if self.depth > MAX_DEPTH + self.frames.len() + 1 { !0 } else { strings };
             if broken != 0
                 && let Some(end) =
                     memchr::memchr2(b'\n', b'\r', &text[base + broken.trailing_zeros() as usize..])
             {
                 // The text is malformed. Reading on could swallow the rest of the input.
-                return Some((base + broken.trailing_zeros() as usize + end + 1, Context::Top));
+                return Some((base + broken.trailing_zeros() as usize + end + 1, Context::new()));
             }
             // Setting this bit turns square brackets into curly ones.
             let bracket = |curly| {
@@ -78,31 +112,54 @@ impl<'a> Scanner<'a> {
                 unvisited &= !between;
                 if self.depth == 0 {
                     let ends = (equal(block, b'\n') | equal(block, b'\r')) & between;
-                    line = (ends != 0).then(|| (after_last(ends), Context::Top)).or(line);
+                    line = (ends != 0).then(|| after_last(ends)).or(line);
                     let spaces = (breaks | equal(block, b' ')) & between;
-                    cut = (spaces != 0).then(|| (after_last(spaces), Context::Top)).or(cut);
-                } else if self.depth == records && self.on_path == records {
+                    if spaces != 0 {
+                        self.cut(after_last(spaces));
+                    }
+                } else if self.depth == self.frames.len() {
                     let commas = equal(block, b',') & between;
-                    cut = (commas != 0).then(|| (after_last(commas), Context::Array)).or(cut);
+                    if commas != 0 && self.may_cut() {
+                        self.cut(after_last(commas));
+                    }
                 }
                 if next == 0 {
                     break;
                 }
                 brackets ^= next;
                 let opening = usize::from(next & opens != 0);
-                if self.depth > records {
+                if self.depth > self.frames.len() {
                     self.depth = self.depth + 2 * opening - 1;
                 } else if opening == 1 {
                     self.open(&text[..after_last(next)]);
+                    self.depth += 1;
                 } else {
                     self.depth = self.depth.saturating_sub(1);
-                    self.on_path = self.on_path.min(self.depth);
-                    cut = (self.depth == 0).then(|| (after_last(next), Context::Top)).or(cut);
+                    self.has_moved |= self.frames.pop().is_some();
+                }
+                if self.depth == 0 {
+                    self.cut(after_last(next));
                 }
             }
         }
         // A line is skipped as a whole if it is bad, so it is not cut without need.
-        line.or(cut)
+        line.map(|at| (at, Context::new())).or(self.best.take())
+    }
+
+    /// Whether a comma in the innermost frame is a cut.
+    fn may_cut(&self) -> bool {
+        !matches!(self.cuts, Cuts::OnTheWay(_))
+            || self.frames.last().is_some_and(|it| !it.is_object)
+    }
+
+    /// Notes a cut in the present frames, which are no deeper than those of the best one.
+    #[inline]
+    fn cut(&mut self, at: usize) {
+        match &mut self.best {
+            Some((best, _)) if !self.has_moved => *best = at,
+            best => *best = Some((at, self.frames.clone())),
+        }
+        self.has_moved = false;
     }
 
     /// The bytes from each opening quote up to its closing one.
@@ -123,31 +180,51 @@ impl<'a> Scanner<'a> {
         strings
     }
 
-    /// `text` ends with an opening bracket, at most as deep as the records.
+    /// `text` ends with an opening bracket, directly in the frames. It becomes one if it may be cut.
     #[inline]
     fn open(&mut self, text: &[u8]) {
-        let depth = self.depth;
-        self.depth += 1;
-        if let Some((&bracket, before)) = text.split_last()
-            && self.on_path == depth
-            && depth <= self.path.len()
-            && bracket == if depth == self.path.len() { b'[' } else { b'{' }
-            && (depth == 0
-                || last_key(before).is_some_and(|key| key == self.path[depth - 1].as_bytes()))
+        let deepest = self.best.as_ref().map_or(MAX_DEPTH, |(_, frames)| frames.len());
+        if self.depth < deepest
+            && let Some(frame) = self.frame(text)
         {
-            self.on_path += 1;
+            self.frames.push(frame);
+            self.has_moved = true;
         }
+    }
+
+    fn frame(&self, text: &[u8]) -> Option<Frame> {
+        let (&bracket, before) = text.split_last()?;
+        let (parent, is_object) = (self.frames.last(), bracket == b'{');
+        let key = parent.filter(|parent| parent.is_object).and_then(|_| last_key(before));
+        let matched = match self.cuts {
+            Cuts::TopLevel => return None,
+            Cuts::Anywhere => None,
+            Cuts::OnTheWay(path) | Cuts::OutsideRecords(path) => {
+                let above = parent.map_or(Some(0), |parent| parent.matched);
+                let matched = match (above, parent.is_some_and(|parent| parent.is_object)) {
+                    (Some(above), true) => (key.as_ref() == path.get(above)).then_some(above + 1),
+                    (above, _) => above,
+                };
+                let is_element = parent.is_some_and(|parent| !parent.is_object);
+                let is_record = matched == Some(path.len()) && (is_object || is_element);
+                if is_record || (matched.is_none() && matches!(self.cuts, Cuts::OnTheWay(_))) {
+                    return None;
+                }
+                matched
+            }
+        };
+        Some(Frame { offset: self.offset + before.len() as u64, is_object, key, matched })
     }
 }
 
 /// The key that a text ends with, colon and all.
-fn last_key(text: &[u8]) -> Option<Vec<u8>> {
+fn last_key(text: &[u8]) -> Option<String> {
     let text = text.trim_ascii_end().strip_suffix(b":")?.trim_ascii_end();
     let inside = text.strip_suffix(b"\"")?;
     let start =
         memchr::memrchr_iter(b'"', inside).find(|&quote| !inside[..quote].ends_with(b"\\"))?;
     let mut key = Vec::new();
-    Parser { text, at: start }.string(&mut key).ok().map(|()| key)
+    Parser { text, at: start }.string(&mut key).ok().map(|()| String::from_utf8_lossy(&key).into())
 }
 
 #[inline]

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read};
 
-use super::scan::{Context, Scanner, last_line_start};
+use super::scan::{Context, Cuts, Scanner, last_line_start};
 use crate::count::count;
 
 /// The most bytes in one record.
@@ -63,7 +63,7 @@ impl Position {
 /// Reads a text, and yields it as chunks. Cuts depend on the text and the chunk size alone.
 pub(crate) struct Splitter<'a> {
     reader: Option<Box<dyn Read + Send>>,
-    path: &'a [String],
+    cuts: Cuts<'a>,
     size: usize,
     /// What was read beyond the last cut.
     carry: Vec<u8>,
@@ -75,20 +75,20 @@ impl<'a> Splitter<'a> {
     /// `expected` is about the length of the text; a small file gets a small buffer.
     pub(crate) fn new(
         reader: Box<dyn Read + Send>,
-        path: &'a [String],
+        cuts: Cuts<'a>,
         size: usize,
         expected: u64,
         position: Position,
     ) -> Self {
         let room = usize::try_from(expected).map_or(size, |expected| size.min(expected + 1));
         let carry = Vec::with_capacity(room);
-        Self { reader: Some(reader), path, size, carry, position, context: Context::Top }
+        Self { reader: Some(reader), cuts, size, carry, position, context: Context::new() }
     }
 
     pub(crate) fn next(&mut self) -> io::Result<Option<Chunk>> {
         let Some(mut reader) = self.reader.take() else { return Ok(None) };
         let mut text = std::mem::take(&mut self.carry);
-        let mut scanner = Scanner::new(self.path, self.context);
+        let mut scanner = Scanner::new(self.cuts, self.position.offset, self.context.clone());
         let mut searched = 0;
         let cut = loop {
             // After a cut at a fault, the carry may hold a chunk already.
@@ -97,23 +97,24 @@ impl<'a> Splitter<'a> {
             if (&mut reader).take(wanted as u64).read_to_end(&mut text)? < wanted {
                 break None;
             }
-            let line = (self.context == Context::Top).then(|| last_line_start(&text, searched));
+            let line = (self.context.is_empty()).then(|| last_line_start(&text, searched));
             let cut =
-                line.flatten().map(|at| (at, Context::Top)).or_else(|| scanner.last_cut(&text));
+                line.flatten().map(|at| (at, Context::new())).or_else(|| scanner.last_cut(&text));
             if cut.is_some() || text.len() > MAX_RECORD {
                 break cut;
             }
             searched = text.len();
         };
-        let (position, start) = (self.position, self.context);
+        let (position, start) = (self.position, std::mem::take(&mut self.context));
         let Some((at, end)) = cut else {
             let oversized = text.len() > MAX_RECORD;
-            return Ok(Some(Chunk { text, position, start, end: Context::Top, oversized }));
+            return Ok(Some(Chunk { text, position, start, end: Context::new(), oversized }));
         };
         self.carry = Vec::with_capacity(self.size);
         self.carry.extend_from_slice(&text[at..]);
         text.truncate(at);
-        (self.reader, self.position, self.context) = (Some(reader), position.after(&text), end);
+        (self.reader, self.position, self.context) =
+            (Some(reader), position.after(&text), end.clone());
         Ok(Some(Chunk { text, position, start, end, oversized: false }))
     }
 }

@@ -12,7 +12,7 @@ use super::pieces::CHUNK_BYTES;
 use crate::error::{Error, Result};
 use crate::input::content::{Stream, counted};
 use crate::input::{Blob, BlobReader, Input, read_range};
-use crate::json::scan::{Context, last_line_start};
+use crate::json::scan::{Context, Cuts, last_line_start};
 use crate::json::split::{Chunk, Position, Splitter};
 use crate::{Job, OnError};
 
@@ -41,13 +41,21 @@ impl Text {
         job.monitor.advance(range.end - range.start);
         let text = read(&blob, &range).map_err(|source| Error::io("read", &input.name, source))?;
         let position = Position::uncounted(range.start);
-        Ok(Chunk { text, position, start: Context::Top, end: Context::Top, oversized: false })
+        Ok(Chunk { text, position, start: Context::new(), end: Context::new(), oversized: false })
     }
 }
 
 fn read(blob: &Arc<dyn Blob>, range: &Range<u64>) -> std::io::Result<Vec<u8>> {
     read_range(blob, range.start, usize::try_from(range.end - range.start).unwrap_or(usize::MAX))
         .map(Vec::from)
+}
+
+/// A wrapper that is bad can be skipped only if its chunk has the whole of it.
+fn cuts(job: &Job) -> Cuts<'_> {
+    match job.read.on_error {
+        OnError::Fail => Cuts::OutsideRecords(job.read.records_keys()),
+        OnError::Skip => Cuts::OnTheWay(job.read.records_keys()),
+    }
 }
 
 pub(crate) enum Texts<'a> {
@@ -60,7 +68,7 @@ impl<'a> Texts<'a> {
     pub(crate) fn of_stream(job: &'a Job, stream: Stream, expected: u64, start: Position) -> Self {
         Self::Split(Splitter::new(
             stream,
-            job.read.records_keys(),
+            cuts(job),
             job.chunk_bytes.unwrap_or(CHUNK_BYTES),
             expected,
             start,
