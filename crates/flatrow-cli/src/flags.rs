@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::Args;
 use flatrow::internal::{JOIN_TEXT, assignment, optional_assignment};
 use flatrow::{CastType, Error, Names, Options, Path, Siblings};
-use flatrow_io::{Compression, Format, Job, OnError, WriteOptions};
+use flatrow_io::{Compression, Format, Job, OnError, Unwrap, WriteOptions};
 
 /// What every verb that reads inputs takes.
 #[derive(Debug, Args)]
@@ -117,6 +117,21 @@ struct Reading {
     /// Take the records from this JSON array, through any lists, and leave out the rest of its wrapper
     #[arg(long, value_name = "PATH")]
     records: Option<Path>,
+    /// With --records, add this field of the wrapper after each record's columns
+    #[arg(long, value_name = "PATH")]
+    meta: Vec<Path>,
+    /// With --records, name the values of records that are arrays from this list in the wrapper
+    #[arg(long, value_name = "PATH")]
+    header: Option<Path>,
+    /// Take those names from each input's first record
+    #[arg(long)]
+    header_row: bool,
+    /// Replace type wrappers by their values: mongodb, dynamodb, otlp, firestore or ga4
+    #[arg(long, value_name = "KIND")]
+    unwrap: Option<Unwrap>,
+    /// Read text as a date or timestamp wherever every value is one in ISO 8601
+    #[arg(long)]
+    dates: bool,
     /// This text holds JSON: infer it and flatten it in place
     #[arg(long, value_name = "PATH")]
     parse_json: Vec<Path>,
@@ -231,6 +246,10 @@ impl Common {
         options.safe_names = shaping.safe_names;
         let (read, reading) = (&mut job.read, &self.reading);
         read.records.clone_from(&reading.records);
+        read.meta.clone_from(&reading.meta);
+        read.header.clone_from(&reading.header);
+        (read.header_row, read.unwrap, read.dates) =
+            (reading.header_row, reading.unwrap, reading.dates);
         read.parse_json.clone_from(&reading.parse_json);
         read.map.clone_from(&reading.map);
         read.r#struct.clone_from(&reading.r#struct);

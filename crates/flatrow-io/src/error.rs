@@ -40,6 +40,9 @@ pub(crate) enum Cause {
     Io { action: &'static str, name: String, source: io::Error },
     #[error("{place}: {cause}")]
     Record { place: Place, cause: String },
+    /// A record that cannot be rewritten, which may show that a flag fits no record at all.
+    #[error("{place}: {cause}")]
+    Unfit { place: Place, cause: String },
     #[error("{0}")]
     Data(String),
     #[error("{name}: {cause}")]
@@ -106,6 +109,7 @@ impl Error {
             Cause::Engine(_)
             | Cause::Data(_)
             | Cause::Record { .. }
+            | Cause::Unfit { .. }
             | Cause::Input { .. }
             | Cause::Conflict { .. } => ErrorKind::Data,
         }

@@ -39,6 +39,7 @@ mod identity;
 mod input;
 mod job;
 mod json;
+mod moment;
 mod monitor;
 mod output;
 mod parallel;
@@ -52,7 +53,7 @@ pub use error::{Error, ErrorKind};
 pub use folder::{Folder, Outcome, Step};
 pub use job::{Description, Job, Summary};
 pub use monitor::{Monitor, Phase, Progress};
-pub use settings::{Compression, Format, OnError, ReadOptions, WriteOptions};
+pub use settings::{Compression, Format, OnError, ReadOptions, Unwrap, WriteOptions};
 
 /// What the other flatrow crates need of this one. It may change in any release.
 #[doc(hidden)]

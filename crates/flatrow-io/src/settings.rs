@@ -13,6 +13,16 @@ use crate::error::{Error, Result};
 pub struct ReadOptions {
     /// The JSON array whose elements are the records; the rest of its wrapper is left out.
     pub records: Option<Path>,
+    /// Fields of that wrapper, or of a list's element on the way, to follow each record's columns.
+    pub meta: Vec<Path>,
+    /// The list in that wrapper that names the columns of records that are arrays.
+    pub header: Option<Path>,
+    /// Takes those names from each input's first record.
+    pub header_row: bool,
+    /// The type wrappers to replace by the values that they stand for.
+    pub unwrap: Option<Unwrap>,
+    /// Reads a text leaf as a date or timestamp if every value is one in ISO 8601.
+    pub dates: bool,
     /// The encoding of JSON that has no byte-order mark, as a WHATWG label. Default: UTF-8.
     pub encoding: Option<String>,
     /// What a bad record does to the job.
@@ -29,6 +39,22 @@ pub struct ReadOptions {
     pub r#struct: Vec<Path>,
     /// The name of a last column that holds each record's input.
     pub source_column: Option<String>,
+}
+
+/// A way of wrapping JSON values in objects that name their type.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Unwrap {
+    /// Extended JSON, canonical or relaxed: `{"$numberLong": "7"}`.
+    Mongodb,
+    /// `{"N": "7"}`.
+    Dynamodb,
+    /// OpenTelemetry's `{"intValue": "7"}`.
+    Otlp,
+    /// `{"integerValue": "7"}`.
+    Firestore,
+    /// Google Analytics 4's `{"string_value": null, "int_value": "7"}`.
+    Ga4,
 }
 
 /// What a bad record does to the job.
@@ -92,6 +118,7 @@ pub enum Compression {
     None,
 }
 
+choices!(Unwrap { "mongodb" => Mongodb, "dynamodb" => Dynamodb, "otlp" => Otlp, "firestore" => Firestore, "ga4" => Ga4 });
 choices!(OnError { "fail" => Fail, "skip" => Skip });
 choices!(Format { "parquet" => Parquet, "csv" => Csv, "tsv" => Tsv, "ndjson" => Ndjson, "arrow" => Arrow });
 choices!(Compression { "snappy" => Snappy, "zstd" => Zstd, "gzip" => Gzip, "none" => None });
@@ -132,6 +159,24 @@ impl ReadOptions {
         if self.source_column.as_deref() == Some("") {
             return refuse("--source-column needs a name that is not empty");
         }
+        if self.header_row && self.header.is_some() {
+            return refuse("--header-row and --header both name the columns; drop one");
+        }
+        let metas = self.meta.iter().map(|path| ("meta", path));
+        for (option, path) in metas.chain(self.header.iter().map(|path| ("header", path))) {
+            let records = Path::new(self.records_keys());
+            if records.keys().is_empty() {
+                return refuse(&format!(
+                    "--{option} names a field of the wrapper; add --records PATH"
+                ));
+            }
+            if records.holds(path) || path.holds(&records) {
+                return refuse(&format!(
+                    "--{option} {path} is not beside --records {records}; name a field of the \
+                     wrapper that neither holds the records nor lies in them"
+                ));
+            }
+        }
         match self.map.iter().find(|path| self.r#struct.contains(path)) {
             Some(path) => refuse(&format!("{path} has both --map and --struct; drop one")),
             None => Ok(()),
@@ -152,6 +197,22 @@ impl ReadOptions {
                 "--encoding: `{label}` is not known; use a name like utf-8, utf-16le, windows-1252 or shift_jis"
             ))
         })
+    }
+
+    /// Whether a record needs something from outside itself.
+    pub(crate) fn needs_surroundings(&self) -> bool {
+        self.header_row || self.header.is_some() || !self.meta.is_empty()
+    }
+
+    /// The first flag that only JSON can follow.
+    pub(crate) fn json_only(&self) -> Option<&'static str> {
+        let unwraps = self.unwrap.is_some() && self.parse_json.is_empty();
+        let flags = [
+            ("records", self.records.is_some()),
+            ("header-row", self.header_row),
+            ("unwrap", unwraps),
+        ];
+        flags.into_iter().find(|(_, is_given)| *is_given).map(|(flag, _)| flag)
     }
 
     pub(crate) fn records_keys(&self) -> &[String] {

@@ -247,7 +247,8 @@ impl Receipt {
 pub(super) const NAMING: [&str; 4] = ["separator", "names", "rename", "safe-names"];
 
 /// The options that decide what the records are. Those for one input may find nothing in another.
-pub(super) const FINDING_RECORDS: [&str; 3] = ["records", "encoding", "on-error"];
+pub(super) const FINDING_RECORDS: [&str; 6] =
+    ["records", "meta", "header", "header-row", "encoding", "on-error"];
 /// The options that decide how a table is stored, and nothing of what it holds.
 pub(super) const STORING: [&str; 3] = ["format", "compression", "spreadsheet"];
 
@@ -279,6 +280,8 @@ pub(super) fn options_of(job: &Job, format: Format) -> BTreeMap<String, Value> {
             "first": texts(&options.first), "zip": texts(&options.zip),
             "pivot": rules(&options.pivot),
             "records": read.records.as_ref().map(ToString::to_string), "encoding": read.encoding,
+            "meta": texts(&read.meta), "header": read.header.as_ref().map(ToString::to_string),
+            "header-row": read.header_row, "unwrap": read.unwrap.map(|kind| word(&kind)), "dates": read.dates,
             "on-error": word(&read.on_error), "schema": read.schema.is_some(),
             "parse-json": texts(&read.parse_json), "map": texts(&read.map), "struct": texts(&read.r#struct),
             "source-column": read.source_column, "spreadsheet": write.spreadsheet,

@@ -13,11 +13,12 @@ use std::fmt::Debug;
 use std::io::{self, Read};
 use std::ops::Range;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 
 use crate::error::Result;
+use crate::json::surroundings::Surroundings;
 
 /// One file, object or stream.
 #[derive(Debug, Clone)]
@@ -35,6 +36,8 @@ pub(crate) struct Input {
     /// What fetching it from Cosmos DB cost.
     pub request_units: Option<f64>,
     pub doubt: Option<Arc<table_format::Doubt>>,
+    /// What its records need from outside themselves, once some pass of the job has found it.
+    pub surroundings: Arc<OnceLock<Arc<Surroundings>>>,
 }
 
 /// Where an input is. It holds nothing open, so there can be many.
@@ -127,6 +130,7 @@ impl Input {
             groups: None,
             request_units: None,
             doubt: None,
+            surroundings: Arc::default(),
         }
     }
 

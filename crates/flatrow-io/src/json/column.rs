@@ -16,6 +16,10 @@ use flatrow::Path;
 use flatrow::internal::{Role, children, element, path_of, same_name};
 
 use super::keys::Keys;
+use crate::moment::Moments;
+
+/// The metadata key under which a field names its key in the JSON, if that is not its name.
+pub(crate) const JSON_KEY: &str = "flatrow:key";
 
 #[derive(Debug)]
 pub(crate) struct Column {
@@ -40,6 +44,8 @@ pub(crate) enum Values {
     Float(Vec<f64>),
     Decimal(Vec<i128>),
     Text(Text, Takes),
+    /// Strings, as the ticks of their type.
+    Moment(Vec<i64>, Moments),
     Struct(Box<Struct>),
     List(Box<List>),
     Map(Box<Map>),
@@ -48,6 +54,8 @@ pub(crate) enum Values {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Takes {
     Strings,
+    /// Strings that are no dates. The first date would give the column another type.
+    Undated,
     Scalars,
     Json,
 }
@@ -66,6 +74,8 @@ pub(crate) struct Struct {
     /// The column that takes whole objects, and the one that takes all other values.
     pub objects: Option<usize>,
     pub others: Option<usize>,
+    /// The column that takes the fields of the wrapper.
+    pub meta: Option<usize>,
     /// The selected columns, in field order.
     order: Vec<usize>,
 }
@@ -176,9 +186,17 @@ impl Column {
             DataType::Decimal128(38, 0) => Values::Decimal(Vec::new()),
             DataType::Utf8 if Role::Json.of(field) => Values::Text(Text::new(), Takes::Json),
             DataType::Utf8 if Role::Mixed.of(field) => Values::Text(Text::new(), Takes::Scalars),
-            DataType::Utf8 => Values::Text(Text::new(), Takes::Strings),
+            DataType::Utf8 => match Moments::typing(field) {
+                Some(moments) => Values::Moment(Vec::new(), moments),
+                None => Values::Text(Text::new(), Takes::Strings),
+            },
             DataType::Struct(fields) => {
-                let wanted: Fields = wanted.map(children).unwrap_or_default().into();
+                let wanted: Fields = match (sole(fields), wanted) {
+                    (Some(sole), Some(wanted)) => {
+                        vec![sole.clone().with_data_type(wanted.clone())].into()
+                    }
+                    _ => wanted.map(children).unwrap_or_default().into(),
+                };
                 Values::Struct(Box::new(Struct::new(fields, &wanted, &path)?))
             }
             DataType::List(item) => {
@@ -247,7 +265,7 @@ impl Column {
         match &mut self.values {
             Values::Skipped => {}
             Values::Bool(values) => values.resize(len, false),
-            Values::Int(values) => values.resize(len, 0),
+            Values::Int(values) | Values::Moment(values, _) => values.resize(len, 0),
             Values::Float(values) => values.resize(len, 0.0),
             Values::Decimal(values) => values.resize(len, 0),
             Values::Text(text, _) => text.resize(len),
@@ -280,6 +298,12 @@ impl Column {
                     .with_precision_and_scale(38, 0)?,
             ),
             Values::Text(text, _) => text.finish(nulls)?,
+            Values::Moment(ticks, moments) => moments.array(take(ticks), nulls)?,
+            Values::Struct(object)
+                if object.columns.first().is_some_and(|it| Role::Sole.of(&it.field)) =>
+            {
+                object.columns[0].finish(len)?
+            }
             Values::Struct(object) => {
                 let (mut fields, mut arrays) = (Vec::new(), Vec::new());
                 for &position in &object.order {
@@ -314,6 +338,17 @@ impl Column {
         self.field.clone()
     }
 
+    /// Makes the columns whose type is a guess refuse a date.
+    pub(crate) fn doubt_dates(&mut self) {
+        match &mut self.values {
+            Values::Text(_, takes) if Role::Unknown.of(&self.field) => *takes = Takes::Undated,
+            Values::Struct(object) => object.columns.iter_mut().for_each(Self::doubt_dates),
+            Values::List(list) => list.elements.doubt_dates(),
+            Values::Map(map) => map.list.elements.doubt_dates(),
+            _ => {}
+        }
+    }
+
     /// Adds the paths of keys that came twice.
     pub(crate) fn repeated_keys(&self, paths: &mut Vec<String>) {
         if self.repeated && !paths.contains(&self.path.to_string()) {
@@ -342,15 +377,20 @@ impl Struct {
             columns: Vec::new(),
             objects: None,
             others: None,
+            meta: None,
             order: Vec::new(),
         };
         let mut order = vec![None; fields.len()];
         for (number, position) in positions.into_iter().enumerate() {
             let field = &fields[position];
-            object.columns.push(Column::new(field, wanted[position], path_of(path, field))?);
+            let path = if Role::Sole.of(field) { path.clone() } else { path_of(path, field) };
+            object.columns.push(Column::new(field, wanted[position], path)?);
             order[position] = wanted[position].map(|_| number);
             match field.data_type() {
-                _ if !keyless(field) => drop(object.keys.add(field.name())),
+                _ if !keyless(field) => {
+                    object.keys.add(field.metadata().get(JSON_KEY).unwrap_or(field.name()));
+                }
+                _ if Role::Meta.of(field) => object.meta = Some(number),
                 DataType::Map(..) => object.objects = Some(number),
                 _ => object.others = Some(number),
             }
@@ -358,6 +398,11 @@ impl Struct {
         object.order = order.into_iter().flatten().collect();
         Ok(object)
     }
+}
+
+/// The field that stands for its whole struct, if these are the fields of such a one.
+pub(crate) fn sole(fields: &[FieldRef]) -> Option<&Field> {
+    if let [sole] = fields { Role::Sole.of(sole).then_some(sole) } else { None }
 }
 
 /// Extends the bits to `len`.

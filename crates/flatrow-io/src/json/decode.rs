@@ -5,7 +5,8 @@ use foldhash::HashMap;
 use super::column::{Column, List, Map, Struct, Takes, Values, offset};
 use super::fault::{Fault, FaultKind, Parsed};
 use super::keys::START;
-use super::parser::Parser;
+use super::parser::{Parser, unquoted};
+use crate::moment::{Moment, Moments};
 use crate::source::types::spell;
 
 /// Missing keys take room too. One record may fill this many cells beyond one for each byte.
@@ -62,6 +63,21 @@ impl Decoder {
         Ok(())
     }
 
+    /// Parses the fields of a record's wrapper into `row`, if the records have a column for them.
+    pub(crate) fn meta(
+        &mut self,
+        records: &mut Column,
+        row: usize,
+        parser: &mut Parser<'_>,
+    ) -> Parsed<()> {
+        match &mut records.values {
+            Values::Struct(object) if let Some(meta) = object.meta => {
+                self.value(&mut object.columns[meta], row, parser, 0)
+            }
+            _ => Err(FaultKind::Misfit.at(0, "the schema has no fields for --meta")),
+        }
+    }
+
     /// Nulls, and the rarer kinds of column.
     #[inline(never)]
     fn other(
@@ -80,6 +96,20 @@ impl Decoder {
             }
             (Values::Text(text, Takes::Json), _) => {
                 parser.compact(depth, &mut text.bytes)?;
+                text.close();
+            }
+            (Values::Moment(ticks, moments), b'"') => {
+                match moments.ticks(&unquoted(parser.raw(depth)?)) {
+                    Some(value) => ticks.push(value),
+                    None => return Err(misfit(column, start, depth)),
+                }
+            }
+            (Values::Text(text, Takes::Undated), b'"') => {
+                let string = unquoted(parser.raw(depth)?);
+                if Moment::parse(&string).is_some() {
+                    return Err(misfit(column, start, depth));
+                }
+                text.bytes.extend_from_slice(&string);
                 text.close();
             }
             (Values::Struct(object), byte) => {
@@ -225,7 +255,9 @@ fn misfit(column: &Column, mut parser: Parser<'_>, depth: usize) -> Box<Fault> {
         Ok(value) => {
             let shown = String::from_utf8_lossy(&value[..value.len().min(60)]);
             let more = if value.len() > 60 { "..." } else { "" };
-            let (path, expected) = (&column.path, spell(column.field.data_type()));
+            let dated = Moments::of(&column.field).and_then(Moments::data_type);
+            let expected = spell(dated.as_ref().unwrap_or(column.field.data_type()));
+            let path = &column.path;
             FaultKind::Misfit
                 .at(at, format!("{path} holds {shown}{more}, but the schema has {expected}"))
         }

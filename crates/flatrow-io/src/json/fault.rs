@@ -14,6 +14,8 @@ pub(crate) enum FaultKind {
     Syntax,
     /// The record is JSON, but not of the schema that it is decoded to.
     Misfit,
+    /// The record is JSON, but cannot be rewritten as the options ask.
+    Unfit,
     /// The data as a whole passes a limit; skipping one record would not help.
     Limit,
 }

@@ -3,7 +3,9 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use flatrow::Path;
+use flatrow::{CastType, Path};
+
+use crate::Job;
 
 /// How to read the values at a path, where the data alone should not decide.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -16,31 +18,62 @@ pub(crate) enum Reading {
     Digits,
 }
 
+/// A list that is rewritten as an object.
+#[derive(Debug, Clone)]
+pub(crate) struct ListRule {
+    pub path: Path,
+    /// How many lists of the same path lie around it.
+    pub lists: usize,
+    pub shaping: Shaping,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Shaping {
+    /// With the field that holds the key, if one was named.
+    Pivot(Option<String>),
+    Names(Vec<String>),
+}
+
 /// The readings at and below one path. Lists are passed through.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Hint {
     pub reading: Option<Reading>,
+    pub list: Option<ListRule>,
+    /// Whether its text is cast or parsed, and so must not be taken for a date.
+    pub keeps_text: bool,
+    /// The key with brackets that is the only reason for this hint. The data may have that key.
+    pub stands_for: Option<String>,
+    has_list_rules: bool,
     below: HashMap<String, Arc<Hint>>,
 }
 
 impl Hint {
-    fn set(&mut self, path: &Path, reading: Reading) {
-        let descend = |hint, key: &String| -> &mut Self {
-            let hint: &mut Self = hint;
-            Arc::make_mut(hint.below.entry(key.clone()).or_default())
-        };
-        path.keys().iter().fold(self, descend).reading = Some(reading);
+    /// The hint at the `keys` of a path that was `spelled` so, made if need be.
+    fn entry(&mut self, keys: &[String], spelled: &[String], has_list_rule: bool) -> &mut Self {
+        self.has_list_rules |= has_list_rule;
+        let (Some(key), Some(written)) = (keys.first(), spelled.first()) else { return self };
+        let new = || Arc::new(Self { stands_for: Some(written.clone()), ..Self::default() });
+        let below = Arc::make_mut(self.below.entry(key.clone()).or_insert_with(new));
+        below.stands_for.take_if(|_| key == written);
+        below.entry(&keys[1..], &spelled[1..], has_list_rule)
+    }
+
+    fn at_mut(&mut self, path: &Path) -> &mut Self {
+        self.entry(path.keys(), path.keys(), false)
     }
 
     /// The readings that the options ask for.
-    pub(crate) fn of(job: &crate::Job) -> Arc<Self> {
+    pub(crate) fn of(job: &Job) -> Arc<Self> {
         let (options, read) = (&job.options, &job.read);
         let mut hint = Self::default();
-        let casts = options.cast.iter().chain(&options.try_cast);
-        for (path, _) in casts.filter(|(_, to)| *to != flatrow::CastType::Float64) {
-            hint.set(path, Reading::Digits);
+        for (path, to) in options.cast.iter().chain(&options.try_cast) {
+            for keys in [path, &path.bare()] {
+                let leaf = hint.entry(keys.keys(), path.keys(), false);
+                leaf.keeps_text = true;
+                leaf.reading = (*to != CastType::Float64).then_some(Reading::Digits);
+            }
         }
-        // Text can be neither narrowed nor parsed further; the engine makes those columns.
+        // Text can be neither narrowed, reshaped nor parsed further; the engine makes those columns.
         let is_whole = |path: &&Path| {
             let narrowed = options
                 .select
@@ -50,11 +83,56 @@ impl Hint {
             !narrowed
                 && !path.keys().is_empty()
                 && !read.parse_json.iter().any(|parsed| path.holds(parsed))
+                && !options.list_rules().any(|(_, list)| path.holds(&list.bare()))
         };
-        options.json.iter().filter(is_whole).for_each(|path| hint.set(path, Reading::Raw));
-        read.map.iter().for_each(|path| hint.set(path, Reading::Map));
-        read.r#struct.iter().for_each(|path| hint.set(path, Reading::Struct));
+        let raw = options.json.iter().filter(is_whole).map(|path| (path, Reading::Raw));
+        let maps = read.map.iter().map(|path| (path, Reading::Map));
+        for (path, reading) in
+            raw.chain(maps).chain(read.r#struct.iter().map(|path| (path, Reading::Struct)))
+        {
+            hint.at_mut(path).reading = Some(reading);
+        }
+        read.parse_json.iter().for_each(|path| hint.at_mut(path).keeps_text = true);
+        hint.add_list_rules(job);
         Arc::new(hint)
+    }
+
+    /// The engine takes the lists at one path from the inside, so only the innermost is rewritten.
+    fn add_list_rules(&mut self, job: &Job) {
+        let options = &job.options;
+        let pivots = options.pivot.iter().map(|(path, key)| (path, Shaping::Pivot(key.clone())));
+        let names =
+            options.spread_names.iter().map(|(path, names)| (path, Shaping::Names(names.clone())));
+        for (path, shaping) in pivots.chain(names).filter(|(path, _)| !path.keys().is_empty()) {
+            let bare = path.bare();
+            let is_inner =
+                |(_, other): (_, &Path)| other.bare() == bare && other.brackets() > path.brackets();
+            if options.list_rules().any(is_inner) {
+                continue;
+            }
+            for (keys, lists) in [(&bare, path.brackets()), (path, 0)] {
+                let list = self.entry(keys.keys(), path.keys(), true);
+                list.list = Some(ListRule { path: path.clone(), lists, shaping: shaping.clone() });
+                list.reading = Some(Reading::Struct);
+            }
+        }
+    }
+
+    /// Whether a list at or below this path is rewritten.
+    pub(crate) fn has_list_rules(&self) -> bool {
+        self.has_list_rules
+    }
+
+    pub(crate) fn is_pivot(&self) -> bool {
+        matches!(self.list, Some(ListRule { shaping: Shaping::Pivot(_), .. }))
+    }
+
+    /// The same for values that the rewriter did not reach.
+    pub(crate) fn without_list_rules(&self) -> Self {
+        let below =
+            self.below.iter().map(|(key, hint)| (key.clone(), Arc::new(hint.without_list_rules())));
+        let reading = self.reading.filter(|_| self.list.is_none());
+        Self { reading, list: None, has_list_rules: false, below: below.collect(), ..self.clone() }
     }
 
     pub(crate) fn at(self: &Arc<Self>, path: &Path) -> Option<&Arc<Self>> {

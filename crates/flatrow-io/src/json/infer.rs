@@ -4,8 +4,10 @@ use super::fault::{FaultKind, Parsed};
 use super::hint::Reading;
 use super::keys::START;
 use super::number::Number;
-use super::parser::Parser;
+use super::parser::{Parser, unquoted};
+use super::rewrite::DECLARED_TIME;
 use super::shape::{BEYOND, BOOL, FRACTION, HUGE, LARGE, Member, SMALL, STRING, Seen, Shape};
+use crate::ReadOptions;
 
 /// The most distinct paths that are tracked. It bounds memory where keys are data at several
 /// levels and no single object has enough of them to count as a map.
@@ -21,11 +23,24 @@ pub(crate) struct Observer {
     /// How many keys were new.
     pub added: usize,
     name: Vec<u8>,
+    /// Whether strings are tried as dates, and whether wrappers may have declared some to be.
+    dates: bool,
+    unwraps: bool,
+    /// Where the record starts in its input, if the text is a rewritten copy of it.
+    pub rewritten_from: Option<u64>,
 }
 
 impl Observer {
-    pub(crate) fn new(origin: Seen) -> Self {
-        Self { origin, added: 0, name: Vec::new() }
+    pub(crate) fn new(read: &ReadOptions, origin: Seen) -> Self {
+        let unwraps = read.unwrap.is_some();
+        Self {
+            origin,
+            added: 0,
+            name: Vec::new(),
+            dates: read.dates || unwraps,
+            unwraps,
+            rewritten_from: None,
+        }
     }
 
     /// Parses one value.
@@ -38,6 +53,10 @@ impl Observer {
         depth: usize,
     ) -> Parsed<()> {
         shape.scalars |= match parser.peek() {
+            b'"' if self.dates && !shape.moments.is_text() => {
+                parser.at = self.moment(shape, *parser)?;
+                STRING
+            }
             b'"' => parser.skip_string().map(|()| STRING)?,
             b'{' => return self.object(shape, *parser, depth).map(|at| parser.at = at),
             b'[' => return self.list(shape, *parser, depth).map(|at| parser.at = at),
@@ -47,6 +66,19 @@ impl Observer {
             _ => kind(parser.number()?),
         };
         Ok(())
+    }
+
+    /// A rewritten record may be longer than it was, so its keys are placed within its start.
+    fn seen(&self, at: u64) -> Seen {
+        const ROOM: u64 = 1 << 20;
+        let within = |record: u64| record.saturating_mul(ROOM).saturating_add(at.min(ROOM - 1));
+        (self.origin.0, self.rewritten_from.map_or(self.origin.1 + at, within))
+    }
+
+    fn moment(&self, shape: &mut Shape, mut parser: Parser<'_>) -> Parsed<usize> {
+        let is_declared = self.unwraps && parser.text[..parser.at].last() == Some(&DECLARED_TIME);
+        shape.moments.add(&unquoted(parser.raw(0)?), is_declared);
+        Ok(parser.at)
     }
 
     fn list(&mut self, shape: &mut Shape, mut parser: Parser<'_>, depth: usize) -> Parsed<usize> {
@@ -81,8 +113,10 @@ impl Observer {
                 }
                 let name = String::from_utf8_lossy(&self.name).into_owned();
                 let key = if reading == Some(Reading::Map) { "value" } else { &name };
-                let shape = Shape::new(shape.hint.as_ref().and_then(|hint| hint.below(key)));
-                let seen = (self.origin.0, self.origin.1 + parser.at as u64);
+                // Below a pivot's key, what a path names is not known until all is seen.
+                let hint = shape.hint.as_ref().filter(|hint| !hint.is_pivot());
+                let shape = Shape::new(hint.and_then(|hint| hint.below(key)));
+                let seen = self.seen(parser.at as u64);
                 number = object.add(Member { name, seen, shape }, reading);
             }
             previous = number.unwrap_or(START);

@@ -4,7 +4,8 @@
 //! independently. [`records`] finds the records in a chunk. One pass ([`infer`]) learns the
 //! [`shape`] of the data, [`resolve`] turns that into Arrow fields, and another pass ([`decode`])
 //! fills columns of those fields. A chunk that fails either pass goes through the [`sieve`], which
-//! names or removes its bad records.
+//! names or removes its bad records. Options that change a record's shape [`rewrite`] its text
+//! before either pass sees it, with what the [`surroundings`] hold for it.
 
 pub(crate) mod column;
 pub(crate) mod decode;
@@ -16,8 +17,10 @@ pub(crate) mod number;
 pub(crate) mod parser;
 pub(crate) mod records;
 pub(crate) mod resolve;
+pub(crate) mod rewrite;
 pub(crate) mod scan;
 pub(crate) mod shape;
 pub(crate) mod sieve;
 pub(crate) mod split;
+pub(crate) mod surroundings;
 pub(crate) mod value;

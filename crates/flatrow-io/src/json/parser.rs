@@ -1,5 +1,7 @@
 //! The JSON tokenizer. It checks everything but UTF-8, which is checked a chunk at a time.
 
+use std::borrow::Cow;
+
 use flatrow::internal::MAX_DEPTH;
 use wide::u8x16;
 
@@ -79,6 +81,47 @@ impl<'a> Parser<'a> {
     /// Appends a key's text, and passes its colon.
     pub(crate) fn key(&mut self, out: &mut Vec<u8>) -> Parsed<()> {
         self.around_key(|parser| parser.string(out))
+    }
+
+    /// Passes a key and its colon, and gives the key as spelled, quotes and all.
+    #[inline]
+    pub(crate) fn spelled_key(&mut self) -> Parsed<&'a [u8]> {
+        let mut key: &[u8] = &[];
+        self.around_key(|parser| {
+            let start = parser.at;
+            parser.skip_string().map(|()| key = &parser.text[start..parser.at])
+        })?;
+        Ok(key)
+    }
+
+    /// At `{`: calls `visit` at each value, with its key as spelled.
+    #[inline]
+    pub(crate) fn members(
+        &mut self,
+        depth: usize,
+        mut visit: impl FnMut(&'a [u8], &mut Self) -> Parsed<()>,
+    ) -> Parsed<()> {
+        let mut more = self.enter(b'}', depth)?;
+        while more {
+            visit(self.spelled_key()?, self)?;
+            more = self.more(b'}')?;
+        }
+        Ok(())
+    }
+
+    /// At `[`: calls `visit` at each element.
+    #[inline]
+    pub(crate) fn elements(
+        &mut self,
+        depth: usize,
+        mut visit: impl FnMut(&mut Self) -> Parsed<()>,
+    ) -> Parsed<()> {
+        let mut more = self.enter(b']', depth)?;
+        while more {
+            visit(self)?;
+            more = self.more(b']')?;
+        }
+        Ok(())
     }
 
     #[inline(always)]
@@ -238,6 +281,20 @@ impl<'a> Parser<'a> {
     pub(crate) fn end(&mut self) -> Parsed<()> {
         self.peek();
         if self.rest().is_empty() { Ok(()) } else { Err(self.expected("the end of the text")) }
+    }
+}
+
+/// The text of a string that was checked, given with its quotes. Any other value is as spelled.
+#[inline]
+pub(crate) fn unquoted(spelled: &[u8]) -> Cow<'_, [u8]> {
+    match spelled {
+        [b'"', text @ .., b'"'] if !text.contains(&b'\\') => text.into(),
+        [b'"', ..] => {
+            let mut text = Vec::new();
+            drop(Parser::new(spelled).string(&mut text));
+            text.into()
+        }
+        other => other.into(),
     }
 }
 

@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 
 use super::fault::{FaultKind, Parsed};
 use super::parser::Parser;
+use super::rewrite::header::Header;
 use super::split::Chunk;
+use super::surroundings::Wrappers;
 
 /// Stands in for a record that the sieve took out. It is not valid UTF-8, so no input can hold it
 /// by the time that it is honoured.
@@ -20,12 +22,25 @@ pub(crate) struct Records<'a> {
     pub wrapper: Wrapper,
     /// Whether [`REMOVED`] is passed over.
     pub sieved: bool,
+    /// Whether a top-level array is a record, rather than a list of them.
+    pub has_top_level_rows: bool,
+    wrappers: Option<Wrappers<'a>>,
     path: &'a [String],
     chunk: &'a Chunk,
     /// The brackets around the cursor, outermost first.
     open: Vec<Open>,
     /// Whether the cursor is after a member or an element, rather than before one.
     is_after: bool,
+    /// How many other keys were noted since the records were found, which few need be.
+    noted: usize,
+}
+
+/// What a record has from outside itself.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Around<'a> {
+    pub header: Option<&'a Header>,
+    /// An object of its `--meta` fields, or nothing.
+    pub meta: &'a [u8],
 }
 
 /// As a [`Frame`](super::scan::Frame).
@@ -50,7 +65,22 @@ impl<'a> Records<'a> {
             chunk.start.iter().map(|it| Open { is_object: it.is_object, matched: it.matched });
         let (parser, wrapper, open) =
             (Parser::new(&chunk.text), Wrapper::default(), open.collect());
-        Self { parser, top: None, wrapper, sieved: true, path, chunk, open, is_after: false }
+        let around = chunk.surroundings.as_deref();
+        let has_top_level_rows = around.is_some_and(|around| around.has_top_level_rows);
+        let wrappers = around.map(|around| Wrappers::new(around, &chunk.start));
+        Self {
+            parser,
+            top: None,
+            wrapper,
+            sieved: true,
+            has_top_level_rows,
+            wrappers,
+            path,
+            chunk,
+            open,
+            is_after: false,
+            noted: 0,
+        }
     }
 
     /// Whether the cursor is outside any array of records or wrapper.
@@ -98,10 +128,31 @@ impl<'a> Records<'a> {
             };
             if found && self.sieved && self.parser.peek() == REMOVED {
                 self.parser.at += 1;
+            } else if found && self.is_at_header() {
+                self.parser.skip(0)?;
             } else if found {
                 return Ok(true);
             }
         }
+    }
+
+    fn offset(&self) -> u64 {
+        self.chunk.position.offset + self.parser.at as u64
+    }
+
+    fn is_at_header(&self) -> bool {
+        let first_row = self.wrappers.as_ref().and_then(|it| it.surroundings.first_row.as_ref());
+        first_row.is_some_and(|(offset, _)| *offset == self.offset())
+    }
+
+    /// The parser, and for the record at `at` its header and the text of its `--meta` fields.
+    #[inline]
+    pub(crate) fn around(&mut self, at: usize) -> Parsed<(&mut Parser<'a>, Around<'_>)> {
+        let (header, meta) = match &mut self.wrappers {
+            Some(wrappers) => wrappers.around(at)?,
+            None => (None, &[][..]),
+        };
+        Ok((&mut self.parser, Around { header, meta }))
     }
 
     /// At a value that so many keys of the path lead to, or that lies off the way. Tells whether
@@ -110,16 +161,20 @@ impl<'a> Records<'a> {
         self.is_after = true;
         let depth = self.open.len();
         let Some(keys) = matched else {
-            let here = self.chunk.position.offset + self.parser.at as u64;
-            let is_cut = self.chunk.end.get(depth).is_some_and(|frame| frame.offset == here);
+            let is_cut =
+                self.chunk.end.get(depth).is_some_and(|frame| frame.offset == self.offset());
             return if is_cut { self.enter(byte, None) } else { self.parser.skip(depth) }
                 .map(|()| false);
         };
         let arrived = keys == self.path.len();
         self.wrapper.found |= arrived;
         match byte {
-            b'[' => self.enter(byte, matched)?,
-            b'{' if !arrived => self.enter(byte, matched)?,
+            b'[' if !self.has_top_level_rows => self.enter(byte, matched)?,
+            b'{' if !arrived => {
+                let (offset, parser) = (self.offset(), self.parser);
+                self.wrappers.iter_mut().for_each(|wrappers| wrappers.enter(keys, offset, parser));
+                self.enter(byte, matched)?;
+            }
             b'n' if depth > 0 => self.parser.word(b"null")?,
             _ if arrived || (byte == REMOVED && self.sieved) => return Ok(true),
             _ => {
@@ -151,7 +206,8 @@ impl<'a> Records<'a> {
         if self.path.get(keys).is_some_and(|next| key == next.as_bytes()) {
             return self.value(byte, Some(keys + 1));
         }
-        if !self.wrapper.found && self.wrapper.others.len() < 100 {
+        if (!self.wrapper.found || self.wrappers.is_some()) && self.noted < 100 {
+            self.noted += usize::from(self.wrapper.found || self.wrapper.others.len() >= 99);
             let key = String::from_utf8_lossy(&key).into_owned();
             self.wrapper.others.insert([&self.path[..keys], &[key]].concat());
         }

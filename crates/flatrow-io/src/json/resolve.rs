@@ -3,11 +3,14 @@
 use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, Fields};
-use flatrow::internal::{Role, listing, notice};
+use flatrow::internal::{Role, listing, no_value, notice, unique_names};
 use flatrow::{Notice, Path};
 
-use super::hint::{Hint, Reading};
-use super::shape::{BOOL, FRACTION, HUGE, LARGE, Object, SMALL, STRING, Shape};
+use super::column::JSON_KEY;
+use super::hint::{Hint, ListRule, Reading, Shaping};
+use super::shape::{BOOL, FRACTION, HUGE, LARGE, Member, Object, SMALL, STRING, Shape};
+use crate::Job;
+use crate::error::{Error, Result};
 use crate::source::caveat::Caveats;
 
 /// The decisions behind resolved fields.
@@ -20,6 +23,10 @@ pub(crate) struct Findings {
     pub unsettled: bool,
     /// About the inputs that are not JSON.
     pub caveats: Caveats,
+    /// Why the options cannot be followed on this data.
+    refusal: Option<String>,
+    /// Whether strings are dates wherever they all look like one.
+    dates: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,9 +37,11 @@ enum Decision {
     Both,
     Map,
     StructOnList,
+    RepeatedKey,
+    MetaClash,
 }
 
-const WORDING: [(Decision, &str, &str); 6] = [
+const WORDING: [(Decision, &str, &str); 8] = [
     (
         Decision::Mixed,
         "values of different kinds are read as text, as spelled",
@@ -55,9 +64,24 @@ const WORDING: [(Decision, &str, &str); 6] = [
         "--struct has no effect on a list of objects, which still gives rows",
         "; get columns with --spread PATH=N, or keep it whole with --json PATH",
     ),
+    (Decision::RepeatedKey, "a pivot's key comes twice in one list, so it holds a list", ""),
+    (
+        Decision::MetaClash,
+        "a field of the wrapper has the name of a record's, and is numbered",
+        "; choose a name with --rename",
+    ),
 ];
 
 impl Findings {
+    pub(crate) fn new(job: &Job) -> Self {
+        Self { dates: job.read.dates, ..Self::default() }
+    }
+
+    /// Fails if the options cannot be followed on the fields that were resolved.
+    pub(crate) fn check(&self) -> Result<()> {
+        self.refusal.as_ref().map_or(Ok(()), |refusal| Err(Error::usage(refusal)))
+    }
+
     /// One notice for each kind of decision, about the paths that `matter`.
     pub(crate) fn notices(&self, matter: impl Fn(&Path) -> bool) -> Vec<Notice> {
         let describe = |(kind, what, remedy): &(Decision, &str, &str)| {
@@ -92,7 +116,51 @@ impl Findings {
         fields.into()
     }
 
+    /// The fields of the wrapper, as one field to follow those of the `records`.
+    pub(crate) fn meta(
+        &mut self,
+        mut shape: Shape,
+        paths: &[Path],
+        records: &Fields,
+        hint: &Hint,
+    ) -> Field {
+        in_order_of(&mut shape, &paths.iter().map(Path::keys).collect::<Vec<_>>());
+        let members = shape.object.map(|object| object.members).unwrap_or_default();
+        let names =
+            records.iter().map(|field| field.name()).chain(members.iter().map(|it| &it.name));
+        let names = unique_names(&names.map(|name| (name.as_str(), ())).collect::<Vec<_>>());
+        let mut fields = Vec::new();
+        for (member, name) in members.into_iter().zip(&names[records.len()..]) {
+            let is_taken = records.iter().any(|field| *field.name() == member.name);
+            let name = if is_taken { name } else { &member.name };
+            let (path, hint) = (Path::new([name]), hint.below(name).map(Arc::as_ref));
+            // The rewriter knows the field by its key, so rules for another name did not reach it.
+            let unreached = hint.filter(|_| is_taken).map(Hint::without_list_rules);
+            let mut field = self.field(name, member.shape, &path, unreached.as_ref().or(hint));
+            if is_taken {
+                field.metadata_mut().insert(JSON_KEY, member.name.clone());
+                self.decide(Decision::MetaClash, &path, ());
+            }
+            fields.push(field);
+        }
+        Role::Meta.mark(Role::Inline.mark(Field::new_struct("wrapper", fields, true)))
+    }
+
     pub(crate) fn field(
+        &mut self,
+        name: &str,
+        shape: Shape,
+        path: &Path,
+        hint: Option<&Hint>,
+    ) -> Field {
+        let is_shaped = hint
+            .and_then(|hint| hint.list.as_ref())
+            .is_some_and(|rule| was_rewritten(&shape, rule));
+        let field = self.unmarked_field(name, shape, path, hint);
+        if is_shaped { Role::Shaped.mark(field) } else { field }
+    }
+
+    fn unmarked_field(
         &mut self,
         name: &str,
         mut shape: Shape,
@@ -108,8 +176,9 @@ impl Findings {
             elements.merge(shape);
             let is_plain =
                 |object: &Object| object.values.is_none() && !keys_are_data(object, path);
-            if reading == Some(Reading::Struct) && elements.object.as_deref().is_some_and(is_plain)
-            {
+            let is_told =
+                reading == Some(Reading::Struct) && hint.is_some_and(|it| it.list.is_none());
+            if is_told && elements.object.as_deref().is_some_and(is_plain) {
                 self.decide(Decision::StructOnList, path, ());
             }
             let list = Field::new_list(name, self.field("item", *elements, path, hint), true);
@@ -119,10 +188,10 @@ impl Findings {
                 list
             };
         }
-        let nested = match shape.object.map(|object| self.object(*object, path, hint)) {
-            None => return self.scalar(name, shape.scalars, path, reading),
+        let nested = match shape.object.take().map(|object| self.object(*object, path, hint)) {
+            None => return self.scalar(name, &shape, path, hint),
             Some(DataType::Struct(fields)) if fields.is_empty() => {
-                return Role::EmptyObject.mark(self.scalar(name, shape.scalars, path, reading));
+                return Role::EmptyObject.mark(self.scalar(name, &shape, path, hint));
             }
             Some(nested) if shape.scalars == 0 => return Field::new(name, nested, true),
             Some(nested) => nested,
@@ -131,7 +200,7 @@ impl Findings {
             DataType::Struct(fields) => fields.iter().map(|field| field.as_ref().clone()).collect(),
             map => vec![Role::Inline.mark(Field::new("entries", map, true))],
         };
-        let scalar = self.scalar(&unused_name(&fields), shape.scalars, path, reading);
+        let scalar = self.scalar(&unused_name(&fields), &shape, path, hint);
         fields.insert(0, Role::Inline.mark(scalar));
         self.decide(Decision::Both, path, Field::new_struct(name, fields, true))
     }
@@ -146,9 +215,15 @@ impl Findings {
         }
         self.unsettled |= !told && (detected || object.members.len() > 1000);
         if detected || reading == Some(Reading::Map) {
+            let unreached = below("value").filter(|_| !told).map(Hint::without_list_rules);
             let key = Field::new("key", DataType::Utf8, false);
             let values = std::mem::take(object.as_map());
-            let value = self.field("value", values, &path.child("value"), below("value"));
+            let value = self.field(
+                "value",
+                values,
+                &path.child("value"),
+                unreached.as_ref().or(below("value")),
+            );
             let map = DataType::Map(
                 Arc::new(Field::new_struct("entries", vec![key, value], false)),
                 false,
@@ -156,20 +231,98 @@ impl Findings {
             return if told { map } else { self.decide(Decision::Map, path, map) };
         }
         object.members.sort_by_key(|member| member.seen);
-        let fields = object.members.into_iter().map(|member| {
-            self.field(&member.name, member.shape, &path.child(&member.name), below(&member.name))
+        let hints: Vec<_> = (object.members.iter())
+            .map(|member| {
+                below(&member.name).filter(|hint| !self.is_outranked(hint, &object, path))
+            })
+            .collect();
+        let is_pivot = hint.is_some_and(Hint::is_pivot);
+        let sole = is_pivot.then(|| self.sole_field(&object, path)).flatten();
+        let fields = object.members.into_iter().zip(hints).map(|(member, hint)| {
+            let path = path.child(&member.name);
+            if is_pivot {
+                self.pivoted(member, sole.as_deref(), &path, hint)
+            } else {
+                self.field(&member.name, member.shape, &path, hint)
+            }
         });
         DataType::Struct(fields.collect())
     }
 
-    fn scalar(&mut self, name: &str, kinds: u8, path: &Path, reading: Option<Reading>) -> Field {
+    /// Whether a hint for `key[]` is not about the elements of `key`, as the object has both keys.
+    fn is_outranked(&mut self, hint: &Hint, object: &Object, path: &Path) -> bool {
+        let is_key = |key: &&String| object.members.iter().any(|member| member.name == **key);
+        let Some(key) = hint.stands_for.as_ref().filter(is_key) else { return false };
+        if hint.has_list_rules() {
+            self.refusal = Some(format!(
+                "{} names both a key and the elements of a list; use --spread with a count, or --join",
+                path.child(key)
+            ));
+        }
+        true
+    }
+
+    /// The name of the one field that a pivot's entries have besides their key.
+    fn sole_field(&mut self, pivot: &Object, path: &Path) -> Option<String> {
+        let shapes =
+            pivot.members.iter().flat_map(|key| [Some(&key.shape), key.shape.list.as_deref()]);
+        let entries = shapes.flatten().filter_map(|shape| shape.object.as_ref());
+        let mut names = entries.flat_map(|entry| &entry.members).map(|field| &field.name);
+        let first = names.next();
+        if first.is_none() && !pivot.members.is_empty() {
+            self.refusal = Some(format!("--pivot: {}", no_value(path)));
+        }
+        first.filter(|first| names.all(|name| name == *first)).cloned()
+    }
+
+    /// The field for one key of a pivot. It is a list if the key ever came twice.
+    fn pivoted(
+        &mut self,
+        key: Member,
+        sole: Option<&str>,
+        path: &Path,
+        hint: Option<&Hint>,
+    ) -> Field {
+        let mut entry = key.shape;
+        let repeats = entry.list.take().map(|again| entry.merge(*again)).is_some();
+        let name = if repeats { "item" } else { &key.name };
+        let field = if let Some(sole) = sole {
+            let value = entry.object.and_then(|entry| entry.members.into_iter().next());
+            let value = self.field(sole, value.map(|it| it.shape).unwrap_or_default(), path, hint);
+            Field::new_struct(name, vec![Role::Sole.mark(value)], true)
+        } else {
+            // The entries stay structs, which no rule for a list can be about.
+            let unreached = hint.filter(|hint| hint.list.is_some()).map(Hint::without_list_rules);
+            self.field(name, entry, path, unreached.as_ref().or(hint))
+        };
+        if !repeats {
+            return field;
+        }
+        Role::Wraps.mark(self.decide(
+            Decision::RepeatedKey,
+            path,
+            Field::new_list(key.name, field, true),
+        ))
+    }
+
+    fn scalar(&mut self, name: &str, shape: &Shape, path: &Path, hint: Option<&Hint>) -> Field {
+        let (kinds, moments) = (shape.scalars, shape.moments);
+        let reading = hint.and_then(|hint| hint.reading);
+        let are_dates = moments.data_type().is_some() && !hint.is_some_and(|hint| hint.keeps_text);
         let only = |allowed: u8| kinds & !allowed == 0;
         let field = |data_type| Field::new(name, data_type, true);
         let text = Role::Mixed.mark(field(DataType::Utf8));
         match kinds {
             0 => Role::Unknown.mark(field(DataType::Utf8)),
             BOOL => field(DataType::Boolean),
-            STRING => field(DataType::Utf8),
+            STRING if are_dates && (self.dates || moments.is_declared()) => {
+                moments.mark(field(DataType::Utf8))
+            }
+            STRING => {
+                // A later wrapper could declare these to be times, and would fit all the same.
+                self.unsettled |= are_dates;
+                field(DataType::Utf8)
+            }
             _ if only(SMALL | LARGE) => field(DataType::Int64),
             _ if only(SMALL | LARGE | HUGE) => field(DataType::Decimal128(38, 0)),
             _ if reading == Some(Reading::Digits) => text,
@@ -185,6 +338,39 @@ impl Findings {
         self.decisions.push((decision, path.clone()));
         result
     }
+}
+
+/// Whether the rewriter made these values of lists, or met only nulls.
+fn was_rewritten(shape: &Shape, rule: &ListRule) -> bool {
+    match (&shape.object, &rule.shaping) {
+        _ if shape.list.is_some() => false,
+        (Some(object), Shaping::Names(names)) => {
+            object.members.len() == names.len()
+                && object.members.iter().all(|it| names.contains(&it.name))
+        }
+        (Some(_), Shaping::Pivot(_)) => true,
+        (None, _) => shape.scalars == 0,
+    }
+}
+
+/// Sorts the members, at every depth, as the paths name them.
+fn in_order_of(shape: &mut Shape, paths: &[&[String]]) {
+    if let Some(elements) = &mut shape.list {
+        in_order_of(elements, paths);
+    }
+    let Some(object) = &mut shape.object else { return };
+    for member in &mut object.members {
+        let leads_here = |keys: &&[String]| keys.first() == Some(&member.name);
+        if let Some(position) = paths.iter().position(leads_here) {
+            let below: Vec<_> =
+                paths.iter().copied().filter(leads_here).map(|keys| &keys[1..]).collect();
+            member.seen = (0, position as u64);
+            if below.iter().all(|keys| !keys.is_empty()) {
+                in_order_of(&mut member.shape, &below);
+            }
+        }
+    }
+    object.members.sort_by_key(|member| member.seen);
 }
 
 /// Many keys that all hold objects; or, below the record, very many that each object has few of.

@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::hint::{Hint, Reading};
 use super::keys::Keys;
+use crate::moment::Moments;
+use crate::source::saved::is_default;
 
 pub(crate) const BOOL: u8 = 1;
 pub(crate) const STRING: u8 = 2;
@@ -29,8 +31,11 @@ pub(crate) type Seen = (u64, u64);
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Shape {
     /// The kinds of scalar, as bits.
-    #[serde(default, skip_serializing_if = "is_zero")]
+    #[serde(default, skip_serializing_if = "is_default")]
     pub scalars: u8,
+    /// What the strings are, if the job looks for dates.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub moments: Moments,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub object: Option<Box<Object>>,
     /// The elements of all lists.
@@ -64,11 +69,6 @@ pub(crate) struct Member {
     pub shape: Shape,
 }
 
-#[expect(clippy::trivially_copy_pass_by_ref, reason = "serde passes a reference")]
-fn is_zero(bits: &u8) -> bool {
-    *bits == 0
-}
-
 impl Shape {
     pub(crate) fn new(hint: Option<&Arc<Hint>>) -> Self {
         Self { hint: hint.cloned(), ..Self::default() }
@@ -80,6 +80,7 @@ impl Shape {
 
     pub(crate) fn merge(&mut self, other: Self) {
         self.scalars |= other.scalars;
+        self.moments.merge(other.moments);
         self.hint = self.hint.take().or(other.hint);
         if let Some(elements) = other.list {
             self.list.get_or_insert_default().merge(*elements);
@@ -91,6 +92,14 @@ impl Shape {
                 none => *none = Some(object),
             }
         }
+    }
+
+    /// Whether some value had these keys, through any lists.
+    pub(crate) fn has(&self, keys: &[String]) -> bool {
+        let Some((key, rest)) = keys.split_first() else { return true };
+        let mut members = self.object.iter().flat_map(|object| &object.members);
+        members.any(|member| member.name == *key && member.shape.has(rest))
+            || self.list.as_ref().is_some_and(|elements| elements.has(keys))
     }
 
     /// The number of paths at and below this one.

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::fault::{Fault, FaultKind, NOT_UTF8, Parsed};
 use super::parser::Parser;
-use super::records::{REMOVED, Records};
+use super::records::{Around, REMOVED, Records};
 use super::split::{Chunk, MAX_RECORD, Position};
 use crate::OnError;
 
@@ -30,7 +30,7 @@ pub(crate) fn sieve(
     chunk: &mut Chunk,
     path: &[String],
     on_error: OnError,
-    mut check: impl FnMut(&mut Parser<'_>) -> Parsed<()>,
+    mut check: impl FnMut(&mut Parser<'_>, Around<'_>) -> Parsed<()>,
 ) -> Result<Vec<BadRecord>, Box<BadRecord>> {
     let mut sieve = Sieve {
         records: Records::new(chunk, path),
@@ -109,7 +109,7 @@ impl Sieve<'_> {
     /// The next fault, and the text to remove if the cursor could go on after it.
     fn next_fault(
         &mut self,
-        check: &mut impl FnMut(&mut Parser<'_>) -> Parsed<()>,
+        check: &mut impl FnMut(&mut Parser<'_>, Around<'_>) -> Parsed<()>,
     ) -> Option<(Box<Fault>, Option<Range<usize>>)> {
         loop {
             let found = self.records.next();
@@ -132,7 +132,8 @@ impl Sieve<'_> {
             };
             let span = self.records.parser.at - value.len()..self.records.parser.at;
             let checked = match str::from_utf8(value) {
-                Ok(_) => check(&mut record),
+                Ok(_) => (self.records.around(span.start))
+                    .and_then(|(_, around)| check(&mut record, around)),
                 Err(error) => Err(FaultKind::Syntax.at(span.start + error.valid_up_to(), NOT_UTF8)),
             };
             if let Err(fault) = checked {

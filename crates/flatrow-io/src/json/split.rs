@@ -1,8 +1,10 @@
 //! Cuts a JSON text into chunks of whole records.
 
 use std::io::{self, Read};
+use std::sync::Arc;
 
 use super::scan::{Context, Cuts, Scanner, last_line_start};
+use super::surroundings::Surroundings;
 use crate::count::count;
 
 /// The most bytes in one record.
@@ -17,6 +19,7 @@ pub(crate) struct Chunk {
     pub end: Context,
     /// Whether the text stops inside a record that passes [`MAX_RECORD`].
     pub oversized: bool,
+    pub surroundings: Option<Arc<Surroundings>>,
 }
 
 /// A place in a text. Lines and columns count from 1, columns in characters.
@@ -108,13 +111,20 @@ impl<'a> Splitter<'a> {
         let (position, start) = (self.position, std::mem::take(&mut self.context));
         let Some((at, end)) = cut else {
             let oversized = text.len() > MAX_RECORD;
-            return Ok(Some(Chunk { text, position, start, end: Context::new(), oversized }));
+            return Ok(Some(Chunk {
+                text,
+                position,
+                start,
+                end: Context::new(),
+                oversized,
+                surroundings: None,
+            }));
         };
         self.carry = Vec::with_capacity(self.size);
         self.carry.extend_from_slice(&text[at..]);
         text.truncate(at);
         (self.reader, self.position, self.context) =
             (Some(reader), position.after(&text), end.clone());
-        Ok(Some(Chunk { text, position, start, end, oversized: false }))
+        Ok(Some(Chunk { text, position, start, end, oversized: false, surroundings: None }))
     }
 }

@@ -7,12 +7,15 @@ use flatrow::internal::{Owners, Route, Speller};
 
 use super::edit;
 use super::types::spell;
+use crate::Job;
 use crate::error::{Error, Result};
 use crate::json::column::Column;
 use crate::json::decode::Decoder;
 use crate::json::fault::{Fault, Parsed};
+use crate::json::hint::Hint;
 use crate::json::infer::Observer;
 use crate::json::parser::Parser;
+use crate::json::rewrite::Rewriter;
 use crate::json::shape::{Seen, Shape};
 
 /// The records whose text is bad, each with its fault.
@@ -36,19 +39,22 @@ pub(crate) fn route(fields: &Fields, path: &Path) -> Result<Route> {
 
 /// Notes what the texts of a batch hold. Bad ones leave no trace.
 pub(crate) fn observe(
+    job: &Job,
     route: &Route,
     batch: &RecordBatch,
     shape: &mut Shape,
     seen: &mut Seen,
 ) -> Result<Faults> {
-    let mut faults = Faults::new();
+    let (mut faults, mut rewriter) = (Faults::new(), rewriter(job, route));
     edit(route, batch, &mut |texts, owners| {
         faults = each_text(&route.end, texts, owners, |_, parser| {
             let mut trial = *parser;
             trial.skip(0).and_then(|()| trial.end())?;
-            let mut observer = Observer::new(*seen);
-            seen.1 += parser.text.len() as u64;
-            observer.value(shape, parser, 0)
+            rewriter.read(parser, None, |parser| {
+                let mut observer = Observer::new(&job.read, *seen);
+                seen.1 += parser.text.len() as u64;
+                observer.value(shape, parser, 0)
+            })
         })?;
         Ok(texts.clone())
     })?;
@@ -57,18 +63,26 @@ pub(crate) fn observe(
 
 /// The batch with the texts parsed into `column`. It is sound only if there are no faults.
 pub(crate) fn decode(
+    job: &Job,
     route: &Route,
     batch: &RecordBatch,
     mut column: Column,
 ) -> Result<(RecordBatch, Faults)> {
-    let mut faults = Faults::new();
+    let (mut faults, mut rewriter) = (Faults::new(), rewriter(job, route));
     let batch = edit(route, batch, &mut |texts, owners| {
         faults = each_text(&route.end, texts, owners, |row, parser| {
-            Decoder::default().value(&mut column, row, parser, 0).and_then(|()| parser.end())
+            rewriter.read(parser, None, |parser| {
+                Decoder::default().value(&mut column, row, parser, 0)
+            })?;
+            parser.end()
         })?;
         Ok(if faults.is_empty() { column.finish(texts.len())? } else { texts.clone() })
     })?;
     Ok((batch, faults))
+}
+
+fn rewriter(job: &Job, route: &Route) -> Rewriter {
+    Rewriter::of_values(job, Hint::of(job).at(&route.path))
 }
 
 /// Parses each text that a record shows. Blank text counts as null.

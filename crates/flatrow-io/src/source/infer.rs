@@ -7,18 +7,20 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_schema::{Field, Fields};
-use flatrow::Path;
 use flatrow::internal::{Route, map_leaves, normalize};
+use flatrow::{Measures, Path};
 
 use super::pieces::Morsel;
+use super::presented::presented;
 use super::scan::{Event, Scan, bad_text};
 use super::survey::Survey;
 use super::{Extras, Layout, Origin, Source, Trust, embedded, saved};
-use crate::error::{Error, Result};
+use crate::error::{Cause, Error, Result};
 use crate::input::content;
 use crate::input::list::list;
 use crate::input::{Input, total_size};
 use crate::json::hint::Hint;
+use crate::json::resolve::Findings;
 use crate::json::shape::{Seen, Shape};
 use crate::parallel::{Outbox, ordered};
 use crate::{Job, OnError, Phase};
@@ -33,7 +35,7 @@ impl Source {
             Self::saved(job, path, total_size(inputs))?
         } else {
             job.monitor.begin(Phase::Inferring, total_size(inputs));
-            Self::surveyed(job, &Survey::of(job, job.thread_count(), inputs, 0, None)?)?
+            Self::surveyed(job, &survey(job, inputs, None)?)?
         };
         source.complete(job, inputs, layout)
     }
@@ -46,7 +48,7 @@ impl Source {
         }
         job.monitor.begin(Phase::Inferring, total_size(inputs));
         let sample = job.chunk_bytes.map_or(SAMPLE, |bytes| bytes as u64);
-        let survey = Survey::of(job, job.thread_count(), inputs, 0, Some(sample))?;
+        let survey = survey(job, inputs, Some(sample))?;
         let source = Self::surveyed(job, &survey);
         if !survey.partial {
             return source?.complete(job, inputs, Layout::OneTable).map(Some);
@@ -108,6 +110,7 @@ impl Source {
 
     pub(crate) fn finish(mut self, job: &Job, inputs: &[Input], layout: Layout) -> Result<Self> {
         self.check_readings(job)?;
+        self.findings.as_ref().map_or(Ok(()), Findings::check)?;
         if inputs.len() > 1 {
             // Each input has its own dictionaries, so no one order holds for a column's categories.
             let mut unordered = |leaf: &Field| leaf.clone().with_dict_is_ordered(false);
@@ -131,8 +134,12 @@ impl Source {
     pub(crate) fn resolve_text(&mut self, job: &Job, route: &Route, shape: Shape) {
         let hint = Hint::of(job);
         let hint = hint.at(&route.path).map(Arc::as_ref);
-        let field =
-            self.findings.get_or_insert_default().field(route.end.name(), shape, &route.path, hint);
+        let field = self.findings.get_or_insert_with(|| Findings::new(job)).field(
+            route.end.name(),
+            shape,
+            &route.path,
+            hint,
+        );
         self.types.parsed.push((route.path.clone(), Arc::new(field)));
     }
 
@@ -141,7 +148,7 @@ impl Source {
         while let Some(route) = self.next_route(job)?
             && let Some((_, field)) = self.types.parsed.iter().find(|(path, _)| *path == route.path)
         {
-            self.fields = route.replace(&self.fields, field, false);
+            self.fields = route.replace(&self.fields, &presented(field), false);
             self.routes.push((route, field.clone()));
         }
         Ok(())
@@ -159,7 +166,7 @@ impl Source {
         let (hint, mut all) = (Hint::of(job), Shape::default());
         let see = |shape: &mut Shape, batch: &RecordBatch, origin: &Origin<'_>, seen: &mut Seen| {
             shape.hint = hint.at(&route.path).cloned();
-            match embedded::observe(route, batch, shape, seen)?.into_iter().next() {
+            match embedded::observe(job, route, batch, shape, seen)?.into_iter().next() {
                 Some((record, fault)) if job.read.on_error == OnError::Fail => {
                     Err(bad_text(origin, route, record, &fault).into())
                 }
@@ -201,4 +208,33 @@ impl Source {
         };
         scan.with_morsels(|morsels| ordered(threads, &job.monitor, || morsels.next(), work, commit))
     }
+}
+
+fn survey(job: &Job, inputs: &[Input], sample: Option<u64>) -> Result<Survey> {
+    Survey::of(job, job.thread_count(), inputs, 0, sample).map_err(|error| match *error.0 {
+        Cause::Unfit { .. } => wrong_flag(job, inputs).unwrap_or(error),
+        _ => error,
+    })
+}
+
+/// A record that cannot be rewritten is bad. But if the first records, as they are, show that the
+/// flag fits none of them, that is the better thing to say.
+fn wrong_flag(job: &Job, inputs: &[Input]) -> Option<Error> {
+    let mut plain = job.clone();
+    (plain.options.pivot, plain.options.spread_names) = (Vec::new(), Vec::new());
+    let look = |plain: &Job| {
+        let fresh = |input: &Input| Input { surroundings: Arc::default(), ..input.clone() };
+        Survey::of(plain, 1, &inputs.iter().map(fresh).collect::<Vec<_>>(), 0, Some(SAMPLE)).ok()
+    };
+    if let Some(header) = &job.read.header {
+        let mut as_meta = plain.clone();
+        (as_meta.read.header, as_meta.read.meta) = (None, vec![header.clone()]);
+        let survey = look(&as_meta)?;
+        if !survey.meta?.has(header.keys()) {
+            return Some(survey.wrapper.unknown("header", header));
+        }
+    }
+    let schema = Source::surveyed(&plain, &look(&plain)?).ok()?.schema();
+    let error = Measures::of(&schema, &[], &job.options).err()?;
+    matches!(error, flatrow::Error::InvalidOption { option: "pivot", .. }).then(|| error.into())
 }

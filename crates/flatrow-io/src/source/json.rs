@@ -20,7 +20,8 @@ use crate::json::fault::{Fault, FaultKind, Parsed};
 use crate::json::hint::Hint;
 use crate::json::infer::Observer;
 use crate::json::parser::Parser;
-use crate::json::records::Records;
+use crate::json::records::{Around, Records};
+use crate::json::rewrite::Rewriter;
 use crate::json::shape::Shape;
 use crate::json::sieve::{is_text, sieve};
 use crate::json::split::{Chunk, Position};
@@ -46,7 +47,7 @@ fn sift(
     job: &Job,
     input: &Input,
     chunk: &mut Chunk,
-    check: impl FnMut(&mut Parser<'_>) -> Parsed<()>,
+    check: impl FnMut(&mut Parser<'_>, Around<'_>) -> Parsed<()>,
 ) -> Result<Vec<Reject>> {
     let skipped =
         sieve(chunk, job.read.records_keys(), job.read.on_error, check).map_err(|bad| {
@@ -56,9 +57,14 @@ fn sift(
             }
             let remedy = match bad.fault.kind {
                 FaultKind::Misfit => "; update the schema, or use --on-error skip",
-                FaultKind::Syntax | FaultKind::Limit => "",
+                FaultKind::Syntax | FaultKind::Unfit | FaultKind::Limit => "",
             };
-            Cause::Record { place: place(input, bad.position), cause: bad.fault.cause + remedy }
+            let (place, cause) = (place(input, bad.position), bad.fault.cause + remedy);
+            if bad.fault.kind == FaultKind::Unfit {
+                Cause::Unfit { place, cause }
+            } else {
+                Cause::Record { place, cause }
+            }
         })?;
     Ok(skipped
         .into_iter()
@@ -71,6 +77,31 @@ fn sift(
         .collect())
 }
 
+/// One of the two texts that make a record.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Part {
+    Record,
+    /// The fields of its wrapper.
+    Meta,
+}
+
+/// Lets `read` parse the record at the parser, and then the fields of its wrapper, as rewritten.
+#[inline]
+fn read_parts(
+    rewriter: &mut Rewriter,
+    (parser, around): (&mut Parser<'_>, Around<'_>),
+    mut read: impl FnMut(Part, &mut Parser<'_>) -> Parsed<()>,
+) -> Parsed<()> {
+    let at = parser.at;
+    rewriter.read(parser, around.header, |parser| read(Part::Record, parser))?;
+    if around.meta.is_empty() {
+        return Ok(());
+    }
+    let meta =
+        rewriter.read(&mut Parser::new(around.meta), None, |parser| read(Part::Meta, parser));
+    meta.map_err(|fault| fault.kind.at(at, fault.cause))
+}
+
 /// What a chunk holds.
 pub(crate) fn observe(
     job: &Job,
@@ -80,44 +111,70 @@ pub(crate) fn observe(
 ) -> Result<Survey> {
     let attempt = |chunk: &Chunk| -> Parsed<Survey> {
         let mut records = Records::new(chunk, job.read.records_keys());
-        let mut observer = Observer::new((number, chunk.position.offset));
-        let mut shape = None;
-        while records.next()? {
-            observer.value(
-                shape.get_or_insert_with(|| Shape::new(Some(hint))),
-                &mut records.parser,
-                0,
-            )?;
+        let mut observer = Observer::new(&job.read, (number, chunk.position.offset));
+        let (mut rewriter, mut shapes) = (Rewriter::of_records(job, hint), [None, None]);
+        let mut see = |part: Part, parser: &mut Parser<'_>, observer: &mut Observer| {
+            let shape = shapes[part as usize].get_or_insert_with(|| Shape::new(Some(hint)));
+            observer.value(shape, parser, 0)
+        };
+        // A header gives its columns even if no row follows.
+        let first_row = chunk.surroundings.as_ref().and_then(|around| around.first_row.as_ref());
+        if let Some((_, header)) = first_row.filter(|_| chunk.position.offset == 0) {
+            observer.rewritten_from = Some(0);
+            rewriter.read(&mut Parser::new(b"[]"), Some(header), |row| {
+                see(Part::Record, row, &mut observer)
+            })?;
         }
+        while records.next()? {
+            let at = records.parser.at;
+            read_parts(&mut rewriter, records.around(at)?, |part, parser| {
+                let is_rewritten = !std::ptr::eq(parser.text, &raw const chunk.text[..]);
+                observer.rewritten_from = is_rewritten.then(|| chunk.position.offset + at as u64);
+                see(part, parser, &mut observer)
+            })?;
+        }
+        let [shape, meta] = shapes;
         Ok(Survey {
             json_first: shape.is_some(),
             json: shape.map(|shape| (input.name.clone(), shape)),
+            meta,
             weight: chunk.text.len() as u64,
             wrapper: records.wrapper,
             paths: observer.added,
             ..Survey::default()
         })
     };
-    checked(job, input, &mut chunk, attempt)
+    let mut rewriter = Rewriter::of_records(job, hint);
+    let check = |parser: &mut Parser<'_>, around: Around<'_>| {
+        read_parts(&mut rewriter, (parser, around), |_, _| Ok(()))
+    };
+    checked(job, input, &mut chunk, check, attempt)
 }
 
 /// Where each record of a chunk is, after checking it.
 pub(crate) fn spans(job: &Job, input: &Input, chunk: &mut Chunk) -> Result<Vec<Range<usize>>> {
-    checked(job, input, chunk, |chunk| {
-        let (mut records, mut spans) = (Records::new(chunk, &[]), Vec::new());
-        while records.next()? {
-            let len = records.parser.raw(0)?.len();
-            spans.push(records.parser.at - len..records.parser.at);
-        }
-        Ok(spans)
-    })
+    checked(
+        job,
+        input,
+        chunk,
+        |_, _| Ok(()),
+        |chunk| {
+            let (mut records, mut spans) = (Records::new(chunk, &[]), Vec::new());
+            while records.next()? {
+                let len = records.parser.raw(0)?.len();
+                spans.push(records.parser.at - len..records.parser.at);
+            }
+            Ok(spans)
+        },
+    )
 }
 
 /// Runs a pass that keeps no state, again after sifting if it fails.
-fn checked<T>(
+pub(crate) fn checked<T>(
     job: &Job,
     input: &Input,
     chunk: &mut Chunk,
+    check: impl FnMut(&mut Parser<'_>, Around<'_>) -> Parsed<()>,
     attempt: impl Fn(&Chunk) -> Parsed<T>,
 ) -> Result<T> {
     if is_text(chunk)
@@ -125,7 +182,7 @@ fn checked<T>(
     {
         return Ok(result);
     }
-    sift(job, input, chunk, |_| Ok(()))?;
+    sift(job, input, chunk, check)?;
     attempt(chunk).map_err(|fault| located(input, chunk, *fault))
 }
 
@@ -139,6 +196,20 @@ pub(crate) fn column(field: &FieldRef, wanted: &DataType, path: Path) -> Result<
     })
 }
 
+#[inline]
+fn decode(
+    decoder: &mut Decoder,
+    root: &mut Column,
+    row: usize,
+    part: Part,
+    parser: &mut Parser<'_>,
+) -> Parsed<()> {
+    match part {
+        Part::Record => decoder.value(root, row, parser, 0),
+        Part::Meta => decoder.meta(root, row, parser),
+    }
+}
+
 /// Decodes chunks into batches. It is kept from chunk to chunk, with the key order that it learnt.
 pub(crate) struct Reader<'a> {
     job: &'a Job,
@@ -146,6 +217,7 @@ pub(crate) struct Reader<'a> {
     record: FieldRef,
     wanted: DataType,
     root: Column,
+    rewriter: Rewriter,
 }
 
 impl<'a> Reader<'a> {
@@ -157,7 +229,18 @@ impl<'a> Reader<'a> {
     ) -> Result<Self> {
         let record = Arc::new(Field::new_struct("record", fields.clone(), true));
         let wanted = DataType::Struct(wanted.clone());
-        Ok(Self { job, trust, root: column(&record, &wanted, Path::default())?, record, wanted })
+        let (root, rewriter) =
+            (column(&record, &wanted, Path::default())?, Rewriter::of_records(job, &Hint::of(job)));
+        let mut reader = Self { job, trust, record, wanted, root, rewriter };
+        reader.doubt_dates();
+        Ok(reader)
+    }
+
+    /// Where the first records had only nulls, a date shows a guess to be wrong.
+    fn doubt_dates(&mut self) {
+        if self.trust == Trust::Guessed && (self.job.read.dates || self.job.read.unwrap.is_some()) {
+            self.root.doubt_dates();
+        }
     }
 
     pub(crate) fn read(
@@ -179,11 +262,18 @@ impl<'a> Reader<'a> {
         }
         let fresh = || column(&self.record, &self.wanted, Path::default());
         let (mut trial, saved) = (fresh()?, self.trust == Trust::Saved);
-        let rejects = sift(self.job, input, &mut chunk, |parser| {
-            // Only a saved schema makes a misfit a bad record. Each trial overwrites the last.
-            if saved { Decoder::default().value(&mut trial, 0, parser, 0) } else { Ok(()) }
+        let rejects = sift(self.job, input, &mut chunk, |parser, around| {
+            read_parts(&mut self.rewriter, (parser, around), |part, parser| {
+                // Only a saved schema makes a misfit a bad record. Each trial overwrites the last.
+                if saved {
+                    decode(&mut Decoder::default(), &mut trial, 0, part, parser)
+                } else {
+                    Ok(())
+                }
+            })
         })?;
         self.root = fresh()?;
+        self.doubt_dates();
         self.attempt(input, &chunk, &mut emitted, tally, emit)?.map_err(|fault| {
             match fault.kind {
                 FaultKind::Misfit => self.trust.misfit(input),
@@ -219,7 +309,10 @@ impl<'a> Reader<'a> {
                     }
                     starts.push(records.parser.at);
                     decoder.cells += width;
-                    decoder.value(&mut self.root, starts.len() - 1, &mut records.parser, 0)?;
+                    let (at, row) = (records.parser.at, starts.len() - 1);
+                    read_parts(&mut self.rewriter, records.around(at)?, |part, parser| {
+                        decode(&mut decoder, &mut self.root, row, part, parser)
+                    })?;
                 }
                 Ok(true)
             };

@@ -4,6 +4,7 @@ use flatrow::internal::{Gauge, Key, Measure};
 use serde::{Deserialize, Serialize};
 
 use super::Source;
+use super::saved::is_default;
 use crate::Job;
 use crate::error::Result;
 use crate::input::Input;
@@ -57,10 +58,6 @@ struct SavedKey {
     /// Where it first came. A saved schema has only the order.
     #[serde(default, skip_serializing_if = "is_default")]
     seen: (u64, u64),
-}
-
-pub(crate) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
-    *value == T::default()
 }
 
 impl SavedMeasure {

@@ -9,6 +9,7 @@ use flatrow::internal::{Role, children, element, path_of, same_name, with_elemen
 
 use super::types::spell;
 use crate::geometry::{self, is_geometry};
+use crate::moment::{self, Moments};
 use crate::sink::parquet::types::TIME_OF_DAY;
 
 /// Two types at one path that no type holds both of.
@@ -103,6 +104,12 @@ fn common_metadata(first: &Field, second: &Field) -> Metadata {
         && !geometry::spells_out_system(first)
     {
         common.insert(EXTENSION_TYPE_METADATA_KEY, full);
+    }
+    // Text is dates only if it is so in both.
+    common.remove(moment::MARK);
+    if let (Some(mut moments), Some(other)) = (Moments::of(first), Moments::of(second)) {
+        moments.merge(other);
+        common.insert(moment::MARK, moments.words());
     }
     // This mark holds of the whole if it holds of a part.
     if [first, second].iter().any(|field| field.metadata().contains_key(TIME_OF_DAY)) {

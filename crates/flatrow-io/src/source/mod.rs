@@ -13,13 +13,16 @@ mod origin;
 pub(crate) mod pandas;
 mod parquet;
 pub(crate) mod pieces;
+mod presented;
 mod prune;
 pub(crate) mod report;
 pub(crate) mod saved;
 pub(crate) mod scan;
 mod stranger;
+mod surround;
 pub(crate) mod survey;
 mod text;
+mod text_dates;
 pub(crate) mod types;
 
 use std::sync::Arc;
@@ -27,7 +30,7 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchOptions, StructArray};
 use arrow_schema::{ArrowError, DataType, FieldRef, Fields, Schema, SchemaRef};
-use flatrow::internal::{Owners, Route, check_path, conform, listing, notice};
+use flatrow::internal::{Owners, Route, check_path, conform, listing, normalize, notice};
 use flatrow::{Measures, Notice, Path};
 
 pub(crate) use self::extra::{Extras, Layout};
@@ -38,6 +41,7 @@ use crate::Job;
 use crate::error::{Cause, Error, Result, catch};
 use crate::input::Input;
 use crate::json::resolve::Findings;
+use crate::moment::Moments;
 
 /// Gives the next batch, if there is one.
 pub(crate) type Batches = Box<dyn FnMut() -> Result<Option<RecordBatch>> + Send>;
@@ -92,7 +96,7 @@ pub(crate) struct Source {
 impl Source {
     /// The source before any text is parsed or column added.
     pub(crate) fn new(types: Types, trust: Trust, findings: Option<Findings>, weight: u64) -> Self {
-        let fields = types.fields.clone();
+        let fields = presented::presented_fields(&types.fields);
         Self {
             types,
             trust,
@@ -141,6 +145,13 @@ impl Source {
         let mut caveats = tally.caveats.clone();
         self.findings.iter().for_each(|findings| caveats.add(&findings.caveats));
         notices.extend(caveats.notices(|path| flatrow::internal::has_path(selected, path)));
+        let in_utc = text_dates::routes(selected, &|leaf| {
+            Moments::typing(leaf).is_some_and(Moments::is_utc)
+        });
+        if job.read.dates && !in_utc.is_empty() {
+            let paths = listing(in_utc.iter().map(|route| &route.path));
+            notices.push(notice(format!("times with an offset are given in UTC: {paths}")));
+        }
         if !tally.repeated.is_empty() {
             let paths = listing(&tally.repeated);
             notices.push(notice(format!(
@@ -213,6 +224,12 @@ fn edit(
 fn conform_batch(batch: RecordBatch, fields: Fields) -> Result<RecordBatch, ArrowError> {
     let records: ArrayRef = Arc::new(StructArray::from(batch));
     batch_of(conform(&records, &DataType::Struct(fields))?.as_struct())
+}
+
+/// The batch without unions, run ends and the like; see [`normalize`].
+fn normalized(batch: RecordBatch) -> Result<RecordBatch> {
+    let fields = normalize(batch.schema_ref().fields())?;
+    Ok(conform_batch(batch, fields)?)
 }
 
 /// `amount` times `part` over `whole`.

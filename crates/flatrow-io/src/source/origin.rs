@@ -44,6 +44,10 @@ impl<'a> Origin<'a> {
         self.kept = Some(kept.collect());
     }
 
+    pub(crate) fn is_text(&self) -> bool {
+        matches!(self.records, Records::Text(..))
+    }
+
     fn original(&self, record: usize) -> usize {
         self.kept.as_ref().map_or(record, |kept| kept[record])
     }

@@ -14,7 +14,6 @@ use crate::Job;
 use crate::error::{Cause, Error, Result};
 use crate::input::content::{self, Content};
 use crate::input::{Input, Lookahead};
-use crate::json::split::Position;
 
 /// JSON is parsed in chunks of this size.
 pub(crate) const CHUNK_BYTES: usize = 1 << 20;
@@ -88,10 +87,8 @@ impl<'a> Pieces<'a> {
             Some(index.map_or_else(|| fields.clone(), |index| index.after(fields)))
         };
         Ok(match content::open(job, input)? {
-            Content::Json(stream) => {
-                new(Reader::Json(Texts::of_stream(job, stream, input.size, Position::START)))
-            }
-            Content::PlainJson(reader) => new(Reader::Json(Texts::of_file(job, reader))),
+            Content::Json(stream) => new(Reader::Json(Texts::of_stream(job, input, stream)?)),
+            Content::PlainJson(reader) => new(Reader::Json(Texts::of_file(job, input, reader)?)),
             Content::Parquet(blob) => {
                 let file = Arc::new(ParquetFile::open(name, blob, wanted)?);
                 let groups = input.groups.clone().unwrap_or(0..file.row_groups());

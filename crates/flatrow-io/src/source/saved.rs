@@ -11,7 +11,9 @@ use serde::{Deserialize, Serialize};
 use super::Types;
 use super::measures::SavedMeasure;
 use super::types::{parse_leaf, size, spell};
+use crate::json::column::JSON_KEY;
 use crate::json::parser::Parser;
+use crate::moment;
 
 const VERSION: u64 = 1;
 
@@ -43,6 +45,12 @@ pub(crate) struct SavedField {
     roles: Vec<String>,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     metadata: BTreeMap<String, String>,
+    /// What the values of a text leaf are, if they are dates or times.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    dates: Option<String>,
+    /// The key in the JSON, if the name had to differ.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    key: Option<String>,
     /// A struct's fields, or the one element of a list or map.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     fields: Vec<SavedField>,
@@ -79,6 +87,11 @@ impl SavedSchema {
         }
         Ok(types)
     }
+}
+
+/// Whether a field may be left out when it is stored.
+pub(crate) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 /// Reads a saved schema, or says what is wrong with it.
@@ -147,6 +160,8 @@ impl SavedField {
             required: !field.is_nullable(),
             roles: roles.map(|role| role.word().to_owned()).collect(),
             metadata: Role::unmarked(field).into_iter().collect(),
+            dates: field.metadata().get(moment::MARK).cloned(),
+            key: field.metadata().get(JSON_KEY).cloned(),
             fields: element(data_type)
                 .map_or_else(|| save(children(data_type)), |item| save(&[item])),
         }
@@ -179,7 +194,10 @@ impl SavedField {
         let data_type = data_type.ok_or_else(|| {
             format!("`{name}` has the type `{word}`, which is unknown or has the wrong fields")
         })?;
-        let metadata: HashMap<_, _> = self.metadata.clone().into_iter().collect();
+        let mut metadata: HashMap<_, _> = self.metadata.clone().into_iter().collect();
+        for (mark, value) in [(moment::MARK, &self.dates), (JSON_KEY, &self.key)] {
+            metadata.extend(value.clone().map(|value| (mark.to_owned(), value)));
+        }
         let mut field = Field::new(name, data_type, !self.required).with_metadata(metadata);
         for word in &self.roles {
             let role = Role::ALL.into_iter().find(|role| role.word() == word);

@@ -11,12 +11,14 @@ use flatrow::internal::{Layout, Route, Speller, bad_records, children, normalize
 use super::caveat::Caveats;
 use super::embedded;
 use super::pieces::{Morsel, Morsels, Piece, Pieces};
+use super::presented::{presented, presented_fields};
 use super::prune::needed;
 use super::report::{Reject, Tally};
-use super::{Numbers, Origin, Source, Trust, conform_batch, json, merge, scale};
+use super::{Numbers, Origin, Source, Trust, json, merge, normalized, scale, text_dates};
 use crate::error::{Cause, Error, Result};
 use crate::input::Input;
 use crate::json::fault::{Fault, FaultKind};
+use crate::moment::Moments;
 use crate::parallel::lock;
 use crate::{Job, OnError};
 
@@ -36,6 +38,8 @@ pub(crate) struct Scan<'a> {
     selected: Fields,
     /// The same in the inputs' own types, before any text is parsed.
     wanted: Fields,
+    /// The leaves among those that a columnar input has as text, and the engine as dates.
+    dated: Vec<Route>,
     /// The weight of a morsel.
     target: u64,
     pub numbers: Numbers,
@@ -63,16 +67,15 @@ impl<'a> Scan<'a> {
         selected: &Fields,
         target: u64,
     ) -> Self {
-        let wanted = needed(
-            &DataType::Struct(source.types.fields.clone()),
-            &DataType::Struct(selected.clone()),
-        );
+        let stored = DataType::Struct(presented_fields(&source.types.fields));
+        let wanted: Fields = children(&needed(&stored, &DataType::Struct(selected.clone()))).into();
         Self {
             job,
             source,
             inputs,
             selected: selected.clone(),
-            wanted: children(&wanted).into(),
+            dated: text_dates::routes(&wanted, &|leaf| Moments::typing(leaf).is_some()),
+            wanted,
             target,
             numbers: Numbers::Values,
             writes_metadata: false,
@@ -158,15 +161,20 @@ impl<'a> Scan<'a> {
         tally: &mut Tally,
         visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
     ) -> Result<()> {
-        if !self.source.routes.is_empty() {
-            let plain = normalize(batch.schema_ref().fields())?;
-            batch = conform_batch(batch, plain)?;
+        let dated = if origin.is_text() { &[] } else { &self.dated[..] };
+        if !(self.source.routes.is_empty() && dated.is_empty()) {
+            batch = normalized(batch)?;
+        }
+        for route in dated {
+            let (converted, causes) = text_dates::convert(route, &batch)?;
+            batch = self.reject(&converted, &mut origin, causes.into_iter(), tally, visit)?;
         }
         for (route, field) in &self.source.routes {
             let Some(wanted) = route.follow(&self.selected) else { continue };
-            let wanted = needed(field.data_type(), &wanted);
+            let wanted = needed(presented(field).data_type(), &wanted);
             loop {
                 let (parsed, faults) = embedded::decode(
+                    self.job,
                     route,
                     &batch,
                     json::column(field, &wanted, route.path.clone())?,
@@ -207,8 +215,7 @@ impl<'a> Scan<'a> {
         if causes.peek().is_none() {
             return Ok(batch.clone());
         }
-        let plain = conform_batch(batch.clone(), normalize(batch.schema_ref().fields())?)?;
-        let records = StructArray::from(plain);
+        let records = StructArray::from(normalized(batch.clone())?);
         let speller = Speller::new(&Field::new("", records.data_type().clone(), false), &records)?;
         let mut keep = vec![true; batch.num_rows()];
         for (record, cause) in causes {

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::caveat::{Caveat, Caveats};
 use super::merge::{lost_extensions, merge};
 use super::pieces::{Morsel, Morsels, Piece, Pieces};
-use super::{Types, dates, json, prune};
+use super::{Types, dates, json, prune, text_dates};
 use crate::Job;
 use crate::error::{Cause, Error, Result};
 use crate::input::Input;
@@ -30,6 +30,9 @@ const TASK: u64 = 1 << 20;
 pub(crate) struct Survey {
     /// The JSON records, and the first input that has any.
     pub json: Option<(String, Shape)>,
+    /// The fields of their wrappers that `--meta` names.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub meta: Option<Shape>,
     /// Each distinct Parquet or Arrow schema, and the first input that has it.
     #[serde(with = "super::saved::named_fields")]
     pub columnar: Vec<(String, Fields)>,
@@ -96,16 +99,17 @@ impl Survey {
         }
         let mut pieces = Pieces::open(job, input, None)?;
         if let Some(fields) = &pieces.fields {
-            if job.read.records.is_some() {
+            if let Some(flag) = job.read.json_only() {
+                let remedy = if flag == "records" { "use --select" } else { "drop the flag" };
                 let name = &input.name;
                 return Err(Error::usage(format!(
-                    "--records applies to JSON, and {name} is not; use --select"
+                    "--{flag} applies to JSON, and {name} is not; {remedy}"
                 )));
             }
             let normal = normalize(fields)?;
             let marked = dates::marked(job, input, normal.clone())?;
             let is_refined = pieces.fields != pieces.declared || marked != normal;
-            let columnar = vec![(input.name.clone(), marked)];
+            let columnar = vec![(input.name.clone(), text_dates::marked(job, input, marked)?)];
             return self.merge(Self {
                 columnar,
                 caveats: pieces.caveats.clone(),
@@ -140,6 +144,9 @@ impl Survey {
                 self.columnar.push((name, fields));
             }
         }
+        if let Some(meta) = other.meta {
+            self.meta.get_or_insert_default().merge(meta);
+        }
         let Some((name, shape)) = other.json else { return Ok(()) };
         let (_, own) = self.json.get_or_insert_with(|| (name.clone(), Shape::default()));
         own.merge(shape);
@@ -156,11 +163,13 @@ impl Survey {
     /// One schema for all the inputs.
     pub(crate) fn resolve(&self, job: &Job) -> Result<(Types, Findings)> {
         check_wrapper(job, &self.wrapper)?;
-        let mut findings = Findings::default();
-        let json = self
-            .json
-            .as_ref()
-            .map(|(name, shape)| (name.clone(), findings.record(shape.clone(), &Hint::of(job))));
+        let mut findings = Findings::new(job);
+        let json = match &self.json {
+            Some((name, shape)) => {
+                Some((name.clone(), self.json_fields(job, shape, &mut findings)?))
+            }
+            None => None,
+        };
         let mut schemas: Vec<_> = self.columnar.iter().collect();
         schemas.splice(if self.json_first { 0..0 } else { schemas.len()..schemas.len() }, &json);
         // What is left out need not agree.
@@ -176,7 +185,25 @@ impl Survey {
                 findings.caveats.note(Caveat::DisagreeingMetadata, path);
             });
         }
-        Ok((Types { fields, json: json.map(|(_, fields)| fields), ..Types::default() }, findings))
+        let mut json = json.map(|(_, fields)| fields);
+        if !self.columnar.is_empty() {
+            json = json.map(|json| text_dates::marked_like(&json, &fields));
+        }
+        Ok((Types { fields, json, ..Types::default() }, findings))
+    }
+
+    /// The fields of the JSON records, and then those of their wrappers.
+    fn json_fields(&self, job: &Job, records: &Shape, findings: &mut Findings) -> Result<Fields> {
+        let hint = Hint::of(job);
+        let mut fields = findings.record(records.clone(), &hint);
+        if let Some(shape) = &self.meta {
+            if let Some(path) = job.read.meta.iter().find(|path| !shape.has(path.keys())) {
+                return Err(self.wrapper.unknown("meta", path));
+            }
+            let meta = findings.meta(shape.clone(), &job.read.meta, &fields, &hint);
+            fields = fields.iter().cloned().chain([Arc::new(meta)]).collect();
+        }
+        findings.check().map(|()| fields)
     }
 }
 
@@ -204,10 +231,15 @@ fn merge_all(schemas: &[(&String, Fields)]) -> Result<Fields> {
 /// A wrapper that never has the path means that the path is wrong.
 pub(crate) fn check_wrapper(job: &Job, wrapper: &Wrapper) -> Result<()> {
     let Some(path) = job.read.records.as_ref().filter(|_| !wrapper.found) else { return Ok(()) };
-    match nearest(path, wrapper.others.iter().map(Path::new)) {
-        Some(other) => {
-            Err(Error::usage(format!("--records {path}: no such path; did you mean {other}?")))
-        }
-        None => Ok(()),
+    if wrapper.others.is_empty() { Ok(()) } else { Err(wrapper.unknown("records", path)) }
+}
+
+impl Wrapper {
+    pub(super) fn unknown(&self, option: &str, path: &Path) -> Error {
+        let other = nearest(path, self.others.iter().map(Path::new));
+        let remedy = other.map_or("name a field of the wrapper".to_owned(), |other| {
+            format!("did you mean {other}?")
+        });
+        Error::usage(format!("--{option} {path}: no such path; {remedy}"))
     }
 }

@@ -9,11 +9,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::pieces::CHUNK_BYTES;
+use super::surround::surroundings;
 use crate::error::{Error, Result};
 use crate::input::content::{Stream, counted};
 use crate::input::{Blob, BlobReader, Input, read_range};
 use crate::json::scan::{Context, Cuts, last_line_start};
 use crate::json::split::{Chunk, Position, Splitter};
+use crate::json::surroundings::Surroundings;
 use crate::{Job, OnError};
 
 /// How far before a cut a line start is looked for, first briefly and then thoroughly.
@@ -41,7 +43,14 @@ impl Text {
         job.monitor.advance(range.end - range.start);
         let text = read(&blob, &range).map_err(|source| Error::io("read", &input.name, source))?;
         let position = Position::uncounted(range.start);
-        Ok(Chunk { text, position, start: Context::new(), end: Context::new(), oversized: false })
+        Ok(Chunk {
+            text,
+            position,
+            start: Context::new(),
+            end: Context::new(),
+            oversized: false,
+            surroundings: None,
+        })
     }
 }
 
@@ -50,44 +59,56 @@ fn read(blob: &Arc<dyn Blob>, range: &Range<u64>) -> std::io::Result<Vec<u8>> {
         .map(Vec::from)
 }
 
-/// A wrapper that is bad can be skipped only if its chunk has the whole of it.
-fn cuts(job: &Job) -> Cuts<'_> {
-    match job.read.on_error {
-        OnError::Fail => Cuts::OutsideRecords(job.read.records_keys()),
-        OnError::Skip => Cuts::OnTheWay(job.read.records_keys()),
-    }
+/// Cuts a text where this job may.
+pub(super) fn splitter(
+    job: &Job,
+    stream: Stream,
+    expected: u64,
+    start: Position,
+    has_top_level_rows: bool,
+) -> Splitter<'_> {
+    let way = job.read.records_keys();
+    let cuts = match job.read.on_error {
+        _ if has_top_level_rows => Cuts::TopLevel,
+        OnError::Fail if !job.read.needs_surroundings() => Cuts::OutsideRecords(way),
+        // To be skipped or looked into, what lies beside the records must be in one piece.
+        _ => Cuts::OnTheWay(way),
+    };
+    Splitter::new(stream, cuts, job.chunk_bytes.unwrap_or(CHUNK_BYTES), expected, start)
 }
 
 pub(crate) enum Texts<'a> {
     /// From a line start on.
     Lines(BlobReader),
-    Split(Splitter<'a>),
+    Split(Splitter<'a>, Option<Arc<Surroundings>>),
 }
 
 impl<'a> Texts<'a> {
-    pub(crate) fn of_stream(job: &'a Job, stream: Stream, expected: u64, start: Position) -> Self {
-        Self::Split(Splitter::new(
-            stream,
-            cuts(job),
-            job.chunk_bytes.unwrap_or(CHUNK_BYTES),
-            expected,
-            start,
+    pub(crate) fn of_stream(job: &'a Job, input: &Input, stream: Stream) -> Result<Self> {
+        let around = surroundings(job, input)?;
+        let has_top_level_rows = around.as_ref().is_some_and(|around| around.has_top_level_rows);
+        Ok(Self::Split(
+            splitter(job, stream, input.size, Position::START, has_top_level_rows),
+            around,
         ))
     }
 
-    /// Skipped records each need their line, so then lines are counted all along.
-    pub(crate) fn of_file(job: &'a Job, reader: BlobReader) -> Self {
-        let size = reader.blob.size();
-        if job.read.on_error == OnError::Fail {
-            Self::Lines(reader)
+    /// Skipped records each need their line, so then lines are counted all along. Surroundings
+    /// are known for the cuts of a stream.
+    pub(crate) fn of_file(job: &'a Job, input: &Input, reader: BlobReader) -> Result<Self> {
+        if job.read.on_error == OnError::Fail && !job.read.needs_surroundings() {
+            Ok(Self::Lines(reader))
         } else {
-            Self::of_stream(job, counted(reader, job), size, Position::START)
+            Self::of_stream(job, input, counted(reader, job))
         }
     }
 
     pub(crate) fn next(&mut self, job: &'a Job) -> std::io::Result<Option<Text>> {
         let BlobReader { blob, offset } = match self {
-            Self::Split(splitter) => return Ok(splitter.next()?.map(Text::Loaded)),
+            Self::Split(splitter, around) => {
+                let surrounded = |chunk| Chunk { surroundings: around.clone(), ..chunk };
+                return Ok(splitter.next()?.map(surrounded).map(Text::Loaded));
+            }
             Self::Lines(reader) => reader,
         };
         let (start, goal) = (*offset, *offset + job.chunk_bytes.unwrap_or(CHUNK_BYTES) as u64);
@@ -103,7 +124,10 @@ impl<'a> Texts<'a> {
             return Ok((start < end).then(|| Text::Lines(blob.clone(), start..end)));
         }
         let rest = counted(BlobReader { blob: blob.clone(), offset: start }, job);
-        *self = Self::of_stream(job, rest, blob.size() - start, Position::uncounted(start));
+        *self = Self::Split(
+            splitter(job, rest, blob.size() - start, Position::uncounted(start), false),
+            None,
+        );
         self.next(job)
     }
 }
