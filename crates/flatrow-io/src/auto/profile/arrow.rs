@@ -1,0 +1,80 @@
+//! Profiles the batches of Parquet and Arrow inputs.
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef};
+use arrow_buffer::NullBuffer;
+use arrow_schema::{ArrowError, DataType, Field};
+use flatrow::internal::{Speller, children, element, open};
+
+use super::{ENTRY_FIELDS, Profile, is_value_name};
+
+/// Adds the values that are `shown`. `batch` tells this batch from the others. The texts of a field
+/// that `is_counted` may be keys.
+pub(super) fn observe(
+    profile: &mut Profile,
+    (field, array): (&Field, &ArrayRef),
+    shown: Option<&NullBuffer>,
+    batch: u64,
+    is_counted: bool,
+) -> Result<(), ArrowError> {
+    let shown = NullBuffer::union(shown, array.logical_nulls().as_ref());
+    let count = (array.len() - shown.as_ref().map_or(0, NullBuffer::null_count)) as u64;
+    let is_shown = |row: &usize| shown.as_ref().is_none_or(|shown| shown.is_valid(*row));
+    let leaf = match field.data_type() {
+        DataType::Dictionary(_, values) => values,
+        other => other,
+    };
+    if let Some(item) = element(field.data_type()).filter(|_| field.extension_type_name().is_none())
+    {
+        let (values, extents) = open(array, shown.as_ref());
+        let (lists, mut inner) = (profile.lists.get_or_insert_default(), vec![false; values.len()]);
+        lists.count += count;
+        lists.is_map |= matches!(field.data_type(), DataType::Map(..));
+        for (row, extent) in extents.into_iter().enumerate() {
+            lists.note_length(extent.len() as u64);
+            lists.note_elements(extent.len() as u64, batch.wrapping_add(row as u64));
+            inner[extent].fill(true);
+        }
+        let is_entry =
+            children(item.data_type()).len() <= ENTRY_FIELDS && item.data_type().is_nested();
+        return observe(
+            &mut lists.elements,
+            (&item, &values),
+            Some(&inner.into()),
+            batch,
+            is_entry,
+        );
+    }
+    match leaf {
+        _ if field.extension_type_name().is_some() => profile.others += count,
+        DataType::Struct(fields) => {
+            let objects = profile.objects.get_or_insert_default();
+            objects.count += count;
+            objects.size += count * fields.len() as u64;
+            for (field, column) in fields.iter().zip(array.as_struct().columns()) {
+                let is_key =
+                    is_counted && !field.data_type().is_nested() && !is_value_name(field.name());
+                observe(
+                    objects.entry(field.name()),
+                    (field, column),
+                    shown.as_ref(),
+                    batch,
+                    is_key,
+                )?;
+            }
+        }
+        _ if leaf.is_string() => {
+            let (speller, mut scratch) = (Speller::new(field, array)?, Vec::new());
+            for row in (0..array.len()).filter(is_shown) {
+                speller
+                    .text(row, &mut scratch)
+                    .into_iter()
+                    .for_each(|text| profile.note_text(text.as_bytes(), is_counted));
+            }
+        }
+        _ if leaf.is_integer() => profile.integers += count,
+        _ if leaf.is_numeric() => profile.fractions += count,
+        _ => profile.others += count,
+    }
+    Ok(())
+}

@@ -1,0 +1,125 @@
+//! The pass that profiles some inputs, on every thread.
+
+use std::sync::Arc;
+
+use arrow_array::{Array, ArrayRef, StructArray};
+use arrow_schema::{Field, Fields};
+use serde::{Deserialize, Serialize};
+
+use super::text::Edges;
+use super::{Profile, arrow, text};
+use crate::error::{Error, Result};
+use crate::input::Input;
+use crate::job::raw::{Whole, whole_pieces};
+use crate::json::infer::{MAX_PATHS, TOO_MANY_PATHS};
+use crate::json::split::Chunk;
+use crate::parallel::{Outbox, ordered};
+use crate::source::pieces::{Morsel, Morsels};
+use crate::source::{json, normalized};
+use crate::{Job, ReadOptions};
+
+/// The weight of one task.
+const TASK: u64 = 1 << 20;
+
+/// What some inputs hold.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Profiled {
+    /// The top-level values of JSON, and the records of Parquet and Arrow.
+    pub root: Profile,
+    pub inputs: u64,
+    pub has_json: bool,
+    pub has_columnar: bool,
+    /// At least the number of distinct paths.
+    paths: usize,
+    #[serde(skip)]
+    edges: Vec<Edges>,
+}
+
+impl Profiled {
+    /// Reads all of the inputs. `first` numbers the first one.
+    pub(crate) fn of(job: &Job, threads: usize, inputs: &[Input], first: u64) -> Result<Self> {
+        let mut job = Job { cuts_anywhere: true, ..job.clone() };
+        let ReadOptions { encoding, on_error, .. } = job.read;
+        job.read = ReadOptions { encoding, on_error, ..ReadOptions::default() };
+        let (job, wanted) = (&job, &Fields::clone);
+        let mut morsels = Morsels::new(job, inputs, Some(wanted), TASK, &|_, _| Ok(()));
+        let work = |morsel: Morsel, outbox: &Outbox<'_, '_, Self>| {
+            // Tells this task's batches from those of any other task, here or on another machine.
+            let mut batch = (outbox.task() as u64) << 32 ^ first.rotate_right(16);
+            let mut found = Self::default();
+            for (position, piece, _) in morsel.pieces {
+                let input = &inputs[position];
+                whole_pieces(job, input, piece, wanted, &mut |piece| {
+                    outbox.check()?;
+                    match piece {
+                        Whole::Json(chunk) => {
+                            found.add_text(job, (input, first + position as u64), chunk)
+                        }
+                        Whole::Batch(records) => {
+                            let records: ArrayRef =
+                                Arc::new(StructArray::from(normalized(records)?));
+                            let field = Field::new("", records.data_type().clone(), false);
+                            arrow::observe(
+                                &mut found.root,
+                                (&field, &records),
+                                None,
+                                batch,
+                                false,
+                            )?;
+                            (found.has_columnar, batch) =
+                                (true, batch.wrapping_add(records.len() as u64));
+                            Ok(())
+                        }
+                    }
+                })?;
+            }
+            let bytes = found.paths * 512;
+            outbox.send(found, bytes)
+        };
+        let (mut all, mut open) =
+            (Self { inputs: inputs.len() as u64, ..Self::default() }, Vec::new());
+        let commit = |mut found: Self| {
+            found.edges.drain(..).for_each(|edges| edges.stitch(&mut found.root, &mut open));
+            all.merge(found)
+        };
+        ordered(threads, &job.monitor, || morsels.next(), work, commit)?;
+        Ok(all)
+    }
+
+    fn add_text(
+        &mut self,
+        job: &Job,
+        (input, number): (&Input, u64),
+        mut chunk: Chunk,
+    ) -> Result<()> {
+        let attempt = |chunk: &Chunk| text::profile(chunk, number);
+        // The sieve needs whole records, which only a cut between top-level values promises.
+        let (root, edges, paths) = if chunk.start.is_empty() && chunk.end.is_empty() {
+            json::checked(job, input, &mut chunk, |_, _| Ok(()), attempt)?
+        } else {
+            attempt(&chunk).map_err(|fault| json::located(input, &chunk, *fault))?
+        };
+        self.edges.push(edges);
+        self.merge(Self { root, paths, has_json: true, ..Self::default() })
+    }
+
+    /// Whether the inputs had any scalar at all.
+    pub(crate) fn has_values(&self) -> bool {
+        self.root.all_scalars() > 0
+    }
+
+    pub(crate) fn merge(&mut self, other: Self) -> Result<()> {
+        self.root.merge(other.root);
+        self.inputs += other.inputs;
+        self.has_json |= other.has_json;
+        self.has_columnar |= other.has_columnar;
+        self.paths += other.paths;
+        if self.paths > 2 * MAX_PATHS {
+            self.paths = self.root.paths();
+            if self.paths > MAX_PATHS {
+                return Err(Error::data(TOO_MANY_PATHS));
+            }
+        }
+        Ok(())
+    }
+}
