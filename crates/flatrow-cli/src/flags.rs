@@ -14,6 +14,9 @@ pub(crate) struct Common {
     /// Files, folders, quoted globs or URLs; - is standard input
     #[arg(required = true, value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
+    /// Choose the flags that give the table a person would want, and print them
+    #[arg(long)]
+    auto: bool,
     #[command(flatten)]
     pub running: Running,
     #[command(flatten)]
@@ -219,6 +222,7 @@ impl Running {
 impl Common {
     pub(crate) fn job(&self) -> Job {
         let mut job = self.running.job();
+        job.auto = self.auto;
         let (options, shaping) = (&mut job.options, &self.shaping);
         options.select.clone_from(&shaping.select);
         options.exclude.clone_from(&shaping.exclude);

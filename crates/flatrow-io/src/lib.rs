@@ -19,6 +19,7 @@
 //! | step | module |
 //! |---|---|
 //! | find the inputs, and open their bytes | `input` |
+//! | with `auto`, choose the flags | `auto` |
 //! | learn one schema from all of them, then read nested batches | `source`, `json` |
 //! | turn each batch into rows as runs | the `flatrow` crate |
 //! | encode the runs | `sink` |
@@ -28,6 +29,7 @@
 //! | reach stores and Cosmos DB (the `cloud` feature) | `cloud` |
 
 mod address;
+mod auto;
 mod blocks;
 #[cfg(feature = "cloud")]
 mod cloud;
@@ -59,6 +61,7 @@ pub use settings::{Compression, Format, OnError, ReadOptions, Unwrap, WriteOptio
 #[doc(hidden)]
 pub mod internal {
     pub use crate::address::{display, join, redact};
+    pub use crate::auto::choices::{CHOSEN, Goal};
     pub use crate::job::lazy::{FlatStream, Flattening, Inputs, Loaded};
     pub use crate::job::raw::{Raw, RawFile, Unit, has_files, read_raw};
     pub use crate::job::read::read_only;

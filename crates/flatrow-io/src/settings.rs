@@ -42,7 +42,10 @@ pub struct ReadOptions {
 }
 
 /// A way of wrapping JSON values in objects that name their type.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
+)]
+#[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Unwrap {
     /// Extended JSON, canonical or relaxed: `{"$numberLong": "7"}`.
@@ -162,6 +165,14 @@ impl ReadOptions {
         if self.header_row && self.header.is_some() {
             return refuse("--header-row and --header both name the columns; drop one");
         }
+        match self.map.iter().find(|path| self.r#struct.contains(path)) {
+            Some(path) => refuse(&format!("{path} has both --map and --struct; drop one")),
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn check_wrapper_paths(&self) -> Result<()> {
+        let refuse = |message: &str| Err(Error::usage(message));
         let metas = self.meta.iter().map(|path| ("meta", path));
         for (option, path) in metas.chain(self.header.iter().map(|path| ("header", path))) {
             let records = Path::new(self.records_keys());
@@ -177,10 +188,7 @@ impl ReadOptions {
                 ));
             }
         }
-        match self.map.iter().find(|path| self.r#struct.contains(path)) {
-            Some(path) => refuse(&format!("{path} has both --map and --struct; drop one")),
-            None => Ok(()),
-        }
+        Ok(())
     }
 
     pub(crate) fn text_encoding(&self) -> Result<Option<&'static Encoding>> {

@@ -27,3 +27,24 @@ pub fn printable<'a>(text: &'a str, keep: &[char]) -> Cow<'a, str> {
     }
     out.into()
 }
+
+/// The text as one word for a POSIX shell, with nothing in it that steers a terminal.
+pub(crate) fn shell_word(text: &str) -> String {
+    let is_plain =
+        |character: char| character.is_alphanumeric() || "-_.,=:/@%+".contains(character);
+    if !text.is_empty() && text.chars().all(is_plain) && !text.starts_with('=') {
+        return text.to_owned();
+    }
+    if !text.contains(steers) {
+        return format!("'{}'", text.replace('\'', "'\\''"));
+    }
+    let mut word = "$'".to_owned();
+    for character in text.chars() {
+        if steers(character) || matches!(character, '\'' | '\\') {
+            word.extend(character.to_string().bytes().map(|byte| format!("\\x{byte:02x}")));
+        } else {
+            word.push(character);
+        }
+    }
+    word + "'"
+}

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use arrow_array::RecordBatch;
 use flatrow::{Plan, Tables};
-use flatrow_io::internal::{Flattening, Inputs, flatten_batches};
+use flatrow_io::internal::{Flattening, Goal, Inputs, flatten_batches};
 use flatrow_io::{Description, Error, ReadOptions, Step};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -49,7 +49,7 @@ impl Job {
         let job = &self.0;
         run(py, &job.monitor, || match self.data(source)? {
             Data::Inputs(inputs) => {
-                let files = Flattening::open(job, inputs)?;
+                let files = Flattening::open(job, inputs, Goal::Flat)?;
                 let notices = files.describe()?.notices().to_vec();
                 Ok(Batches::new(files.schema(), Content::Files(Arc::new(files)), &notices))
             }
@@ -70,7 +70,7 @@ impl Job {
     fn tables(&self, py: Python<'_>, source: &Source) -> PyResult<(Vec<Named>, Vec<String>)> {
         let job = &self.0;
         let (tables, notices) = run(py, &job.monitor, || match self.data(source)? {
-            Data::Inputs(inputs) => Flattening::open(job, inputs)?
+            Data::Inputs(inputs) => Flattening::open(job, inputs, Goal::Tables)?
                 .tables()
                 .map(|(tables, summary)| (tables, summary.notices)),
             Data::Arrow(reader) => {
@@ -101,7 +101,7 @@ impl Job {
         let job = &self.0;
         run(py, &job.monitor, || {
             let description = match self.data(source)? {
-                Data::Inputs(inputs) => Flattening::open(job, inputs)?.describe()?,
+                Data::Inputs(inputs) => Flattening::open(job, inputs, Goal::Flat)?.describe()?,
                 Data::Arrow(reader) => Description::of_arrow(&reader.schema(), &job.options)?,
             };
             let empty = Batches::new(

@@ -12,7 +12,7 @@ use datafusion::logical_expr::{Expr, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionContext;
 use flatrow_io::Job;
-use flatrow_io::internal::{Flattening, Inputs};
+use flatrow_io::internal::{Flattening, Goal, Inputs};
 
 use crate::error::outward;
 use crate::json::functions::Function;
@@ -52,7 +52,7 @@ impl TableFunctionImpl for TableFunction {
             plan_datafusion_err!("flatten and openrowset take paths, each a string")
         })?;
         Ok(Arc::new(Table(Arc::new(
-            Flattening::open(&self.0, Inputs::Named(paths)).map_err(outward)?,
+            Flattening::open(&self.0, Inputs::Named(paths), Goal::Flat).map_err(outward)?,
         ))))
     }
 }

@@ -17,7 +17,7 @@ use crate::Error;
 /// assert_eq!(path.to_string(), r#"labels."app.kind""#);
 /// # Ok::<(), flatrow::Error>(())
 /// ```
-#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Path(Vec<String>);
 
 impl Path {
@@ -179,7 +179,8 @@ pub fn nearest(wanted: &Path, candidates: impl IntoIterator<Item = Path>) -> Opt
 }
 
 /// Edits between two texts, where swapping neighbours is one edit.
-fn distance(a: &[char], b: &[char]) -> usize {
+#[must_use]
+pub fn distance(a: &[char], b: &[char]) -> usize {
     let mut older = Vec::new();
     let mut last: Vec<usize> = (0..=b.len()).collect();
     for (i, left) in a.iter().enumerate() {

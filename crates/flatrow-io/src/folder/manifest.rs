@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::place::{self, Contents, OWN, Place};
+use crate::auto::choices::Choices;
 use crate::error::{Cause, Error, Result};
 use crate::input::{Input, Lookahead};
 use crate::json::shape::Shape;
@@ -32,6 +33,9 @@ pub(super) struct Manifest {
     pub table: Table,
     pub inferred: Inferred,
     pub outputs: Vec<Receipt>,
+    /// What `--auto` chose, which is among the options.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub choices: Option<Choices>,
     /// The folder's own identity, which tells when it has moved.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub folder: Option<String>,

@@ -1,5 +1,6 @@
 //! One output for each input, with one schema for all, in a job that can resume.
 
+mod auto;
 mod commit;
 mod earlier;
 mod gone;
@@ -91,6 +92,7 @@ pub struct Folder {
 #[derive(Debug)]
 enum Stage {
     Listed,
+    Profiling,
     Surveying,
     Parsing(Box<Source>),
     Converting {
@@ -177,7 +179,7 @@ impl Folder {
         self.split_bytes = Some(bytes.max(1));
     }
 
-    /// The next work, once all of the last has been merged: inferring from the new inputs, once
+    /// The next work, once all of the last has been merged: choosing for `auto`, inferring from the new inputs, once
     /// more for each `parse_json` path and each list to measure, and then converting what has no matching output.
     ///
     /// # Errors
@@ -190,7 +192,8 @@ impl Folder {
             )));
         }
         let step = with_stack(|| match std::mem::replace(&mut self.stage, Stage::Listed) {
-            Stage::Listed => Ok(Some(self.survey())),
+            Stage::Listed => self.start().map(Some),
+            Stage::Profiling => self.after_profile().map(Some),
             Stage::Surveying => self.after_survey().map(Some),
             Stage::Parsing(mut source) => {
                 if let Some(route) = source.next_route(&self.job)? {
@@ -252,7 +255,11 @@ impl Folder {
 
     fn step(&self, work: Work, positions: &[usize]) -> Step {
         let good = positions.iter().filter(|position| !self.failures.contains_key(position));
-        Step { work, tasks: good.map(|&position| self.task(position)).collect() }
+        self.step_of(work, good.map(|&position| self.task(position)).collect())
+    }
+
+    fn step_of(&self, work: Work, tasks: Vec<Task>) -> Step {
+        Step { work, tasks, choices: self.job.choices.as_deref().cloned() }
     }
 
     fn survey(&mut self) -> Step {
@@ -372,7 +379,7 @@ impl Folder {
         self.stage = Stage::Converting { source: Box::new(source), plan, busy, change };
         let (columns, generation) = (self.manifest.table.columns.clone(), self.manifest.generation);
         let target = Target { types, columns, folder: self.output.clone(), generation };
-        Ok(Step { work: Work::Convert(Box::new(target)), tasks })
+        Ok(self.step_of(Work::Convert(Box::new(target)), tasks))
     }
 
     fn table_of(&self, plan: &Plan) -> Table {

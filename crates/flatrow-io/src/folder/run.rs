@@ -12,6 +12,7 @@ use super::place::{OWN, Place};
 use super::recognise::fingerprint;
 use super::retype::Retyping;
 use super::step::{Outcome, Step, Task, Work};
+use crate::auto::profile::Profiled;
 use crate::error::{Cause, Error, ErrorKind, Result};
 use crate::input::{Input, Lookahead, list, total_size};
 use crate::job::convert::{Conversion, Shaper};
@@ -32,6 +33,7 @@ const LARGE: u64 = 8 << 20;
 
 /// A [`Work`], ready to run.
 enum Runner<'a> {
+    Profile,
     Survey,
     Parse(&'a Source),
     Convert(Box<Converter<'a>>),
@@ -51,9 +53,11 @@ impl Step {
     /// # Errors
     /// At the first task that fails; with `keep_going`, not for one whose input is at fault.
     pub fn run(&self, job: &Job) -> Result<Outcome> {
+        let chosen = self.choices.as_ref().filter(|_| job.auto).map(|it| it.applied_to(job));
+        let job = chosen.as_ref().unwrap_or(job);
         with_stack(|| {
             let source = match &self.work {
-                Work::Survey => None,
+                Work::Profile | Work::Survey => None,
                 Work::Parse(types) => Some(restore(job, types)?),
                 Work::Convert(target) => {
                     Some(restore(job, &target.types)?.finish(job, &[], Layout::Mirrored)?)
@@ -74,6 +78,7 @@ impl Step {
                         generation: target.generation,
                     }))
                 }
+                (Work::Profile, _) => Runner::Profile,
                 (_, source) => source.as_ref().map_or(Runner::Survey, Runner::Parse),
             };
             self.schedule(job, &runner)
@@ -157,6 +162,7 @@ impl Runner<'_> {
         let inputs = [Input { groups: task.groups.map(|(start, end, _)| start..end), ..input }];
         let mut outcome = Outcome::default();
         match self {
+            Self::Profile => outcome.profiled = Profiled::of(job, threads, &inputs, task.number)?,
             Self::Survey => {
                 let survey = Survey::of(job, threads, &inputs, task.number, None)?;
                 if survey.columnar.is_empty() {

@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::manifest::{Groups, Receipt, Stamp, to_json};
 use super::retype::Retyping;
 use crate::Phase;
+use crate::auto::choices::Choices;
+use crate::auto::profile::Profiled;
 use crate::error::{Cause, Error, Result};
 use crate::input::{Input, list};
 use crate::json::shape::Shape;
@@ -23,10 +25,14 @@ use crate::source::survey::Survey;
 pub struct Step {
     pub(super) work: Work,
     pub(super) tasks: Vec<Task>,
+    /// What `auto` chose, to be added to the job that runs the step.
+    pub(super) choices: Option<Choices>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) enum Work {
+    /// Take the profile that `auto` chooses from.
+    Profile,
     Survey,
     /// Infer the next `--parse-json` path that the types lack, or else take the next measure.
     Parse(SavedSchema),
@@ -120,6 +126,7 @@ impl Handle {
 pub struct Outcome {
     /// The position and output of each task that is covered.
     pub(super) tasks: Vec<(usize, String)>,
+    pub(super) profiled: Profiled,
     /// Of the JSON inputs.
     pub(super) json: Survey,
     /// Each distinct survey of other inputs, and the positions that have it.
@@ -134,6 +141,7 @@ pub struct Outcome {
 impl Outcome {
     pub(super) fn add(&mut self, mut other: Self) -> Result<()> {
         self.tasks.append(&mut other.tasks);
+        self.profiled.merge(other.profiled)?;
         self.json.merge(other.json)?;
         for (survey, mut positions) in other.columnar {
             let fields =
@@ -214,7 +222,7 @@ impl Step {
     /// Divides the tasks among at most `parts` steps of about equal size.
     #[must_use]
     pub fn split(mut self, parts: usize) -> Vec<Self> {
-        let empty = (0, Self { work: self.work, tasks: Vec::new() });
+        let empty = (0, Self { work: self.work, tasks: Vec::new(), choices: self.choices });
         let mut steps = vec![empty; parts.max(1).min(self.tasks.len())];
         self.tasks.sort_by_key(|task| std::cmp::Reverse(task.size()));
         for task in self.tasks {

@@ -122,7 +122,13 @@ impl Conversion<'_> {
         let mut notices = self.source.notices(self.job, layout.selected.fields(), tally);
         notices.extend(planned.iter().cloned().chain(tally.counts.notices(layout)));
         notices.extend(self.sinks.iter().filter_map(Sink::notice));
-        Ok(Summary { columns, tables: self.sinks.len(), ..Summary::new(inputs, tally, notices) })
+        let flags = self.job.flags();
+        Ok(Summary {
+            columns,
+            tables: self.sinks.len(),
+            flags,
+            ..Summary::new(inputs, tally, notices)
+        })
     }
 }
 

@@ -13,6 +13,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::lazy::{Flattening, Inputs};
 use super::{Job, owned};
+use crate::auto::choices::Goal;
 use crate::error::{Cause, Result};
 use crate::input::{Input, table_format};
 use crate::parallel::with_stack;
@@ -28,6 +29,7 @@ pub struct Description {
     plan: Plan,
     notices: Vec<Notice>,
     json: String,
+    flags: Vec<String>,
 }
 
 impl Job {
@@ -41,7 +43,7 @@ impl Job {
                 "--rejects applies where records are converted; drop it",
             ));
         }
-        let opened = Flattening::open(self, Inputs::Named(owned(inputs)))?;
+        let opened = Flattening::open(self, Inputs::Named(owned(inputs)), Goal::Flat)?;
         with_stack(|| opened.describe())
     }
 }
@@ -58,7 +60,7 @@ impl Description {
         notices.extend(table_format::notices(inputs));
         let units = super::Summary::new(inputs, &Tally::default(), Vec::new()).request_units;
         notices.extend(units.map(|units| notice(format!("{units:.1} request units spent"))));
-        Self::new(plan, notices, &source.types)
+        Ok(Self { flags: job.flags(), ..Self::new(plan, notices, &source.types)? })
     }
 
     /// Of data in memory.
@@ -72,7 +74,7 @@ impl Description {
         notices.extend_from_slice(plan.notices());
         let json = serde_json::to_string_pretty(&SavedSchema::new(types));
         let json = json.map_err(|error| Cause::Internal(error.to_string()))?;
-        Ok(Self { plan, notices, json: printable(&json, &['\n']).into_owned() })
+        Ok(Self { plan, notices, json: printable(&json, &['\n']).into_owned(), flags: Vec::new() })
     }
 
     /// The schema of the flat table.
@@ -85,6 +87,12 @@ impl Description {
     #[must_use]
     pub fn notices(&self) -> &[Notice] {
         &self.notices
+    }
+
+    /// What [`Job::auto`] chose, as arguments of the command.
+    #[must_use]
+    pub fn flags(&self) -> &[String] {
+        &self.flags
     }
 
     /// The inputs' nested types as versioned JSON, for

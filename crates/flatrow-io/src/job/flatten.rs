@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::convert::{Conversion, Shaper};
 use super::lazy::Inputs;
 use super::{Job, Summary, owned};
+use crate::auto::choices::Goal;
 use crate::error::{Cause, Error, ErrorKind, Result};
 use crate::input::{Input, total_size};
 use crate::output::{self, Output};
@@ -44,7 +45,8 @@ impl Job {
             // An output that cannot be written should fail before a long first pass.
             let mut opened =
                 Some((self.open_rejects(&outputs, &inputs)?, Output::open(self, output)?));
-            self.with_source(&inputs, &outputs, |source| {
+            let job = self.settled(&inputs, Goal::Flat)?;
+            job.with_source(&inputs, &outputs, |source| {
                 let reopen = || {
                     Ok::<_, Error>((
                         self.open_rejects(&outputs, &inputs)?,
@@ -52,7 +54,7 @@ impl Job {
                     ))
                 };
                 let (rejects, output) = opened.take().map_or_else(reopen, Ok)?;
-                self.flatten_source(source, &inputs, format, output, rejects)
+                job.flatten_source(source, &inputs, format, output, rejects)
             })
         })
     }

@@ -15,6 +15,7 @@ use flatrow::internal::TablePlan;
 use super::convert::{Conversion, Shaper};
 use super::raw::RawFile;
 use super::{Description, Job, Summary};
+use crate::auto::choices::Goal;
 use crate::error::{Cause, Error, Result};
 use crate::input::list::list;
 use crate::input::local::Spool;
@@ -99,13 +100,14 @@ pub struct Flattening {
 pub type Loaded = (String, SchemaRef, Vec<RecordBatch>);
 
 impl Flattening {
-    /// Lists the inputs and infers their schema.
+    /// Lists the inputs and infers their schema. `goal` is what `auto` chooses for.
     ///
     /// # Errors
     /// As [`Job::schema`].
-    pub fn open(job: &Job, inputs: Inputs) -> Result<Self> {
+    pub fn open(job: &Job, inputs: Inputs, goal: Goal) -> Result<Self> {
         with_stack(|| {
             let inputs = inputs.find(job)?;
+            let job = &*job.settled(&inputs, goal)?;
             let source = Source::infer(job, &inputs, Layout::OneTable)?;
             let plan = Plan::new(&source.schema(), &source.options(job))?;
             Ok(Self { job: job.clone(), plan, inputs, source })

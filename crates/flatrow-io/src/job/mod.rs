@@ -12,11 +12,13 @@ mod tables;
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use flatrow::internal::notice;
 use flatrow::{Notice, Options};
 
 pub use self::describe::Description;
+use crate::auto::choices::Choices;
 use crate::error::{Error, Result};
 use crate::input::list::list;
 use crate::input::{Input, table_format};
@@ -39,6 +41,9 @@ pub struct Job {
     pub read: ReadOptions,
     /// How outputs are written.
     pub write: WriteOptions,
+    /// Chooses the options that give the table that a person would want, besides those that are
+    /// set. [`Summary::flags`] has the choices, which may be better in a later release.
+    pub auto: bool,
     /// Default: all cores. Rows and their order never depend on it.
     pub threads: Option<NonZeroUsize>,
     /// Lets a cloud without credentials in the environment ask this machine for its identity.
@@ -48,6 +53,10 @@ pub struct Job {
     /// Lets tests reach chunk borders with small inputs.
     #[doc(hidden)]
     pub chunk_bytes: Option<usize>,
+    /// What `auto` chose, once that is among the options.
+    pub(crate) choices: Option<Arc<Choices>>,
+    /// Whether JSON is cut without regard to records, which are not known yet.
+    pub(crate) cuts_anywhere: bool,
 }
 
 /// What a job did.
@@ -72,6 +81,8 @@ pub struct Summary {
     pub failed: Vec<String>,
     /// What reading from Cosmos DB cost.
     pub request_units: Option<f64>,
+    /// What [`Job::auto`] chose, as arguments of the command.
+    pub flags: Vec<String>,
     /// What the user should know.
     pub notices: Vec<Notice>,
 }
@@ -118,9 +129,16 @@ impl Job {
             .min(Self::MOST_THREADS)
     }
 
-    fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         self.options.check()?;
-        self.read.check()
+        self.read.check()?;
+        // The records may be still to be chosen.
+        if self.auto { Ok(()) } else { self.read.check_wrapper_paths() }
+    }
+
+    /// What `auto` chose, as arguments of the command.
+    pub(crate) fn flags(&self) -> Vec<String> {
+        self.choices.as_ref().map(|choices| choices.arguments()).unwrap_or_default()
     }
 
     /// Checks the settings, then finds the inputs.

@@ -27,12 +27,13 @@ impl Job {
         let inputs = owned(inputs);
         with_stack(|| {
             let inputs = self.inputs(&inputs)?;
+            let job = &*self.settled(&inputs, crate::auto::choices::Goal::Flat)?;
             let rejects = self.open_rejects(&[], &inputs)?;
-            let source = &Source::infer(self, &inputs, Layout::OneTable)?;
-            let plan = Shaper::flat(self, source)?;
+            let source = &Source::infer(job, &inputs, Layout::OneTable)?;
+            let plan = Shaper::flat(job, source)?;
             let schema = plan.schema();
             let sinks = vec![Sink::Batches(schema.clone(), Compression::None)];
-            let conversion = Conversion { job: self, source, shaper: Shaper::Flat(plan), sinks };
+            let conversion = Conversion { job, source, shaper: Shaper::Flat(plan), sinks };
             let (mut batches, mut rows) = (Vec::new(), 0);
             // Skipped records are all counted, so then the whole input is read.
             let stops = self.read.on_error == crate::OnError::Fail;

@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::input::content::{self, Stream};
 use crate::input::{Input, list, table_format, total_size};
 use crate::json::fault::NOT_UTF8;
-use crate::json::split::MAX_RECORD;
+use crate::json::split::{Chunk, MAX_RECORD};
 use crate::parallel::{Outbox, ordered, with_stack};
 use crate::source::pieces::{CHUNK_BYTES, Morsel, Morsels, Piece, Pieces, Wanted};
 use crate::source::{Layout, Numbers, Source, json};
@@ -189,25 +189,44 @@ fn records(
     wanted: Wanted<'_>,
     emit: &mut dyn FnMut(Raw) -> Result<()>,
 ) -> Result<()> {
+    whole_pieces(job, input, piece, wanted, &mut |piece| match piece {
+        Whole::Json(mut chunk) => {
+            let spans = json::spans(job, input, &mut chunk)?;
+            emit(Raw::Texts(Buffer::from_vec(chunk.text), spans))
+        }
+        Whole::Batch(batch) => emit(Raw::Batch(batch)),
+    })
+}
+
+/// A piece that is in memory, with nothing left out or converted.
+pub(crate) enum Whole {
+    Json(Chunk),
+    Batch(RecordBatch),
+}
+
+/// Opens, loads or decodes a piece.
+pub(crate) fn whole_pieces(
+    job: &Job,
+    input: &Input,
+    piece: Piece,
+    wanted: Wanted<'_>,
+    emit: &mut dyn FnMut(Whole) -> Result<()>,
+) -> Result<()> {
     match piece {
         Piece::Whole => {
             let mut pieces = Pieces::open(job, input, Some(wanted))?;
             while let Some((piece, _)) = pieces.next(u64::MAX, Numbers::Values)? {
-                records(job, input, piece, wanted, emit)?;
+                whole_pieces(job, input, piece, wanted, emit)?;
             }
         }
-        Piece::Json(text) => {
-            let mut chunk = text.load(job, input)?;
-            let spans = json::spans(job, input, &mut chunk)?;
-            emit(Raw::Texts(Buffer::from_vec(chunk.text), spans))?;
-        }
+        Piece::Json(text) => emit(Whole::Json(text.load(job, input)?))?,
         Piece::RowGroup(file, group, _) => {
             let mut batches = file.batches(group, Numbers::Values);
             while let Some(batch) = batches()? {
-                emit(Raw::Batch(batch))?;
+                emit(Whole::Batch(batch))?;
             }
         }
-        Piece::Batch(batch, _) => emit(Raw::Batch(batch))?,
+        Piece::Batch(batch, _) => emit(Whole::Batch(batch))?,
     }
     Ok(())
 }

@@ -10,6 +10,7 @@ use super::lazy::Inputs;
 use super::{Job, Summary, owned};
 use crate::Format;
 use crate::address::{join, url};
+use crate::auto::choices::Goal;
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::output::{Output, create_folder, is_stream};
@@ -47,8 +48,9 @@ impl Job {
             let missing =
                 if url(folder).is_some() { Ok(Vec::new()) } else { create_folder(folder) };
             let missing = missing.map_err(|source| Error::io("write", folder.display(), source))?;
-            let result =
-                self.with_source(&inputs, &[], |source| self.link(source, &inputs, folder, format));
+            let result = self.settled(&inputs, Goal::Tables).and_then(|job| {
+                job.with_source(&inputs, &[], |source| job.link(source, &inputs, folder, format))
+            });
             if result.is_err() {
                 for folder in &missing {
                     drop(fs::remove_dir(folder));

@@ -11,7 +11,7 @@ use super::surroundings::Wrappers;
 /// Stands in for a record that the sieve took out. It is not valid UTF-8, so no input can hold it
 /// by the time that it is honoured.
 pub(crate) const REMOVED: u8 = 0xFF;
-const BYTE_ORDER_MARK: &[u8] = "\u{FEFF}".as_bytes();
+pub(crate) const BYTE_ORDER_MARK: &[u8] = "\u{FEFF}".as_bytes();
 
 /// A cursor over a chunk's records. After `next` gives true, the caller parses one value.
 #[derive(Debug)]

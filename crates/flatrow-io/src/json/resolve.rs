@@ -373,14 +373,29 @@ fn in_order_of(shape: &mut Shape, paths: &[&[String]]) {
     object.members.sort_by_key(|member| member.seen);
 }
 
-/// Many keys that all hold objects; or, below the record, very many that each object has few of.
 fn keys_are_data(object: &Object, path: &Path) -> bool {
     let shapes = || object.members.iter().map(|member| &member.shape);
-    let all_objects = shapes().all(|shape| shape.scalars == 0 && shape.list.is_none())
-        && shapes().filter(|shape| shape.object.is_some()).count() > 200;
-    let keys = object.members.len() as u128;
-    let sparse = keys > 1000 && u128::from(object.size) * 10 < u128::from(object.count) * keys;
-    all_objects || (sparse && !path.keys().is_empty())
+    let only_objects = shapes().all(|shape| shape.scalars == 0 && shape.list.is_none());
+    let objects = only_objects.then(|| shapes().filter(|shape| shape.object.is_some()).count());
+    is_read_as_map(
+        objects,
+        object.members.len(),
+        (object.size, object.count),
+        path.keys().is_empty(),
+    )
+}
+
+/// Many keys that all hold objects; or, below the record, very many that each object has few of.
+/// `objects` is how many keys hold objects, if none holds anything else. The objects have so many
+/// members in all, and are so many.
+pub(crate) fn is_read_as_map(
+    objects: Option<usize>,
+    keys: usize,
+    (size, count): (u64, u64),
+    is_record: bool,
+) -> bool {
+    let sparse = keys > 1000 && u128::from(size) * 10 < u128::from(count) * keys as u128;
+    objects.is_some_and(|objects| objects > 200) || (sparse && !is_record)
 }
 
 /// `value`, unless a real key has that name.

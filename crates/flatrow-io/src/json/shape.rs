@@ -22,7 +22,7 @@ pub(crate) const FRACTION: u8 = 32;
 pub(crate) const BEYOND: u8 = 64;
 
 /// An object with more distinct keys is a map whatever it holds, so its keys are not kept.
-const MOST_KEYS: usize = 10_000;
+pub(crate) const MOST_KEYS: usize = 10_000;
 
 /// Where a key was first seen: the input, then the byte.
 pub(crate) type Seen = (u64, u64);

@@ -37,7 +37,7 @@ pub(crate) fn place(input: &Input, position: Position) -> Place {
     }
 }
 
-fn located(input: &Input, chunk: &Chunk, fault: Fault) -> Error {
+pub(crate) fn located(input: &Input, chunk: &Chunk, fault: Fault) -> Error {
     let position = chunk.position.after(&chunk.text[..fault.at.min(chunk.text.len())]);
     Cause::Record { place: place(input, position), cause: fault.cause }.into()
 }

@@ -140,8 +140,8 @@ impl Source {
             casts.any(|(cast, _)| cast == path)
         };
         let matters = |path: &Path| !settled(path) && flatrow::internal::has_path(selected, path);
-        let mut notices =
-            self.findings.as_ref().map_or_else(Vec::new, |findings| findings.notices(matters));
+        let mut notices = job.choices.as_ref().map(|choices| choices.notices()).unwrap_or_default();
+        notices.extend(self.findings.iter().flat_map(|findings| findings.notices(matters)));
         let mut caveats = tally.caveats.clone();
         self.findings.iter().for_each(|findings| caveats.add(&findings.caveats));
         notices.extend(caveats.notices(|path| flatrow::internal::has_path(selected, path)));
@@ -227,7 +227,7 @@ fn conform_batch(batch: RecordBatch, fields: Fields) -> Result<RecordBatch, Arro
 }
 
 /// The batch without unions, run ends and the like; see [`normalize`].
-fn normalized(batch: RecordBatch) -> Result<RecordBatch> {
+pub(crate) fn normalized(batch: RecordBatch) -> Result<RecordBatch> {
     let fields = normalize(batch.schema_ref().fields())?;
     Ok(conform_batch(batch, fields)?)
 }

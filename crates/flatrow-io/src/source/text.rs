@@ -69,6 +69,7 @@ pub(super) fn splitter(
 ) -> Splitter<'_> {
     let way = job.read.records_keys();
     let cuts = match job.read.on_error {
+        _ if job.cuts_anywhere => Cuts::Anywhere,
         _ if has_top_level_rows => Cuts::TopLevel,
         OnError::Fail if !job.read.needs_surroundings() => Cuts::OutsideRecords(way),
         // To be skipped or looked into, what lies beside the records must be in one piece.

@@ -1,0 +1,27 @@
+//! `--auto`: one pass takes a [`profile`] of the inputs, and the [`rules`] make [`choices`] of it.
+//! The job then runs as if those flags had been typed.
+
+pub(crate) mod choices;
+pub(crate) mod profile;
+pub(crate) mod rules;
+
+use std::borrow::Cow;
+
+use self::choices::Goal;
+use self::profile::Profiled;
+use crate::error::Result;
+use crate::input::{Input, total_size};
+use crate::{Job, Phase};
+
+impl Job {
+    /// The job with the flags that `auto` chooses for these inputs, or itself without `auto`.
+    pub(crate) fn settled(&self, inputs: &[Input], goal: Goal) -> Result<Cow<'_, Self>> {
+        if !self.auto {
+            return Ok(Cow::Borrowed(self));
+        }
+        self.monitor.begin(Phase::Inferring, total_size(inputs));
+        let profiled = Profiled::of(self, self.thread_count(), inputs, 0)?;
+        let job = rules::choose(self, profiled, goal).applied_to(self);
+        job.check().map(|()| Cow::Owned(job))
+    }
+}

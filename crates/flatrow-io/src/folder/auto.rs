@@ -1,0 +1,43 @@
+//! `--auto` for a folder: the first run chooses, and later ones keep its choices.
+
+use super::manifest::{STORING, options_of};
+use super::step::{Step, Work};
+use super::{Folder, Stage};
+use crate::auto::choices::Goal;
+use crate::auto::rules::choose;
+use crate::error::Result;
+
+impl Folder {
+    /// The first step. Stored choices hold as long as the typed flags give the same table with them.
+    pub(super) fn start(&mut self) -> Result<Step> {
+        if !self.job.auto {
+            return Ok(self.survey());
+        }
+        let kept = self.manifest.choices.as_ref().map(|choices| choices.applied_to(&self.job));
+        let is_same = |job: &crate::Job| {
+            let (now, stored) = (options_of(job, self.format), &self.manifest.options);
+            let mut names = now.keys().chain(stored.keys());
+            names.all(|name| {
+                STORING.contains(&name.as_str())
+                    || name == "on-error"
+                    || now.get(name) == stored.get(name)
+            })
+        };
+        if let Some(job) = kept.filter(is_same) {
+            self.job = job;
+            return self.job.check().map(|()| self.survey());
+        }
+        self.stage = Stage::Profiling;
+        Ok(self.step(Work::Profile, &(0..self.named).collect::<Vec<_>>()))
+    }
+
+    pub(super) fn after_profile(&mut self) -> Result<Step> {
+        let profiled = std::mem::take(&mut self.gathered).profiled;
+        // Inputs without a value say nothing of those to come.
+        let is_informed = profiled.has_values();
+        let choices = choose(&self.job, profiled, Goal::Flat);
+        self.job = choices.applied_to(&self.job);
+        self.manifest.choices = is_informed.then_some(choices);
+        self.job.check().map(|()| self.survey())
+    }
+}
