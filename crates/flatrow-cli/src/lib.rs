@@ -6,6 +6,7 @@
 mod flags;
 mod report;
 mod signals;
+mod verbless;
 mod verbs;
 
 use std::ffi::OsString;
@@ -13,11 +14,14 @@ use std::ffi::OsString;
 use clap::Parser;
 
 /// Turns nested JSON, Parquet and Arrow into flat tables: structs become columns, lists become rows.
+///
+/// Without a verb it is `flatten --auto`, which chooses the flags and prints them.
 #[derive(Debug, Parser)]
 #[command(
     name = "flatrow",
     bin_name = "flatrow",
     version,
+    override_usage = "flatrow <INPUT>... [-o <OUTPUT>] [OPTIONS]\n       flatrow <COMMAND>",
     max_term_width = 100,
     arg_required_else_help = true
 )]
@@ -31,6 +35,13 @@ struct Command {
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     // A panic is caught where it happens and becomes one message, like any other error.
     std::panic::set_hook(Box::new(|_| {}));
+    let arguments = match verbless::with_verb(arguments.into_iter().collect()) {
+        Ok(arguments) => arguments,
+        Err(mistake) => {
+            report::say("error", &mistake);
+            return 2;
+        }
+    };
     match Command::try_parse_from(arguments) {
         Ok(command) => command.verb.run(),
         Err(error) => report::usage(&error),
