@@ -1,5 +1,6 @@
 //! Things a user should know about a job that succeeded.
 
+use std::collections::HashSet;
 use std::fmt::{self, Display};
 
 /// A decision that flatrow took for you, and how to take it yourself. The wording may change.
@@ -17,11 +18,14 @@ pub fn notice(text: impl Into<String>) -> Notice {
     Notice(text.into())
 }
 
-/// Joins the first few items and counts the rest, so that a message stays readable.
+/// Joins the first few items and counts the rest, so that a message stays readable. An item that
+/// comes again is named once.
 pub fn listing(items: impl IntoIterator<Item = impl Display>) -> String {
     const SHOWN: usize = 6;
-    let mut items = items.into_iter();
-    let shown: Vec<_> = items.by_ref().take(SHOWN).map(|item| item.to_string()).collect();
+    let mut known = HashSet::new();
+    let mut items =
+        items.into_iter().map(|item| item.to_string()).filter(|item| known.insert(item.clone()));
+    let shown: Vec<_> = items.by_ref().take(SHOWN).collect();
     match items.count() {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),

@@ -3,8 +3,8 @@
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
-use flatrow::internal::{Layout, Rows, Split, TablePlan, layout_of, windows};
-use flatrow::{Notice, Plan};
+use flatrow::Plan;
+use flatrow::internal::{Layout, Rows, Split, TablePlan, counted_notices, layout_of, windows};
 
 use super::{Job, Summary};
 use crate::error::Result;
@@ -113,14 +113,18 @@ impl Conversion<'_> {
     pub(crate) fn summary(&self, inputs: &[Input], tally: &Tally) -> Result<Summary> {
         check_wrapper(self.job, &tally.wrapper)?;
         let layout = self.shaper.layout();
-        let (planned, columns): (&[Notice], _) = match &self.shaper {
-            Shaper::Flat(plan) => (plan.notices(), plan.schema().fields().len()),
-            Shaper::Linked(plan) => {
-                (&plan.notices, plan.tables.iter().map(|table| table.schema().fields().len()).sum())
+        let (planned, columns) = match &self.shaper {
+            Shaper::Flat(plan) => {
+                let notices = counted_notices(plan, &tally.counts, tally.records, tally.rows);
+                (notices, plan.schema().fields().len())
             }
+            Shaper::Linked(plan) => (
+                plan.notices.clone(),
+                plan.tables.iter().map(|table| table.schema().fields().len()).sum(),
+            ),
         };
         let mut notices = self.source.notices(self.job, layout.selected.fields(), tally);
-        notices.extend(planned.iter().cloned().chain(tally.counts.notices(layout)));
+        notices.extend(planned.into_iter().chain(tally.counts.notices(layout)));
         notices.extend(self.sinks.iter().filter_map(Sink::notice));
         let flags = self.job.flags();
         Ok(Summary {

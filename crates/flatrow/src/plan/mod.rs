@@ -13,11 +13,11 @@ use arrow_schema::{DataType, Field, Schema, SchemaRef};
 
 use self::layout::{Goal, Layout};
 use crate::bind::{Bound, check_schema};
-use crate::counts::Counts;
+use crate::counts::{Counts, counted};
 use crate::expand::Expansion;
 use crate::notice::{listing, notice};
 use crate::rows::{Cursor, Rows};
-use crate::{Error, Notice, Options, Repeats, Siblings};
+use crate::{Error, Notice, Options, Path, Repeats, Siblings};
 
 /// How batches of one schema become one flat table. Names, types and nullability are settled when
 /// it is made. It is immutable and cheap to clone, so threads can share it.
@@ -187,15 +187,42 @@ fn repeats(layout: &Layout, level: usize) -> bool {
         || (paired && levels.iter().any(|level| level.children.len() > 1))
 }
 
-fn siblings_notice(layout: &Layout) -> Option<Notice> {
+/// The plan's notices once a job knows its `records` and `rows`, which the one about lists then gives.
+#[must_use]
+pub fn counted_notices(plan: &Plan, counts: &Counts, records: u64, rows: u64) -> Vec<Notice> {
+    let Settled { layout, notices, .. } = &*plan.0;
+    let stacked = stacked(layout);
+    let scalars = counts.multiplying.iter().map(|&level| &layout.levels[level].path);
+    let scalars = listing(scalars.filter(|_| rows > records));
+    let gave = format!("{} gave {}", counted(records, "record"), counted(rows, "row"));
+    let own = match (stacked.is_empty(), scalars.is_empty()) {
+        (true, true) => return notices.clone(),
+        _ if records == 0 => return notices.clone(),
+        (true, false) => format!(
+            "{gave}, as each value in these lists has a row of its own: {scalars}; --auto keeps \
+             such lists in their cells, as do --no-explode and --join PATH"
+        ),
+        (false, _) => format!("{gave}; {}", notices[0]),
+    };
+    std::iter::once(notice(own))
+        .chain(notices[usize::from(!stacked.is_empty())..].to_vec())
+        .collect()
+}
+
+/// The lists that are stacked beside others.
+fn stacked(layout: &Layout) -> Vec<&Path> {
     let families = layout.levels.iter().filter(|level| level.children.len() > 1);
-    let lists: Vec<_> =
-        families.flat_map(|level| &level.children).map(|&list| &layout.levels[list].path).collect();
-    (layout.options.siblings == Siblings::Stack && !lists.is_empty()).then(|| {
+    let lists = families.flat_map(|level| &level.children).map(|&list| &layout.levels[list].path);
+    lists.filter(|_| layout.options.siblings == Siblings::Stack).collect()
+}
+
+fn siblings_notice(layout: &Layout) -> Option<Notice> {
+    let lists = listing(stacked(layout));
+    (!lists.is_empty()).then(|| {
         notice(format!(
-            "sibling lists are stacked, each element in a row of its own: {}; the other choices \
-             are --siblings zip, --siblings cross, --explode PATH and `flatrow tables`",
-            listing(lists)
+            "sibling lists are stacked, each element in a row of its own: {lists}; --auto makes one \
+             row one thing, and the other choices are --siblings zip, --siblings cross, --explode \
+             PATH and `flatrow tables`"
         ))
     })
 }
