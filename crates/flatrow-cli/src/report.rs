@@ -4,7 +4,8 @@ use std::io::{self, IsTerminal, Write};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use flatrow_io::internal::{printable, redact};
+use flatrow::internal::counted;
+use flatrow_io::internal::{Written, printable, redact};
 use flatrow_io::{Error, ErrorKind, Monitor, Phase, Summary};
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 
@@ -131,13 +132,32 @@ impl Reporter {
         summary.notices.iter().for_each(|notice| self.line("note", &notice.to_string()));
     }
 
+    fn tables(&self, tables: &[Written]) {
+        let rows: Vec<_> = tables.iter().map(|table| counted(table.rows, "row")).collect();
+        let widest = rows.iter().map(String::len).max().unwrap_or(0);
+        for (table, rows) in tables.iter().zip(&rows) {
+            // The numbers line up whether or not their noun is plural.
+            let rows = format!("{rows}{}", if table.rows == 1 { " " } else { "" });
+            let columns = format!(
+                "{:>4} column{}",
+                table.columns,
+                if table.columns == 1 { " " } else { "s" }
+            );
+            self.line(
+                "wrote",
+                &format!("{rows:>widest$} {columns}  {}", table.name, widest = widest + 1),
+            );
+        }
+    }
+
     /// Prints the notices and the one-line summary, and gives the exit status.
     pub(crate) fn summary(&self, summary: &Summary) -> u8 {
         self.notices(summary);
+        self.tables(&summary.written);
         let mut parts = vec![format!(
             "{} read from {}",
-            count(summary.records, "record"),
-            count(summary.inputs as u64, "file")
+            counted(summary.records, "record"),
+            counted(summary.inputs as u64, "file")
         )];
         // A query has a result, but no count of what it read.
         parts.retain(|_| summary.inputs > 0 || summary.tables > 0);
@@ -153,16 +173,16 @@ impl Reporter {
         };
         parts.push(format!(
             "{} and {}{tables} written",
-            count(summary.rows, "row"),
-            count(summary.columns as u64, "column")
+            counted(summary.rows, "row"),
+            counted(summary.columns as u64, "column")
         ));
         parts.extend(
             (summary.up_to_date > 0)
-                .then(|| format!("{} up to date", count(summary.up_to_date as u64, "file"))),
+                .then(|| format!("{} up to date", counted(summary.up_to_date as u64, "file"))),
         );
         parts.extend(
             (!summary.failed.is_empty())
-                .then(|| format!("{} failed", count(summary.failed.len() as u64, "file"))),
+                .then(|| format!("{} failed", counted(summary.failed.len() as u64, "file"))),
         );
         parts.extend(summary.request_units.map(|units| format!("{units:.1} request units")));
         parts.push(format!("{:.2} s", self.start.elapsed().as_secs_f64()));
@@ -170,8 +190,4 @@ impl Reporter {
         self.line("done", &parts.join("; "));
         u8::from(!summary.failed.is_empty())
     }
-}
-
-fn count(number: u64, noun: &str) -> String {
-    format!("{} {noun}{}", HumanCount(number), if number == 1 { "" } else { "s" })
 }

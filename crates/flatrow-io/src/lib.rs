@@ -62,6 +62,7 @@ pub use settings::{Compression, Format, OnError, ReadOptions, Unwrap, WriteOptio
 pub mod internal {
     pub use crate::address::{display, join, redact};
     pub use crate::auto::choices::{CHOSEN, Goal};
+    pub use crate::job::Written;
     pub use crate::job::lazy::{FlatStream, Flattening, Inputs, Loaded};
     pub use crate::job::raw::{Raw, RawFile, Unit, has_files, read_raw};
     pub use crate::job::read::read_only;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use flatrow::Plan;
 use flatrow::internal::{Layout, Rows, Split, TablePlan, counted_notices, layout_of, windows};
 
-use super::{Job, Summary};
+use super::{Job, Summary, Written};
 use crate::error::Result;
 use crate::input::Input;
 use crate::output::Output;
@@ -127,6 +127,12 @@ impl Conversion<'_> {
         notices.extend(planned.into_iter().chain(tally.counts.notices(layout)));
         notices.extend(self.sinks.iter().filter_map(Sink::notice));
         let flags = self.job.flags();
+        let linked = if let Shaper::Linked(plan) = &self.shaper { &plan.tables[..] } else { &[] };
+        let written = linked.iter().enumerate().map(|(position, table)| Written {
+            name: table.name().to_owned(),
+            rows: tally.table_rows.get(&position).copied().unwrap_or(0),
+            columns: table.schema().fields().len(),
+        });
         Ok(Summary {
             columns,
             tables: self.sinks.len(),
@@ -148,6 +154,7 @@ impl Worker<'_, '_, '_> {
     fn push(&mut self, table: usize, rows: &Rows, expected: u64) -> Result<()> {
         self.outbox.check()?;
         self.tally.rows += rows.count() as u64;
+        *self.tally.table_rows.entry(table).or_default() += rows.count() as u64;
         self.encoders[table].push(rows, expected, &mut |part, bytes| {
             self.outbox.send(Product::Part(table, part), bytes)
         })

@@ -75,6 +75,9 @@ pub struct Summary {
     pub columns: usize,
     /// Tables written.
     pub tables: usize,
+    /// Each of the linked tables.
+    #[doc(hidden)]
+    pub written: Vec<Written>,
     /// For a folder of outputs: the inputs whose outputs needed no work.
     pub up_to_date: usize,
     /// With `keep_going`: why each input that was not converted failed.
@@ -85,6 +88,17 @@ pub struct Summary {
     pub flags: Vec<String>,
     /// What the user should know.
     pub notices: Vec<Notice>,
+}
+
+/// One of the linked tables of a job.
+#[derive(Debug, Clone)]
+pub struct Written {
+    /// Its file's name, if it has one.
+    pub name: String,
+    /// Its rows.
+    pub rows: u64,
+    /// Its columns, keys included.
+    pub columns: usize,
 }
 
 impl Summary {

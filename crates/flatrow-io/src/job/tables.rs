@@ -100,7 +100,11 @@ impl Job {
             .collect::<Result<_>>()?;
         let conversion =
             Conversion { job: self, source, shaper: Shaper::Linked(Box::new(plan)), sinks };
-        self.write_tables(&conversion, inputs, outputs, rejects)
+        let mut summary = self.write_tables(&conversion, inputs, outputs, rejects)?;
+        for (table, name) in summary.written.iter_mut().zip(names) {
+            table.name = format!("{name}.{}", format.extension());
+        }
+        Ok(summary)
     }
 }
 

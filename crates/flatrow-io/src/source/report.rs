@@ -51,6 +51,8 @@ pub(crate) struct Tally {
     /// The bytes of the skipped records whose end was not found.
     pub unbounded_bytes: u64,
     pub rows: u64,
+    /// The same for each table.
+    pub table_rows: BTreeMap<usize, u64>,
     /// The keys that came twice in one object.
     pub repeated: Vec<String>,
     #[serde(with = "SentCounts")]
@@ -79,6 +81,9 @@ impl Tally {
         self.first_reject = self.first_reject.take().or(later.first_reject);
         self.unbounded_bytes += later.unbounded_bytes;
         self.rows += later.rows;
+        for (table, rows) in later.table_rows {
+            *self.table_rows.entry(table).or_default() += rows;
+        }
         later.repeated.retain(|path| !self.repeated.contains(path));
         self.repeated.append(&mut later.repeated);
         self.counts.add(&later.counts);
