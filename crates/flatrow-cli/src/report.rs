@@ -5,18 +5,31 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use flatrow::internal::counted;
-use flatrow_io::internal::{Written, printable, redact};
+use flatrow_io::internal::{CHOSEN, Preview, Written, height, printable, redact, wrapped};
 use flatrow_io::{Error, ErrorKind, Monitor, Phase, Summary};
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 
 use crate::signals;
 
-pub(crate) const MORE_ROWS: &str =
-    "these are the first rows; write them all with -o FILE, or to a pipe";
+const MORE_ROWS: &str = "these are the first rows; write them all with -o FILE, or to a pipe";
 
-/// Prints one line. There is nowhere to report a failure to do so.
+/// Notices leave a preview at least this many lines.
+const LEAST_PREVIEW: usize = 10;
+
+/// Prints one message. There is nowhere to report a failure to do so.
 pub(crate) fn say(label: &str, message: &str) {
-    drop(writeln!(io::stderr(), "{label}: {}", printable(message, &[])));
+    drop(writeln!(io::stderr(), "{}", labelled(label, message)));
+}
+
+/// On a terminal, a note is wrapped at its words. Flags are not, so that they can be copied.
+fn labelled(label: &str, message: &str) -> String {
+    let line = format!("{label}: {}", printable(message, &[]));
+    match terminal_size::terminal_size_of(io::stderr()) {
+        Some((width, _)) if matches!(label, "note" | "done") && !message.starts_with(CHOSEN) => {
+            wrapped(&line, width.0.into(), label.len() + 2)
+        }
+        _ => line,
+    }
 }
 
 /// Prints help or a mistake in the flags, and gives the exit status.
@@ -54,11 +67,18 @@ pub(crate) fn print(text: &str) -> u8 {
     }
 }
 
-/// The width of the terminal, if standard output is one.
-pub(crate) fn terminal_width() -> Option<usize> {
-    io::stdout()
-        .is_terminal()
-        .then(|| terminal_size::terminal_size().map_or(80, |(width, _)| width.0.into()))
+/// The places and lines of a terminal.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Screen {
+    pub width: usize,
+    height: usize,
+}
+
+/// The screen, if standard output is a terminal.
+pub(crate) fn screen() -> Option<Screen> {
+    let size =
+        terminal_size::terminal_size().map_or((80, 24), |(width, height)| (width.0, height.0));
+    io::stdout().is_terminal().then(|| Screen { width: size.0.into(), height: size.1.into() })
 }
 
 /// Runs one job, and reports on it.
@@ -128,7 +148,61 @@ impl Reporter {
         }
     }
 
-    pub(crate) fn notices(&self, summary: &Summary) {
+    /// Prints the notices and then the preview, so that both fit the screen with the next prompt.
+    /// Notices that would crowd the rows out are counted instead, all but the chosen flags.
+    pub(crate) fn preview(
+        &self,
+        preview: &Preview,
+        summary: Option<&Summary>,
+        screen: Screen,
+    ) -> u8 {
+        /// The command, the closing message and the prompt.
+        const AROUND: usize = 3;
+        let notices = summary.iter().filter(|_| !self.quiet).flat_map(|summary| &summary.notices);
+        let mut notices: Vec<_> = notices.map(ToString::to_string).collect();
+        let lines = |notices: &[String]| {
+            notices
+                .iter()
+                .map(|notice| height(&labelled("note", notice), screen.width))
+                .sum::<usize>()
+        };
+        let (room, all) = (screen.height.saturating_sub(AROUND), notices.len());
+        while lines(&notices) + usize::from(notices.len() < all) + LEAST_PREVIEW > room
+            && let Some(last) = notices
+                .iter()
+                .rposition(|notice| !notice.starts_with(CHOSEN) && !notice.starts_with("skipped"))
+        {
+            notices.remove(last);
+        }
+        if notices.len() < all {
+            notices.push(format!(
+                "{}; -o FILE prints all",
+                counted((all - notices.len()) as u64, "more note")
+            ));
+        }
+        notices.iter().for_each(|notice| self.line("note", notice));
+        let (table, has_more) = preview
+            .draw(screen.width, room.saturating_sub(lines(&notices)).max(LEAST_PREVIEW.min(room)));
+        let status = print(&table);
+        match summary {
+            _ if has_more => self.line("done", MORE_ROWS),
+            Some(summary) => {
+                let (records, rows) =
+                    (counted(summary.records, "record"), counted(summary.rows, "row"));
+                self.line(
+                    "done",
+                    &format!(
+                        "{records} read; {rows} and {}",
+                        counted(summary.columns as u64, "column")
+                    ),
+                );
+            }
+            None => {}
+        }
+        status
+    }
+
+    fn notices(&self, summary: &Summary) {
         summary.notices.iter().for_each(|notice| self.line("note", &notice.to_string()));
     }
 

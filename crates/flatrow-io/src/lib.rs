@@ -70,8 +70,9 @@ pub mod internal {
     pub use crate::json::value::{JsonKind, JsonValue};
     pub use crate::output::remove_temporary_files;
     pub use crate::parallel::{with_stack, with_stack_while};
+    pub use crate::sink::preview::Preview;
     pub use crate::source::pandas::RangeIndex;
-    pub use crate::terminal::printable;
+    pub use crate::terminal::{height, printable, wrapped};
 }
 
 #[cfg(doctest)]

@@ -1,7 +1,9 @@
-//! Keeps users' text from steering a terminal.
+//! Text for a terminal: users' text never steers it, and lines fit its width.
 
 use std::borrow::Cow;
 use std::fmt::Write;
+
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 /// Control characters, and those that reorder or break the text around them.
 fn steers(character: char) -> bool {
@@ -47,4 +49,54 @@ pub(crate) fn shell_word(text: &str) -> String {
         }
     }
     word + "'"
+}
+
+/// The text in at most `width` places, with its end cut off.
+pub(crate) fn shorten(text: &str, width: usize) -> String {
+    if text.width() <= width {
+        text.to_owned()
+    } else {
+        within(text.chars(), width).chain(['…']).collect()
+    }
+}
+
+/// The same with its start cut off, as the end of a column's name says the most.
+pub(crate) fn shorten_start(text: &str, width: usize) -> String {
+    let tail: Vec<_> = within(text.chars().rev(), width).chain(['…']).collect();
+    if text.width() <= width { text.to_owned() } else { tail.into_iter().rev().collect() }
+}
+
+/// The characters that leave one place of `width` free.
+fn within(characters: impl Iterator<Item = char>, width: usize) -> impl Iterator<Item = char> {
+    let mut used = 0;
+    characters.take_while(move |character| {
+        used += character.width().unwrap_or(0).max(1);
+        used < width
+    })
+}
+
+/// The text broken between words into lines of at most `width` places, where its words allow.
+/// Later lines start with `indent` spaces.
+#[must_use]
+pub fn wrapped(text: &str, width: usize, indent: usize) -> String {
+    let (mut lines, mut used) = (String::new(), 0);
+    for (position, word) in text.split(' ').enumerate() {
+        if position > 0 && used > indent && used + 1 + word.width() > width {
+            lines.push('\n');
+            lines.push_str(&" ".repeat(indent));
+            used = indent;
+        } else if position > 0 {
+            lines.push(' ');
+            used += 1;
+        }
+        lines.push_str(word);
+        used += word.width();
+    }
+    lines
+}
+
+/// How many lines of a screen of this `width` the text fills.
+#[must_use]
+pub fn height(text: &str, width: usize) -> usize {
+    text.lines().map(|line| line.width().div_ceil(width.max(1)).max(1)).sum()
 }

@@ -166,11 +166,11 @@ impl Rows {
         Ok(summary)
     }
 
-    /// The first rows as a table of at most `width` characters, and whether there are more.
+    /// The first rows, for a terminal.
     #[doc(hidden)]
-    pub fn preview(mut self, width: usize) -> Result<(String, bool)> {
+    pub fn preview(mut self) -> Result<flatrow_io::internal::Preview> {
         let schema = self.text_schema();
-        preview_batches(&schema, std::iter::from_fn(|| self.fetch(&schema, true)), width)
+        preview_batches(&schema, std::iter::from_fn(|| self.fetch(&schema, true)))
     }
 }
 

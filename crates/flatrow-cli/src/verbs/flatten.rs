@@ -47,23 +47,14 @@ impl Flatten {
         let (inputs, reporter) =
             (&self.common.inputs, Reporter::new(&job.monitor, self.common.running.quiet));
         let previews = self.output.is_none() && job.write == WriteOptions::default();
-        let Some(width) = report::terminal_width().filter(|_| previews) else {
+        let Some(screen) = report::screen().filter(|_| previews) else {
             let output = self.output.unwrap_or_else(|| "-".into());
             return reporter
                 .run(|| job.flatten(inputs, output), |summary| reporter.summary(&summary));
         };
         reporter.run(
-            || job.preview(inputs, width),
-            |(table, more, summary)| {
-                let status = report::print(&table);
-                if more {
-                    reporter.notices(&summary);
-                    reporter.line("done", report::MORE_ROWS);
-                } else {
-                    reporter.summary(&summary);
-                }
-                status
-            },
+            || job.preview(inputs),
+            |(preview, summary)| reporter.preview(&preview, Some(&summary), screen),
         )
     }
 }

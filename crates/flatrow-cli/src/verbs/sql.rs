@@ -56,7 +56,7 @@ impl Sql {
         (job.write, job.read.encoding) = (self.writing.options(), self.encoding);
         let reporter = report::Reporter::new(&job.monitor, self.running.quiet);
         let previews = self.output.is_none() && job.write == WriteOptions::default();
-        let width = report::terminal_width().filter(|_| previews);
+        let screen = report::screen().filter(|_| previews);
         let output = self.output.unwrap_or_else(|| "-".into());
         let run = || {
             let script = match &self.file {
@@ -64,18 +64,16 @@ impl Sql {
                 None => Script::parse(self.query.as_deref().unwrap_or(""))?,
             };
             let mut context = Context::new(job.clone())?;
-            let Some(width) = width else {
+            if screen.is_none() {
                 return Ok((Vec::new(), context.write(&script, &output)?));
-            };
-            let previews = context.execute(&script)?.into_iter().map(|rows| rows.preview(width));
+            }
+            let previews = context.execute(&script)?.into_iter().map(flatrow_sql::Rows::preview);
             Ok((previews.collect::<Result<Vec<_>, _>>()?, Vec::new()))
         };
         reporter.run(run, |(previews, summaries)| {
-            let printed = previews.iter().map(|(table, more)| {
-                let status = report::print(table);
-                more.then(|| reporter.line("done", report::MORE_ROWS));
-                status
-            });
+            let printed = previews
+                .iter()
+                .filter_map(|preview| Some(reporter.preview(preview, None, screen?)));
             printed
                 .chain(summaries.iter().map(|summary| reporter.summary(summary)))
                 .max()

@@ -4,70 +4,69 @@ use std::path::Path;
 
 use super::convert::{Conversion, Shaper};
 use super::{Job, Summary, owned};
-use crate::Compression;
+use crate::auto::choices::Goal;
 use crate::error::{Cause, ErrorKind, Result};
 use crate::output::Output;
 use crate::parallel::with_stack;
-use crate::sink::{Part, Sink, preview};
+use crate::sink::preview::{Preview, ROWS};
+use crate::sink::{Part, Sink};
 use crate::source::report::Tally;
 use crate::source::{Layout, Source};
+use crate::{Compression, OnError};
+
+/// Rows are counted to the end if the inputs weigh no more, and give no more values.
+const CHEAP_WEIGHT: u64 = 64 << 20;
+const CHEAP_VALUES: usize = 50_000_000;
 
 impl Job {
-    /// The first rows as a table of at most `width` characters, and whether there are more. The
-    /// summary's counts are those of the whole input only if there are not.
+    /// The first rows. The summary's counts are those of the whole input only if the preview has
+    /// a total.
     ///
     /// # Errors
     /// As [`flatten`](Self::flatten).
     #[doc(hidden)]
-    pub fn preview(
-        &self,
-        inputs: &[impl AsRef<Path>],
-        width: usize,
-    ) -> Result<(String, bool, Summary)> {
+    pub fn preview(&self, inputs: &[impl AsRef<Path>]) -> Result<(Preview, Summary)> {
         let inputs = owned(inputs);
         with_stack(|| {
             let inputs = self.inputs(&inputs)?;
-            let job = &*self.settled(&inputs, crate::auto::choices::Goal::Flat)?;
             let rejects = self.open_rejects(&[], &inputs)?;
+            let job = &*self.settled(&inputs, Goal::Flat)?;
             let source = &Source::infer(job, &inputs, Layout::OneTable)?;
             let plan = Shaper::flat(job, source)?;
             let schema = plan.schema();
             let sinks = vec![Sink::Batches(schema.clone(), Compression::None)];
             let conversion = Conversion { job, source, shaper: Shaper::Flat(plan), sinks };
-            let (mut batches, mut rows) = (Vec::new(), 0);
-            // Skipped records are all counted, so then the whole input is read.
-            let stops = self.read.on_error == crate::OnError::Fail;
-            let read = conversion.run(
-                &inputs,
-                source.weight,
-                self.thread_count(),
-                rejects.clone(),
-                |_, part| {
-                    if let Part::Batch(batch) = part
-                        && rows <= preview::ROWS
-                    {
-                        rows += batch.num_rows();
-                        batches.push(batch);
-                    }
-                    if stops && rows > preview::ROWS {
-                        Err(Cause::Cancelled.into())
-                    } else {
-                        Ok(())
-                    }
-                },
-            );
-            let tally = match read {
-                Err(error) if error.kind() == ErrorKind::Cancelled && rows > preview::ROWS => {
-                    Tally { records: 1, ..Tally::default() }
+            let enough = match job.read.on_error {
+                // Skipped records are all counted, so then the whole input is read.
+                OnError::Skip => usize::MAX,
+                _ if source.weight <= CHEAP_WEIGHT => {
+                    (CHEAP_VALUES / schema.fields().len().max(1)).max(ROWS)
                 }
-                read => read?,
+                _ => ROWS,
+            };
+            let (mut batches, mut rows) = (Vec::new(), 0);
+            let keep = |_, part| {
+                if let Part::Batch(batch) = part {
+                    let before = rows;
+                    rows += batch.num_rows();
+                    batches.extend((before < ROWS).then_some(batch));
+                }
+                if rows > enough { Err(Cause::Cancelled.into()) } else { Ok(()) }
+            };
+            let read =
+                conversion.run(&inputs, source.weight, job.thread_count(), rejects.clone(), keep);
+            let (tally, total) = match read {
+                Err(error) if error.kind() == ErrorKind::Cancelled && rows > enough => {
+                    (Tally::default(), None)
+                }
+                read => (read?, Some(rows as u64)),
             };
             Output::commit_all(Vec::from_iter(rejects), &self.monitor)?;
-            Ok((
-                preview::draw(&schema, &batches, width)?,
-                rows > preview::ROWS,
-                conversion.summary(&inputs, &tally)?,
-            ))
+            let mut summary = conversion.summary(&inputs, &tally)?;
+            summary
+                .notices
+                .retain(|notice| total.is_some() || notice.to_string() != super::NO_RECORDS);
+            Ok((Preview::new(&schema, &batches, total)?, summary))
         })
     }
 }

@@ -12,6 +12,7 @@ use super::{Job, Summary};
 use crate::error::Result;
 use crate::output::Output;
 use crate::parallel::{Outbox, lock, ordered, with_stack};
+use crate::sink::preview::Preview;
 use crate::sink::{Part, Sink, preview};
 use crate::source::report::Tally;
 
@@ -72,15 +73,14 @@ pub fn write_batches(
     })
 }
 
-/// The first rows as a table of at most `width` characters, and whether there are more.
+/// The first rows, for a terminal.
 ///
 /// # Errors
 /// Those of the batches.
 pub fn preview_batches(
     schema: &SchemaRef,
     mut batches: impl Iterator<Item = Result<RecordBatch>>,
-    width: usize,
-) -> Result<(String, bool)> {
+) -> Result<Preview> {
     let (mut first, mut rows) = (Vec::new(), 0);
     while rows <= preview::ROWS
         && let Some(batch) = batches.next().transpose()?
@@ -88,7 +88,7 @@ pub fn preview_batches(
         rows += batch.num_rows();
         first.push(batch);
     }
-    Ok((preview::draw(schema, &first, width)?, rows > preview::ROWS))
+    Preview::new(schema, &first, (rows <= preview::ROWS).then_some(rows as u64))
 }
 
 /// Flattens a table in memory on all threads. Gives the batches, in order, and the notices.
