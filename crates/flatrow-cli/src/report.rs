@@ -180,7 +180,9 @@ impl Reporter {
                 counted((all - notices.len()) as u64, "more note")
             ));
         }
-        notices.iter().for_each(|notice| self.line("note", notice));
+        for notice in &notices {
+            self.line("note", notice);
+        }
         let (table, has_more) = preview
             .draw(screen.width, room.saturating_sub(lines(&notices)).max(LEAST_PREVIEW.min(room)));
         let status = print(&table);

@@ -137,6 +137,7 @@ impl Conversion<'_> {
             columns,
             tables: self.sinks.len(),
             flags,
+            written: written.collect(),
             ..Summary::new(inputs, tally, notices)
         })
     }
