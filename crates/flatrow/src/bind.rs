@@ -51,7 +51,10 @@ pub(crate) fn check_schema(schema: &Schema, batch: &RecordBatch) -> Result<(), E
 }
 
 /// The batch's records as the layout's shaped fields.
-fn reshaped(
+///
+/// # Errors
+/// If the batch does not fit the layout.
+pub fn reshaped(
     layout: &Layout,
     batch: &RecordBatch,
     counts: &mut Counts,

@@ -10,10 +10,11 @@ use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_ipc::writer::StreamWriter;
 use arrow_schema::{ArrowError, SchemaRef};
 use flatrow::Plan;
-use flatrow::internal::TablePlan;
+use flatrow::internal::{TablePlan, layout_of};
 
 use super::convert::{Conversion, Shaper};
 use super::raw::RawFile;
+use super::stats::Stats;
 use super::{Description, Job, Summary};
 use crate::auto::choices::Goal;
 use crate::error::{Cause, Error, Result};
@@ -126,6 +127,17 @@ impl Flattening {
     /// Only for a bug.
     pub fn describe(&self) -> Result<Description> {
         Description::of_source(&self.job, &self.inputs, &self.source, self.plan.clone())
+    }
+
+    /// The same with statistics, which take a pass over the inputs.
+    ///
+    /// # Errors
+    /// If an input is bad or cannot be read.
+    pub fn describe_with_stats(&self) -> Result<Description> {
+        let mut description = self.describe()?;
+        description.stats =
+            Some(Stats::of(&self.job, &self.source, &self.inputs, layout_of(&self.plan))?);
+        Ok(description)
     }
 
     fn run(

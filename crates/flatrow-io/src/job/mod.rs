@@ -7,8 +7,10 @@ pub(crate) mod lazy;
 mod preview;
 pub(crate) mod raw;
 pub(crate) mod read;
+mod stats;
 pub(crate) mod stream;
 mod tables;
+mod tree;
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
