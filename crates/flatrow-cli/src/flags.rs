@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::Args;
-use flatrow::internal::{JOIN_TEXT, assignment, optional_assignment};
+use flatrow::internal::{assignment, optional_assignment};
 use flatrow::{CastType, Error, Names, Options, Path, Siblings};
 use flatrow_io::{Compression, Format, Job, OnError, Unwrap, WriteOptions};
 
@@ -55,7 +55,7 @@ struct Shaping {
     no_explode: bool,
     /// Turn this list into columns: N numbered ones, named ones, or as many as the longest needs
     #[arg(long, value_name = "PATH[=N|=NAME,...]", value_parser = spread)]
-    spread: Vec<(Path, Spread)>,
+    spread: Vec<(Path, Option<String>)>,
     /// Join the values of each leaf below this list into one text [default TEXT: "; "]
     #[arg(long, value_name = "PATH[=TEXT]", value_parser = optional)]
     join: Vec<(Path, Option<String>)>,
@@ -175,28 +175,10 @@ pub(crate) struct Writing {
     spreadsheet: bool,
 }
 
-/// The columns that a list is spread over.
-#[derive(Debug, Clone)]
-enum Spread {
-    Count(usize),
-    Names(Vec<String>),
-    Longest,
-}
-
-fn spread(text: &str) -> Result<(Path, Spread), Error> {
-    let (path, columns) = optional_assignment(text)?;
-    let is_numeric =
-        |text: &str| text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'+' | b'-' | b'.'));
-    let columns = match columns {
-        None => Spread::Longest,
-        Some(count) if is_numeric(count) => Spread::Count(
-            count
-                .parse()
-                .map_err(|_| Error::syntax(count, "give a number of columns, or their names"))?,
-        ),
-        Some(names) => Spread::Names(names.split(',').map(|name| name.trim().to_owned()).collect()),
-    };
-    Ok((path, columns))
+/// Checked here, so that a mistake is told like any other in the flags.
+fn spread(text: &str) -> Result<(Path, Option<String>), Error> {
+    let (path, columns) = optional(text)?;
+    Options::default().add_spread(path.clone(), columns.as_deref()).map(|()| (path, columns))
 }
 
 fn optional(text: &str) -> Result<(Path, Option<String>), Error> {
@@ -228,16 +210,11 @@ impl Common {
         options.exclude.clone_from(&shaping.exclude);
         options.explode.clone_from(&shaping.explode);
         options.no_explode = shaping.no_explode;
-        for (path, columns) in shaping.spread.iter().cloned() {
-            match columns {
-                Spread::Count(count) => options.spread.push((path, count)),
-                Spread::Names(names) => options.spread_names.push((path, names)),
-                Spread::Longest => options.spread_longest.push(path),
-            }
+        for (path, columns) in &shaping.spread {
+            // It was checked when it was parsed.
+            drop(options.add_spread(path.clone(), columns.as_deref()));
         }
-        let joins = shaping.join.iter().cloned();
-        options.join =
-            joins.map(|(path, text)| (path, text.unwrap_or_else(|| JOIN_TEXT.into()))).collect();
+        shaping.join.iter().cloned().for_each(|(path, text)| options.add_join(path, text));
         options.first.clone_from(&shaping.first);
         options.pivot.clone_from(&shaping.pivot);
         options.zip.clone_from(&shaping.zip);

@@ -71,6 +71,7 @@ pub mod internal {
     pub use crate::output::remove_temporary_files;
     pub use crate::parallel::{with_stack, with_stack_while};
     pub use crate::sink::preview::Preview;
+    pub use crate::source::measures::{add_measure, measure_batch};
     pub use crate::source::pandas::RangeIndex;
     pub use crate::terminal::{height, printable, wrapped};
 }

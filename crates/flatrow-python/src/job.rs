@@ -4,8 +4,9 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use arrow_array::RecordBatch;
+use flatrow::internal::Gauge;
 use flatrow::{Plan, Tables};
-use flatrow_io::internal::{Flattening, Goal, Inputs, flatten_batches};
+use flatrow_io::internal::{Flattening, Goal, Inputs, add_measure, flatten_batches, measure_batch};
 use flatrow_io::{Description, Error, ReadOptions, Step};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -25,7 +26,11 @@ impl Job {
     /// Arrow data goes straight to the engine, unless an option needs a reading pass.
     fn data(&self, source: &Source) -> Result<Data, Error> {
         match source.take()? {
-            Data::Arrow(reader) if self.0.read != ReadOptions::default() => {
+            Data::Arrow(reader)
+                if self.0.auto
+                    || self.0.read != ReadOptions::default()
+                    || Gauge::next(&reader.schema(), &self.0.options)?.is_some() =>
+            {
                 Inputs::arrow(reader, &self.0.monitor).map(Data::Inputs)
             }
             data => Ok(data),
@@ -40,8 +45,22 @@ impl Job {
 #[pymethods]
 impl Job {
     #[new]
-    fn new(options: &Bound<'_, PyDict>) -> PyResult<Self> {
-        crate::options::job(options).map(Self)
+    #[pyo3(signature = (options, measures = Vec::new()))]
+    #[expect(clippy::needless_pass_by_value, reason = "Python arguments arrive owned")]
+    fn new(options: &Bound<'_, PyDict>, measures: Vec<Vec<String>>) -> PyResult<Self> {
+        let mut job = crate::options::job(options)?;
+        measures.iter().try_for_each(|parts| add_measure(&mut job, parts)).map_err(exception)?;
+        Ok(Self(job))
+    }
+
+    /// What each batch holds of the first measure that the job lacks. Nothing if it lacks none.
+    fn measure(&self, py: Python<'_>, source: &Source) -> PyResult<Vec<String>> {
+        run(py, &self.0.monitor, || {
+            let Data::Arrow(reader) = source.take()? else { return Ok(Vec::new()) };
+            let mut batches = vec![RecordBatch::new_empty(reader.schema())];
+            batches.extend(self.collect(reader)?);
+            batches.iter().filter_map(|batch| measure_batch(&self.0, batch).transpose()).collect()
+        })
     }
 
     /// With `eager`, Arrow data is flattened now, on all threads.
@@ -50,8 +69,13 @@ impl Job {
         run(py, &job.monitor, || match self.data(source)? {
             Data::Inputs(inputs) => {
                 let files = Flattening::open(job, inputs, Goal::Flat)?;
-                let notices = files.describe()?.notices().to_vec();
-                Ok(Batches::new(files.schema(), Content::Files(Arc::new(files)), &notices))
+                let description = files.describe()?;
+                let batches = Batches::new(
+                    files.schema(),
+                    Content::Files(Arc::new(files)),
+                    description.notices(),
+                );
+                Ok(batches.with_flags(description.flags()))
             }
             Data::Arrow(reader) if eager => {
                 let plan = Plan::new(&reader.schema(), &job.options)?;
@@ -97,11 +121,21 @@ impl Job {
     }
 
     /// The tree, the saved schema, and the flat table without rows.
-    fn schema(&self, py: Python<'_>, source: &Source) -> PyResult<(String, String, Batches)> {
+    fn schema(
+        &self,
+        py: Python<'_>,
+        source: &Source,
+        stats: bool,
+    ) -> PyResult<(String, String, Batches)> {
         let job = &self.0;
         run(py, &job.monitor, || {
+            let open = |inputs| Flattening::open(job, inputs, Goal::Flat);
             let description = match self.data(source)? {
-                Data::Inputs(inputs) => Flattening::open(job, inputs, Goal::Flat)?.describe()?,
+                Data::Inputs(inputs) if stats => open(inputs)?.describe_with_stats()?,
+                Data::Inputs(inputs) => open(inputs)?.describe()?,
+                Data::Arrow(reader) if stats => {
+                    open(Inputs::arrow(reader, &job.monitor)?)?.describe_with_stats()?
+                }
                 Data::Arrow(reader) => Description::of_arrow(&reader.schema(), &job.options)?,
             };
             let empty = Batches::new(
@@ -109,7 +143,11 @@ impl Job {
                 Content::Loaded(Vec::new()),
                 description.notices(),
             );
-            Ok((description.to_string(), description.json().to_owned(), empty))
+            Ok((
+                description.to_string(),
+                description.json().to_owned(),
+                empty.with_flags(description.flags()),
+            ))
         })
     }
 

@@ -2,7 +2,8 @@
 
 use std::str::FromStr;
 
-use flatrow::Path;
+use flatrow::internal::optional_assignment;
+use flatrow::{Options, Path};
 use flatrow_io::Job;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
@@ -33,6 +34,45 @@ fn rules<'py, T>(
     pairs.iter().map(|(path, rule)| Ok((parsed(path)?, read(rule)?))).collect()
 }
 
+/// Rules whose value may be left out: a mapping, or paths, each perhaps with `=VALUE`.
+fn optional_rules<'py>(value: &Value<'py>) -> PyResult<Vec<(Path, Option<Value<'py>>)>> {
+    if value.cast::<pyo3::types::PyMapping>().is_ok() {
+        return rules(value, |rule| Ok(Some(rule.clone()).filter(|rule| !rule.is_none())));
+    }
+    let rule = |text: &Value<'py>| {
+        let text: String = text.extract()?;
+        let (path, rule) = optional_assignment(&text).map_err(exception)?;
+        Ok((path, rule.map(|rule| PyString::new(value.py(), rule).into_any())))
+    };
+    if value.is_instance_of::<PyString>() {
+        return Ok(vec![rule(value)?]);
+    }
+    value.try_iter()?.map(|text| rule(&text?)).collect()
+}
+
+fn optional_texts(value: &Value<'_>) -> PyResult<Vec<(Path, Option<String>)>> {
+    let text = |(path, text): (Path, Option<Value<'_>>)| {
+        Ok((path, text.map(|it| it.extract()).transpose()?))
+    };
+    optional_rules(value)?.into_iter().map(text).collect()
+}
+
+fn spread(options: &mut Options, value: &Value<'_>) -> PyResult<()> {
+    for (path, columns) in optional_rules(value)? {
+        match columns {
+            None => options.spread_longest.push(path),
+            Some(text) if text.is_instance_of::<PyString>() => {
+                options.add_spread(path, Some(&text.extract::<String>()?)).map_err(exception)?;
+            }
+            Some(names) if names.len().is_ok() => {
+                options.spread_names.push((path, names.extract()?));
+            }
+            Some(count) => options.spread.push((path, count.extract()?)),
+        }
+    }
+    Ok(())
+}
+
 /// `None` stands for an option's default.
 pub(crate) fn job(options: &Bound<'_, PyDict>) -> PyResult<Job> {
     let mut job = Job::default();
@@ -58,7 +98,15 @@ fn set(job: &mut Job, name: &str, value: &Value<'_>) -> PyResult<()> {
         "no_explode" => options.no_explode = value.extract()?,
         "select" => options.select = paths(value)?,
         "exclude" => options.exclude = paths(value)?,
-        "spread" => options.spread = rules(value, |count| count.extract())?,
+        "spread" => spread(options, value)?,
+        "join" => {
+            optional_texts(value)?
+                .into_iter()
+                .for_each(|(path, text)| options.add_join(path, text));
+        }
+        "first" => options.first = paths(value)?,
+        "pivot" => options.pivot = optional_texts(value)?,
+        "zip" => options.zip = paths(value)?,
         "max_depth" => options.max_depth = value.extract()?,
         "json" => options.json = paths(value)?,
         "rename" => options.rename = rules(value, |name| name.extract())?,
@@ -69,6 +117,11 @@ fn set(job: &mut Job, name: &str, value: &Value<'_>) -> PyResult<()> {
         "batch_rows" => options.batch_rows = value.extract()?,
         "batch_bytes" => options.batch_bytes = value.extract()?,
         "records" => read.records = Some(parsed(value)?),
+        "meta" => read.meta = paths(value)?,
+        "header" => read.header = Some(parsed(value)?),
+        "header_row" => read.header_row = value.extract()?,
+        "unwrap" => read.unwrap = Some(parsed(value)?),
+        "dates" => read.dates = value.extract()?,
         "encoding" => read.encoding = value.extract()?,
         "on_error" => read.on_error = parsed(value)?,
         "rejects" => read.rejects = value.extract()?,
@@ -83,6 +136,7 @@ fn set(job: &mut Job, name: &str, value: &Value<'_>) -> PyResult<()> {
         "overwrite" => write.overwrite = value.extract()?,
         "keep_going" => write.keep_going = value.extract()?,
         "prune" => write.prune = value.extract()?,
+        "auto" => job.auto = value.extract()?,
         "threads" => job.threads = value.extract()?,
         "instance_identity" => job.instance_identity = value.extract()?,
         _ => {

@@ -37,11 +37,18 @@ pub(crate) struct Batches {
     schema: SchemaRef,
     content: Content,
     notices: Shared<Vec<String>>,
+    /// What `auto` chose.
+    #[pyo3(get)]
+    flags: Vec<String>,
 }
 
 impl Batches {
     pub(crate) fn new(schema: SchemaRef, content: Content, notices: &[flatrow::Notice]) -> Self {
-        Self { schema, content, notices: Arc::new(Mutex::new(texts(notices))) }
+        Self { schema, content, notices: Arc::new(Mutex::new(texts(notices))), flags: Vec::new() }
+    }
+
+    pub(crate) fn with_flags(self, flags: &[String]) -> Self {
+        Self { flags: flags.to_vec(), ..self }
     }
 
     /// It never takes the GIL: a consumer may hold that while its own threads read.
@@ -112,6 +119,7 @@ impl Batches {
             schema: self.schema.clone(),
             content: Content::Loaded(batches),
             notices: self.notices.clone(),
+            flags: self.flags.clone(),
         })
     }
 

@@ -4,9 +4,6 @@ use std::collections::{HashMap, HashSet};
 
 use crate::{CastType, Error, Measures, Path};
 
-/// What the command and Python put between joined values unless told.
-pub const JOIN_TEXT: &str = "; ";
-
 /// How to flatten. Each field is the command's flag of the same name.
 ///
 /// ```
@@ -178,6 +175,32 @@ choices!(Siblings { "stack" => Stack, "zip" => Zip, "cross" => Cross });
 choices!(Repeats { "plain" => Plain, "dictionary" => Dictionary });
 
 impl Options {
+    /// Adds a `--spread`, whose columns are a count, names between commas, or left out.
+    #[doc(hidden)]
+    pub fn add_spread(&mut self, path: Path, columns: Option<&str>) -> Result<(), Error> {
+        let is_numeric =
+            |text: &str| text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'+' | b'-' | b'.'));
+        match columns {
+            None => self.spread_longest.push(path),
+            Some(count) if is_numeric(count) => {
+                let malformed =
+                    |_| Error::syntax(count, "give a number of columns, or their names");
+                self.spread.push((path, count.parse().map_err(malformed)?));
+            }
+            Some(names) => {
+                self.spread_names
+                    .push((path, names.split(',').map(|name| name.trim().to_owned()).collect()));
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds a `--join`, whose text may be left out.
+    #[doc(hidden)]
+    pub fn add_join(&mut self, path: Path, text: Option<String>) {
+        self.join.push((path, text.unwrap_or_else(|| "; ".to_owned())));
+    }
+
     /// The paths that say what to do with a subtree, each with its flag.
     pub(crate) fn rules(&self) -> impl Iterator<Item = (&'static str, &Path)> {
         let explode = self.explode.iter().map(|path| ("explode", path));

@@ -1,6 +1,6 @@
 """The options: the command's flags, with `_` for `-`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Literal, TypedDict
 
@@ -11,11 +11,17 @@ Paths = str | Iterable[str]
 class Options(TypedDict, total=False):
     """The keyword arguments of every function. A path is keys joined by dots."""
 
+    auto: bool
+
     select: Paths
     exclude: Paths
     explode: Paths
     no_explode: bool
-    spread: Mapping[str, int]
+    spread: Mapping[str, int | Sequence[str] | None] | Paths
+    join: Mapping[str, str | None] | Paths
+    first: Paths
+    pivot: Mapping[str, str | None] | Paths
+    zip: Paths
     max_depth: int | None
     json: Paths
     rename: Mapping[str, str]
@@ -23,6 +29,7 @@ class Options(TypedDict, total=False):
     try_cast: Mapping[str, str]
     separator: str
     names: Literal["full", "short"]
+    safe_names: bool
     siblings: Literal["stack", "zip", "cross"]
     drop_empty: bool
     index: bool
@@ -32,6 +39,11 @@ class Options(TypedDict, total=False):
     batch_bytes: int
 
     records: str | None
+    meta: Paths
+    header: str | None
+    header_row: bool
+    unwrap: Literal["mongodb", "dynamodb", "otlp", "firestore", "ga4"] | None
+    dates: bool
     parse_json: Paths
     map: Paths
     struct: Paths

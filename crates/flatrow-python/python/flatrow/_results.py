@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ._frames import as_arrow, as_pandas, as_polars
@@ -41,6 +41,11 @@ class Stream:
         """All notices so far. Counts of skipped records and nulled values come after reading."""
         return self._batches.notices
 
+    @property
+    def flags(self) -> list[str]:
+        """What `auto` chose, as arguments of the command."""
+        return self._batches.flags
+
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         return self._batches.__arrow_c_stream__(requested_schema)
 
@@ -76,6 +81,8 @@ class Schema:
         """The nested types, to save in a file for the `schema` option."""
         self.columns: list[str] = flat.columns
         self.notices: list[str] = flat.notices
+        self.flags: list[str] = flat.flags
+        """What `auto` chose, as arguments of the command."""
 
     def __arrow_c_schema__(self) -> object:
         return self._flat.__arrow_c_schema__()
@@ -101,6 +108,8 @@ class Summary:
     """With `keep_going`: why each input that was not converted failed."""
     request_units: float | None
     notices: list[str]
+    flags: list[str] = field(default_factory=list)
+    """What `auto` chose, as arguments of the command."""
 
 
 def summarize(fields: dict[str, Any]) -> Summary:

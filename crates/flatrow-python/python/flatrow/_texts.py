@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, cast
 
 from ._foreign import UnsupportedTypeError
@@ -13,8 +13,8 @@ from .errors import DataError
 Keys = tuple[str, ...]
 
 KEY = re.compile(r'"((?:\\.|[^"\\])*)"|([^."]+)', re.DOTALL)
-PATH_LISTS = ("select", "exclude", "explode", "json", "parse_json", "map", "struct")
-PATH_RULES = ("spread", "rename", "cast", "try_cast")
+PATH_LISTS = ("select", "exclude", "explode", "json", "first", "zip", "parse_json", "map", "struct")
+PATH_RULES = ("spread", "join", "pivot", "rename", "cast", "try_cast")
 
 
 def keys_of(path: object) -> Keys:
@@ -43,7 +43,11 @@ class Texts:
     def __init__(self, options: Options) -> None:
         given: dict[str, Any] = dict(options)
         # A generator of paths can be read only once.
-        lists = {name: listed(given[name]) for name in PATH_LISTS if name in given}
+        names = [
+            *PATH_LISTS,
+            *(name for name in PATH_RULES if isinstance(given.get(name), Iterator)),
+        ]
+        lists = {name: listed(given[name]) for name in names if name in given}
         self.given = cast(Options, given | lists)
         self._named = {
             name: [keys_of(path) for path in listed(self.given.get(name))]
@@ -85,6 +89,8 @@ class Texts:
     def needs_records(self) -> bool:
         """Whether the options fit only if whole rows are read as dicts."""
         if self.given.get("records") is not None or self.needs_objects(()):
+            return True
+        if self.given.get("unwrap") or (self.given.get("auto") and self.parsed):
             return True
         return self._parses_in_lists or (bool(self.parsed) and self._schema_lacks_texts())
 

@@ -64,10 +64,13 @@ def tables(
     return {name: result(opened, batches) for name, batches in named}
 
 
-def schema(data: Any, **options: Unpack[Options]) -> Schema:
-    """The nested tree, with each leaf's type and flat column name."""
+def schema(data: Any, *, stats: bool = False, **options: Unpack[Options]) -> Schema:
+    """The nested tree, with each leaf's type and flat column name.
+
+    `stats` adds how often each path is filled, its lists' lengths and an example.
+    """
     opened = open_to_read(data, options)
-    return Schema(*Job(dict(opened.options)).schema(opened.source))
+    return Schema(*Job(dict(opened.options)).schema(opened.source, stats))
 
 
 def convert(inputs: Any, output: Location, **options: Unpack[Options]) -> Summary:

@@ -17,26 +17,52 @@ from .errors import DataError, OptionError
 
 __all__ = ["convert", "flatten"]
 
-NEED_A_PASS = ("records", "parse_json", "map", "struct", "source_column", "schema", "rejects")
+NEED_A_PASS = (
+    *("auto", "records", "meta", "header", "header_row", "unwrap", "dates"),
+    *("parse_json", "map", "struct", "source_column", "schema", "rejects"),
+)
 
 
 def flatten(df: DataFrame, **options: Unpack[Options]) -> DataFrame:
-    """The flat DataFrame. Its schema is settled here, without running a job."""
+    """The flat DataFrame. Its schema is settled here.
+
+    That takes no job, but for each `pivot` and each `spread` without a count.
+    """
     for name in (*NEED_A_PASS, "encoding", "on_error", "repeats"):
         if options.get(name):
             raise OptionError(f"{name} does not apply to a DataFrame; use flatrow.spark.convert")
     # Later Sparks want to be told a zone. Their timestamps are instants, so any will do.
     zone = {"timezone": "UTC"} if "timezone" in signature(to_arrow_schema).parameters else {}
-    planned = _verbs.schema(to_arrow_schema(df.schema, **zone).empty_table(), **options)
+    empty = to_arrow_schema(df.schema, **zone).empty_table()
+    settings = dict(_verbs.open_to_read(empty, options).options)
+    measures: list[list[str]] = []
+    while of_no_rows := Job(settings, measures).measure(Source.arrow(empty)):
+        measures.append(of_no_rows + measure(df, settings, list(measures)))
+    planned = Job(settings, measures).schema(Source.arrow(empty), stats=False)[2]
     warn(planned.notices)
 
     def partition(batches: Iterable[pyarrow.RecordBatch]) -> Iterator[pyarrow.RecordBatch]:
-        job = Job(dict(options))
+        job = Job(settings, measures)
         for batch in batches:
             flat = job.flatten(Source.arrow(batch), eager=False)
             yield from pyarrow.RecordBatchReader.from_stream(flat)
 
     return df.mapInArrow(partition, from_arrow_schema(pyarrow.schema(planned)))
+
+
+def measure(df: DataFrame, settings: dict[str, object], known: list[list[str]]) -> list[str]:
+    """The parts of the next measure, such as a pivot's keys, in the order of the partitions."""
+
+    def partition(batches: Iterable[pyarrow.RecordBatch]) -> Iterator[pyarrow.RecordBatch]:
+        job = Job(settings, known)
+        parts = dict.fromkeys(
+            part for batch in batches for part in job.measure(Source.arrow(batch))
+        )
+        yield pyarrow.RecordBatch.from_pydict(
+            {"part": pyarrow.array(list(parts), pyarrow.string())}
+        )
+
+    return [row.part for row in df.mapInArrow(partition, "part string").collect()]
 
 
 def convert(
