@@ -93,6 +93,8 @@ pub(crate) struct List {
 #[derive(Debug)]
 pub(crate) struct Map {
     pub keys: Text,
+    /// What the keys are, if they are dates.
+    pub moments: Option<Moments>,
     /// The values.
     pub list: List,
 }
@@ -166,6 +168,17 @@ impl List {
     }
 }
 
+impl Map {
+    /// Keys that are dates were checked as they came.
+    fn finish_keys(&mut self) -> Result<ArrayRef, ArrowError> {
+        let Some(moments) = self.moments else { return self.keys.finish(None) };
+        let ticks = |row| moments.ticks(self.keys.get(row)).unwrap_or_default();
+        let ticks = (0..self.keys.ends.len() - 1).map(ticks).collect();
+        self.keys.resize(0);
+        moments.array(ticks, None)
+    }
+}
+
 impl Column {
     /// A column for `field` that builds the part of it that is `wanted`.
     ///
@@ -213,7 +226,11 @@ impl Column {
                         wanted.map(|field| field.data_type()),
                         path.child("value"),
                     )?;
-                    Values::Map(Box::new(Map { keys: Text::new(), list: List::new(values, false) }))
+                    Values::Map(Box::new(Map {
+                        keys: Text::new(),
+                        moments: Moments::typing(key),
+                        list: List::new(values, false),
+                    }))
                 }
                 _ => return Err(path),
             },
@@ -319,10 +336,10 @@ impl Column {
             }
             Values::Map(map) => {
                 let (values, ends) = map.list.finish()?;
-                let key = Arc::new(Field::new("key", DataType::Utf8, false));
+                let keys = map.finish_keys()?;
+                let key = Arc::new(Field::new("key", keys.data_type().clone(), false));
                 let pair = Fields::from(vec![key, map.list.elements.typed(&values)]);
-                let entries =
-                    StructArray::try_new(pair.clone(), vec![map.keys.finish(None)?, values], None)?;
+                let entries = StructArray::try_new(pair.clone(), vec![keys, values], None)?;
                 let entry = Arc::new(Field::new_struct("entries", pair, false));
                 Arc::new(MapArray::try_new(entry, ends, entries, nulls, false)?)
             }

@@ -230,9 +230,15 @@ impl Decoder {
         let (mut end, mut entry) = (map.list.end(), 0);
         let mut more = parser.enter(b'}', depth)?;
         while more {
+            let at = parser.at;
             parser.key(&mut map.keys.bytes)?;
             if keep(entry) {
                 map.keys.close();
+                if map.moments.is_some_and(|moments| moments.ticks(map.keys.get(end)).is_none()) {
+                    return Err(
+                        FaultKind::Misfit.at(at, "this key is no date of the schema's kind")
+                    );
+                }
                 self.count(map.list.width + 1, &parser)?;
                 self.value(&mut map.list.elements, end, &mut parser, depth + 1)?;
                 end += 1;

@@ -118,6 +118,8 @@ impl Observer {
                 let shape = Shape::new(hint.and_then(|hint| hint.below(key)));
                 let seen = self.seen(parser.at as u64);
                 number = object.add(Member { name, seen, shape }, reading);
+            } else if number.is_none() && self.dates && !object.key_moments.is_text() {
+                object.key_moments.add(&self.name, false);
             }
             previous = number.unwrap_or(START);
             let value = match number {

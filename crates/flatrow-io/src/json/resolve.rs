@@ -216,8 +216,15 @@ impl Findings {
         self.unsettled |= !told && (detected || object.members.len() > 1000);
         if detected || reading == Some(Reading::Map) {
             let unreached = below("value").filter(|_| !told).map(Hint::without_list_rules);
-            let key = Field::new("key", DataType::Utf8, false);
             let values = std::mem::take(object.as_map());
+            let mut key = Field::new("key", DataType::Utf8, false);
+            if self.dates && !below("key").is_some_and(|hint| hint.keeps_text) {
+                // A map that was always empty would take dates later, and then have another type.
+                self.unsettled |= object.size == 0;
+                if object.key_moments.data_type().is_some() {
+                    key = object.key_moments.mark(key);
+                }
+            }
             let value = self.field(
                 "value",
                 values,

@@ -54,6 +54,9 @@ pub(crate) struct Object {
     /// The values under all keys, once the object is known to be a map.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub values: Option<Shape>,
+    /// What the keys are that `members` does not have.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub key_moments: Moments,
     /// Numbers the members. It is empty after loading, until the first merge.
     #[serde(skip)]
     pub keys: Keys,
@@ -116,6 +119,7 @@ impl Object {
     pub(crate) fn add(&mut self, member: Member, reading: Option<Reading>) -> Option<usize> {
         let full = self.members.len() >= MOST_KEYS && reading != Some(Reading::Struct);
         if full || reading == Some(Reading::Map) || self.values.is_some() {
+            self.key_moments.add(member.name.as_bytes(), false);
             self.as_map().merge(member.shape);
             return None;
         }
@@ -129,6 +133,7 @@ impl Object {
     pub(crate) fn as_map(&mut self) -> &mut Shape {
         let values = self.values.get_or_insert_default();
         for member in std::mem::take(&mut self.members) {
+            self.key_moments.add(member.name.as_bytes(), false);
             values.merge(member.shape);
         }
         (self.keys, self.indexed) = (Keys::default(), 0);
@@ -142,6 +147,7 @@ impl Object {
         self.indexed = self.members.len();
         self.count += other.count;
         self.size += other.size;
+        self.key_moments.merge(other.key_moments);
         if let Some(values) = other.values {
             self.as_map().merge(values);
         }
