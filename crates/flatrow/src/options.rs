@@ -58,7 +58,7 @@ pub struct Options {
     pub max_depth: Option<usize>,
     /// Keeps each of these subtrees as one column of JSON text.
     pub json: Vec<Path>,
-    /// Names a column, or the prefix of a subtree.
+    /// Names a column, or the prefix of a subtree. An empty name leaves a struct without a prefix.
     pub rename: Vec<(Path, String)>,
     /// Converts these leaves; a value that does not convert is an error.
     pub cast: Vec<(Path, CastType)>,
@@ -270,9 +270,6 @@ impl Options {
         }
         if let Some((path, _)) = self.spread.iter().find(|(_, columns)| *columns == 0) {
             return Err(Error::invalid("spread", format!("{path} needs at least 1 column")));
-        }
-        if let Some((path, _)) = self.rename.iter().find(|(_, name)| name.is_empty()) {
-            return Err(Error::invalid("rename", format!("{path} needs a name that is not empty")));
         }
         for (_, to) in self.cast.iter().chain(&self.try_cast) {
             to.check()?;

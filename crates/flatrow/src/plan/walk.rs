@@ -151,7 +151,8 @@ impl<'a> Walk<'a> {
         let rule = self.options.rename.iter().find(|(path, _)| *path == place.path);
         if let Some((path, name)) = rule.filter(|_| !place.entered) {
             self.applied.insert(("rename", path.clone()));
-            (place.name, place.prefix) = (Some(name.clone()), Some(name.clone()));
+            place.name = Some(name.clone()).filter(|name| !name.is_empty());
+            place.prefix.clone_from(&place.name);
             place.renamed = true;
         }
         place.entered = true;
@@ -253,6 +254,10 @@ impl<'a> Walk<'a> {
     fn leaf(&mut self, field: Field, place: Place, convert: Convert) -> Result<Node, Error> {
         if self.columns.len() >= MAX_COLUMNS {
             return Err(Error::TooManyColumns);
+        }
+        if place.renamed && place.name.is_none() {
+            let reason = format!("{} is a column, and needs a name that is not empty", place.path);
+            return Err(Error::invalid("rename", reason));
         }
         let generated = Role::Generated.of(&field) && !place.renamed;
         let name = match place.name.as_deref() {
