@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use self::pass::Profiled;
 use crate::json::keys::Keys;
 use crate::json::shape::{MOST_KEYS, Seen};
+use crate::moment::Moment;
 
 /// A field with more distinct texts is not told apart from one with any number.
 pub(super) const MOST_DISTINCT: usize = 100;
@@ -101,6 +102,17 @@ impl Profile {
         self.texts + self.integers + self.fractions + self.others
     }
 
+    /// Whether any text or key at or below this path is a date. Keys that were not kept may be.
+    pub(crate) fn has_dates(&self) -> bool {
+        let is_date = |(name, _): &(String, Self)| Moment::parse(name.as_bytes()).is_some();
+        self.has_date
+            || self
+                .objects
+                .as_ref()
+                .is_some_and(|it| it.values.is_some() || it.members.iter().any(is_date))
+            || self.below().any(Self::has_dates)
+    }
+
     /// How many scalars lie at and below this path.
     pub(crate) fn all_scalars(&self) -> u64 {
         self.scalars() + self.below().map(Self::all_scalars).sum::<u64>()
@@ -134,7 +146,7 @@ impl Profile {
     fn note_text(&mut self, text: &[u8], is_counted: bool) {
         self.texts += 1;
         if text.get(4) == Some(&b'-') && !self.has_date {
-            self.has_date = crate::moment::Moment::parse(text).is_some();
+            self.has_date = Moment::parse(text).is_some();
         }
         if is_counted && self.distinct.len() <= MOST_DISTINCT {
             self.distinct.insert(crc32fast::hash(text));

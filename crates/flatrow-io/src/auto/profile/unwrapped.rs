@@ -82,9 +82,4 @@ impl Profile {
         }
         (self.was_wrapped, self.has_date) = (true, self.has_date || has_date);
     }
-
-    /// Whether any text at or below this path is a date.
-    pub(crate) fn has_dates(&self) -> bool {
-        self.has_date || self.below().any(Self::has_dates)
-    }
 }

@@ -263,6 +263,7 @@ impl Chooser<'_> {
             self.maps.extend((collection.kind == Kind::Map).then(|| path.clone()));
             self.way.extend((!matches!(collection.kind, Kind::Parallel(_))).then_some(path));
         }
+        self.name_as_records(&way);
         if let Kind::Parallel(names) = &last.kind {
             self.zip(records, &path, names, last);
             return format!("one position in the lists of {}", whole(&path));
@@ -276,6 +277,27 @@ impl Chooser<'_> {
             if last.kind == Kind::Map { "entry" } else { "element" },
             whole(&path)
         )
+    }
+
+    /// The things in an object of ids are named as records are: `name`, not
+    /// `value_name`.
+    fn name_as_records(&mut self, way: &[Collection]) {
+        let (value, options) = (Path::new(["value"]), self.typed.options);
+        let things = match way {
+            [map] if map.kind == Kind::Map && map.keys.is_empty() => map.element.member("value"),
+            _ => None,
+        };
+        let Some(things) = things.filter(|it| it.scalars() == 0 && it.lists.is_none()) else {
+            return;
+        };
+        let is_struct = things
+            .objects
+            .as_ref()
+            .is_some_and(|it| !it.members.is_empty() && !self.may_map(it, &value));
+        let is_named = options.rename.iter().any(|(path, _)| path.holds(&value));
+        if is_struct && !is_named && things.member("key").is_none() && !self.typed.settles(&value) {
+            self.flags.push(Flag::Unprefix(value));
+        }
     }
 
     /// Zips parallel lists. In a single document, a list elsewhere with just as many elements is a
@@ -298,7 +320,7 @@ impl Chooser<'_> {
             (names.iter().map(|name| path.child(name)).collect(), Vec::new());
         if records.count() == 1
             && columns.holders == 1
-            && columns.rows > 4
+            && columns.rows > 2
             && self.maps.is_empty()
             && !self.is_linked
         {

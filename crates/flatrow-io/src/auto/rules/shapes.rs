@@ -165,13 +165,17 @@ pub(super) fn may_be_map(objects: &Objects, is_record: bool) -> bool {
             are_ids && parallel(objects).is_empty()
         };
     }
-    // Scalars say little of their shape, so their keys must say more: ids, codes, or a great many.
+    // Scalars say little of their shape, so their keys must say more: ids, codes, names that
+    // no programmer gives a field, or a great many.
     let are_codes =
         keys > 20 && is_alone && names().all(|name| name.len() == objects.members[0].0.len());
+    let is_odd = |name: &&String| name.contains(['-', '.', '/', ':', '@']);
+    let are_odd =
+        keys > 20 && !is_record && reaches(names().filter(is_odd).count() as u64, 50, keys);
     let are_countless = keys > 100 && if is_alone { true } else { !is_record && !has(10) };
     (most(&|value| value.texts == value.count())
         || most(&|value| value.integers + value.fractions == value.count()))
-        && ((are_ids && keys >= 8) || are_codes || are_countless)
+        && ((are_ids && keys >= 8) || are_codes || are_odd || are_countless)
 }
 
 fn only_nested(value: &Profile) -> bool {
@@ -193,5 +197,5 @@ fn share_fields(values: &[&Profile], are_many: bool) -> bool {
 /// A map that gives no rows is worth a cell only if its keys would flood the table.
 pub(super) fn floods(objects: &Objects) -> bool {
     let columns = objects.members.iter().map(|(_, member)| member.paths()).sum::<usize>();
-    objects.members.len() > 30 || (objects.members.len() > 10 && columns > 100)
+    objects.members.len() > 20 || (objects.members.len() > 10 && columns > 100)
 }

@@ -152,7 +152,11 @@ impl Chooser<'_> {
             // Many objects are things. They give way to their parts if nearly all have some, the
             // parts are most of them, and they have few fields of their own to repeat.
             let has_few_fields = rest <= 16 * count || (is_document && holds(90));
-            holds(67) && reaches(best.holders, 50, count) && has_few_fields
+            // Rows and columns of a table are surer signs than a list of objects.
+            let is_table = matches!(best.kind, Kind::Rows | Kind::Parallel(_));
+            holds(if is_table { 51 } else { 67 })
+                && reaches(best.holders, 50, count)
+                && has_few_fields
         };
         is_substance.then_some(best)
     }
