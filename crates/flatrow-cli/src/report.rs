@@ -21,11 +21,11 @@ pub(crate) fn say(label: &str, message: &str) {
     drop(writeln!(io::stderr(), "{}", labelled(label, message)));
 }
 
-/// On a terminal, a note is wrapped at its words. Flags are not, so that they can be copied.
+/// On a terminal, a note is wrapped at its words.
 fn labelled(label: &str, message: &str) -> String {
     let line = format!("{label}: {}", printable(message, &[]));
     match terminal_size::terminal_size_of(io::stderr()) {
-        Some((width, _)) if matches!(label, "note" | "done") && !message.starts_with(CHOSEN) => {
+        Some((width, _)) if matches!(label, "note" | "done") => {
             wrapped(&line, width.0.into(), label.len() + 2)
         }
         _ => line,
@@ -149,7 +149,6 @@ impl Reporter {
     }
 
     /// Prints the notices and then the preview, so that both fit the screen with the next prompt.
-    /// Notices that would crowd the rows out are counted instead, all but the chosen flags.
     pub(crate) fn preview(
         &self,
         preview: &Preview,
@@ -158,33 +157,16 @@ impl Reporter {
     ) -> u8 {
         /// The command, the closing message and the prompt.
         const AROUND: usize = 3;
+        let room = screen.height.saturating_sub(AROUND);
         let notices = summary.iter().filter(|_| !self.quiet).flat_map(|summary| &summary.notices);
-        let mut notices: Vec<_> = notices.map(ToString::to_string).collect();
-        let lines = |notices: &[String]| {
-            notices
-                .iter()
-                .map(|notice| height(&labelled("note", notice), screen.width))
-                .sum::<usize>()
-        };
-        let (room, all) = (screen.height.saturating_sub(AROUND), notices.len());
-        while lines(&notices) + usize::from(notices.len() < all) + LEAST_PREVIEW > room
-            && let Some(last) = notices
-                .iter()
-                .rposition(|notice| !notice.starts_with(CHOSEN) && !notice.starts_with("skipped"))
-        {
-            notices.remove(last);
-        }
-        if notices.len() < all {
-            notices.push(format!(
-                "{}; -o FILE prints all",
-                counted((all - notices.len()) as u64, "more note")
-            ));
-        }
-        for notice in &notices {
-            self.line("note", notice);
-        }
-        let (table, has_more) = preview
-            .draw(screen.width, room.saturating_sub(lines(&notices)).max(LEAST_PREVIEW.min(room)));
+        let notes = fitting(
+            notices.map(ToString::to_string).collect(),
+            screen.width,
+            room.saturating_sub(LEAST_PREVIEW),
+        );
+        drop(write!(io::stderr(), "{notes}"));
+        let (table, has_more) =
+            preview.draw(screen.width, room.saturating_sub(height(&notes, screen.width)));
         let status = print(&table);
         match summary {
             _ if has_more => self.line("done", MORE_ROWS),
@@ -266,4 +248,31 @@ impl Reporter {
         self.line("done", &parts.join("; "));
         u8::from(!summary.failed.is_empty())
     }
+}
+
+/// The notices that fit into so many lines, and a count of the others. Those about skipped records
+/// and the chosen flags get their place first.
+fn fitting(notices: Vec<String>, width: usize, lines: usize) -> String {
+    let mut notes: Vec<_> = notices
+        .into_iter()
+        .map(|notice| {
+            let rank = ["skipped", CHOSEN].iter().position(|start| notice.starts_with(start));
+            (rank.unwrap_or(usize::MAX), labelled("note", &notice) + "\n")
+        })
+        .collect();
+    let all = notes.len();
+    if notes.iter().map(|(_, note)| height(note, width)).sum::<usize>() > lines {
+        let (mut order, mut left): (Vec<_>, _) = ((0..all).collect(), lines.saturating_sub(1));
+        order.sort_by_key(|&position| notes[position].0);
+        for position in order {
+            match left.checked_sub(height(&notes[position].1, width)) {
+                Some(rest) => left = rest,
+                None => notes[position].1.clear(),
+            }
+        }
+    }
+    let missing = notes.iter().filter(|(_, note)| note.is_empty()).count() as u64;
+    let more = (missing > 0)
+        .then(|| format!("note: {}; -o FILE prints all\n", counted(missing, "more note")));
+    notes.into_iter().map(|(_, note)| note).chain(more).collect()
 }

@@ -5,6 +5,8 @@ use std::fmt::Write;
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
+use crate::auto::choices::CHOSEN;
+
 /// Control characters, and those that reorder or break the text around them.
 fn steers(character: char) -> bool {
     character.is_control() || matches!(character, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
@@ -75,15 +77,17 @@ fn within(characters: impl Iterator<Item = char>, width: usize) -> impl Iterator
     })
 }
 
-/// The text broken between words into lines of at most `width` places, where its words allow.
-/// Later lines start with `indent` spaces.
+/// A message broken into lines of at most `width` places, where its words allow. Later lines start
+/// with `indent` spaces. The chosen flags are broken between flags, as a shell would take them.
 #[must_use]
 pub fn wrapped(text: &str, width: usize, indent: usize) -> String {
+    let has_flags = text.get(..CHOSEN.len() + indent).is_some_and(|start| start.contains(CHOSEN));
+    let (words, end) =
+        if has_flags { (flags_of(text), " \\") } else { (text.split(' ').collect(), "") };
     let (mut lines, mut used) = (String::new(), 0);
-    for (position, word) in text.split(' ').enumerate() {
-        if position > 0 && used > indent && used + 1 + word.width() > width {
-            lines.push('\n');
-            lines.push_str(&" ".repeat(indent));
+    for (position, word) in words.into_iter().enumerate() {
+        if position > 0 && used > indent && used + 1 + word.width() + end.len() > width {
+            lines.extend([end, "\n", &" ".repeat(indent)]);
             used = indent;
         } else if position > 0 {
             lines.push(' ');
@@ -93,6 +97,19 @@ pub fn wrapped(text: &str, width: usize, indent: usize) -> String {
         used += word.width();
     }
     lines
+}
+
+/// Words from [`shell_word`], split before each flag.
+fn flags_of(words: &str) -> Vec<&str> {
+    let (mut flags, mut start, mut is_quoted) = (Vec::new(), 0, false);
+    for (at, character) in words.char_indices() {
+        is_quoted ^= character == '\'' && (is_quoted || !words[..at].ends_with('\\'));
+        if !is_quoted && words[at..].starts_with(" --") {
+            flags.push(&words[std::mem::replace(&mut start, at + 1)..at]);
+        }
+    }
+    flags.push(&words[start..]);
+    flags
 }
 
 /// How many lines of a screen of this `width` the text fills.

@@ -126,7 +126,7 @@ impl Flag {
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Choices {
     flags: Vec<Flag>,
-    /// What one row is, in words.
+    /// What one row is, as the words that follow "one row".
     row: String,
     /// What of the wrapper is left out, in words.
     left_out: String,
@@ -155,7 +155,7 @@ impl Choices {
     }
 
     pub(crate) fn notices(&self) -> Vec<Notice> {
-        let mut notices = vec![format!("one row is {}", self.row)];
+        let mut notices = vec![format!("one row {}", self.row)];
         if !self.left_out.is_empty() {
             notices.push(format!(
                 "left out of the wrapper: {}; add a field with --meta PATH, or get every list with `flatrow tables`",

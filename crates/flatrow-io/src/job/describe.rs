@@ -10,7 +10,7 @@ use flatrow::{Notice, Options, Plan};
 use super::lazy::{Flattening, Inputs};
 use super::stats::Stats;
 use super::{Job, owned, tree};
-use crate::auto::choices::{CHOSEN, Goal};
+use crate::auto::choices::Goal;
 use crate::error::{Cause, Result};
 use crate::input::{Input, table_format};
 use crate::parallel::with_stack;
@@ -110,8 +110,7 @@ impl Description {
         ];
         let mut text = tree::draw(layout, self.stats.as_ref(), width) + "\n";
         for remark in remarks.into_iter().chain(self.notices.iter().map(ToString::to_string)) {
-            let width = width.filter(|_| !remark.starts_with(CHOSEN)).unwrap_or(usize::MAX);
-            text += &(wrapped(&printable(&remark, &[]), width, 2) + "\n");
+            text += &(wrapped(&printable(&remark, &[]), width.unwrap_or(usize::MAX), 2) + "\n");
         }
         text
     }

@@ -89,6 +89,11 @@ impl Chooser<'_> {
         }
         self.typed.prune(&mut records, &Path::default());
         let row = self.choose_rows(&records, &opened);
+        let row = if self.is_linked {
+            format!("of main is {}", record_of(&opened))
+        } else {
+            format!("is {row}")
+        };
         if self.typed.options.max_depth.is_none() {
             self.shape(&records, &Path::default(), true);
         }
@@ -231,9 +236,7 @@ impl Chooser<'_> {
     /// Chooses the lists that give rows, and says what one row is. No other list does.
     fn choose_rows(&mut self, records: &Profile, opened: &Path) -> String {
         let whole = |path: &Path| Path::new([opened.keys(), path.keys()].concat());
-        let is_opened = !opened.keys().is_empty();
-        let record =
-            if is_opened { format!("one element of {opened}") } else { "one record".to_owned() };
+        let record = record_of(opened);
         if self.typed.chooses_rows() {
             let options = self.typed.options;
             if options.explode.is_empty()
@@ -359,6 +362,14 @@ impl Chooser<'_> {
             self.left_out.extend(others().map(|(name, _)| Path::new([name])));
             self.flags.extend([Flag::Select(value), Flag::DropEmpty]);
         }
+    }
+}
+
+fn record_of(records: &Path) -> String {
+    if records.keys().is_empty() {
+        "one record".to_owned()
+    } else {
+        format!("one element of {records}")
     }
 }
 
