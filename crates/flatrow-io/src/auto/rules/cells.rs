@@ -9,9 +9,12 @@ use super::shapes::{floods, is_map_anyway, is_mixed_tuple, is_tuple, may_be_map,
 use crate::auto::choices::Flag;
 use crate::auto::profile::{Lists, MOST_POSITIONS, Objects, Profile};
 
-/// The rows of a table without a header become numbered columns, if they are about equally long.
+/// The rows of a table without a header become numbered columns, if they are about equally long
+/// and mostly scalars.
 pub(super) fn is_row_like(rows: &Lists) -> bool {
-    (2..=MOST_POSITIONS as u64).contains(&rows.longest)
+    let nested = rows.elements.count() - rows.elements.scalars();
+    2 * nested <= rows.total
+        && (2..=MOST_POSITIONS as u64).contains(&rows.longest)
         && 2 * rows.total >= rows.filled * rows.longest
 }
 

@@ -252,7 +252,7 @@ impl Chooser<'_> {
                 "what the typed flags make it".to_owned()
             };
         }
-        let mut way = self.way_down(records);
+        let mut way = if self.row_list.is_some() { Vec::new() } else { self.way_down(records) };
         way.pop_if(|last| {
             last.element.lists.as_deref().is_some_and(|rows| !cells::is_row_like(rows))
         });

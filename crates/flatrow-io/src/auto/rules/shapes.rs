@@ -92,7 +92,8 @@ pub(super) fn is_header_of(header: &Lists, rows: &Lists) -> bool {
         && header.shortest >= rows.shortest
 }
 
-/// The lists of a struct that are columns of one table: plain values, in lengths that always agree.
+/// The lists of a struct that are columns of one table: all plain values or all tuples, in
+/// lengths that always agree.
 /// Beside other fields, two pairs may agree by chance. Tuples in many records always do.
 pub(super) fn parallel(objects: &Objects) -> Vec<(&str, &Lists)> {
     let mut groups: HashMap<_, Vec<_>> = HashMap::new();
@@ -102,7 +103,10 @@ pub(super) fn parallel(objects: &Objects) -> Vec<(&str, &Lists)> {
         let is_plain = lists.elements.objects.is_none()
             && inner.is_none_or(|it| is_tuple(it) || is_mixed_tuple(it));
         if is_plain && lists.longest > 1 && (lists.count == 1 || !is_tuple(lists)) {
-            groups.entry((lists.total, lists.signature)).or_default().push((name.as_str(), lists));
+            groups
+                .entry((lists.total, lists.signature, inner.is_some()))
+                .or_default()
+                .push((name.as_str(), lists));
         }
     }
     let is_evident = |group: &Vec<(&str, &Lists)>| {

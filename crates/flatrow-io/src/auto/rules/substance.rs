@@ -136,6 +136,7 @@ impl Chooser<'_> {
         let is_document = count <= self.inputs;
         // What is usually one cell gives rows only if a document is little else.
         found.retain(|it| match it.kind {
+            Kind::Series if it.element.lists.is_some() => count == 1 && it.is_spreadable(),
             Kind::Pairs | Kind::Series => is_document && it.is_long(all) && it.is_spreadable(),
             Kind::Rows => it.is_spreadable() || self.is_json,
             _ => true,
