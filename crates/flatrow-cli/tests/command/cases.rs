@@ -166,6 +166,16 @@ fn shape() {
 }
 
 #[test]
+fn lists() {
+    run("lists");
+}
+
+#[test]
+fn auto() {
+    run("auto");
+}
+
+#[test]
 fn input() {
     run("input");
 }
