@@ -6,6 +6,7 @@ mod files;
 mod folder;
 mod json;
 mod parquet_sink;
+mod reshaping;
 mod scratch;
 
 #[rustfmt::skip]
