@@ -7,6 +7,7 @@
 
 pub mod arrays;
 pub mod json;
+pub mod shapes;
 pub mod value;
 
 pub use rand::RngExt;

@@ -1,6 +1,7 @@
 //! Tests of the built command.
 #![expect(clippy::unwrap_used, reason = "a panic is a failed test")]
 
+mod auto;
 mod cases;
 #[cfg(unix)]
 mod faults;
