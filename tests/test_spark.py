@@ -142,3 +142,23 @@ def test_convert_survives_a_killed_executor(spark, tmp_path):
     assert len(list((tmp_path / "out").glob("large-part*"))) > 1
     assert pq.read_table(tmp_path / "out") == pq.read_table(tmp_path / "alone")
     assert flatrow.spark.convert(spark, inputs, tmp_path / "out", **options).up_to_date == 37
+
+
+def test_a_dataframe_finds_its_keys_and_lengths_in_every_partition(spark):
+    rows = [(n, {f"k{n % 3}": n}, list(range(n % 4))) for n in range(12)]
+    df = spark.createDataFrame(rows, "n long, m map<string, long>, l array<long>")
+    flat = flatrow.spark.flatten(df, pivot="m", spread="l")
+    assert flat.columns == ["n", "m_k0", "m_k1", "m_k2", "l_0", "l_1", "l_2"]
+    assert tuple(flat.where("n = 10").first()) == (10, None, 10, None, 0, 1, None)
+
+
+@pytest.mark.filterwarnings("ignore::flatrow.FlatrowWarning")
+def test_a_cluster_chooses_as_one_machine_does(spark, tmp_path):
+    (tmp_path / "in").mkdir()
+    for page in range(4):
+        items = [{"n": n, "kv": [{"key": f"k{page}", "value": n}], "p": [0.5, n]} for n in range(9)]
+        (tmp_path / f"in/{page}.json").write_text(json.dumps({"page": page, "items": items}))
+    cluster = flatrow.spark.convert(spark, tmp_path / "in", tmp_path / "cluster", auto=True)
+    alone = flatrow.convert(tmp_path / "in", f"{tmp_path}/alone/", auto=True)
+    assert cluster.flags == alone.flags and "--pivot" in alone.flags
+    assert pq.read_table(tmp_path / "cluster") == pq.read_table(tmp_path / "alone")

@@ -14,9 +14,9 @@ from conftest import BINARY, TELEMETRY
 HOSTILE = "\x1b[2J\x07\x9b\u202e\r"
 
 
-def on_terminal(*arguments, width=80, status=0):
+def on_terminal(*arguments, width=80, height=50, status=0):
     ours, theirs = pty.openpty()
-    termios.tcsetwinsize(theirs, (50, width))
+    termios.tcsetwinsize(theirs, (height, width))
     shown = b""
     command = [BINARY, *map(str, arguments)]
     with subprocess.Popen(
@@ -35,7 +35,43 @@ def on_terminal(*arguments, width=80, status=0):
 def test_the_preview_fits_the_width(width):
     lines = on_terminal("flatten", TELEMETRY, "-q", width=width).splitlines()
     table = [line for line in lines if line[0] in "┌│╞└"]
-    assert "visit-1" in "".join(table) and max(map(len, table)) <= width
+    assert "1591796614" in "".join(table) and max(map(len, table)) <= width
+
+
+@pytest.mark.parametrize("width, height", [(80, 24), (120, 40), (70, 16)])
+@pytest.mark.parametrize("verb", [[], ["flatten"]])
+def test_notices_and_rows_fit_the_screen_together(tmp_path, verb, width, height):
+    lists = {f"list_number_{number}": [number] for number in range(60)}
+    items = [{"id": 1000 + row, "text": "many words " * 20, **lists} for row in range(50)]
+    (tmp_path / "in").write_text(json.dumps({"page": 1, "items": items}))
+    lines = on_terminal(*verb, tmp_path / "in", width=width, height=height).splitlines()
+    assert len(lines) <= height - 2 and max(map(len, lines)) <= width
+    assert sum("1000" in line or "1001" in line for line in lines) >= 2
+    assert any(f"of {'3,000' if verb else 50} rows; " in line for line in lines)
+
+
+def test_flags_that_are_wrapped_can_be_pasted(tmp_path):
+    (tmp_path / "in").write_text(2 * json.dumps({f"it's --{n}": [n] for n in range(12)}))
+    shown = on_terminal(tmp_path / "in", "-o", tmp_path / "a.csv", width=60)
+    flags = shown[shown.index("flags: ") + 7 : shown.index("\ndone")]
+    assert flags.count("\\\n") > 2
+    subprocess.run(["bash", "-c", f"{BINARY} flatten in -q -o b.csv {flags}"], cwd=tmp_path)
+    assert (tmp_path / "b.csv").read_text() == (tmp_path / "a.csv").read_text()
+
+
+def test_the_schema_has_statistics_unless_told():
+    lines = on_terminal("schema", TELEMETRY).splitlines()
+    assert any('100%  "visit-1"' in line for line in lines) and max(map(len, lines)) <= 80
+    assert "100%" not in on_terminal("schema", TELEMETRY, "--no-stats")
+
+
+def test_the_tables_are_listed(tmp_path):
+    shown = on_terminal("tables", TELEMETRY, "-o", tmp_path / "out")
+    listed = [line.split()[1:] for line in shown.splitlines() if line.startswith("wrote")]
+    assert listed == [
+        ["1", "row", "10", "columns", "main.parquet"],
+        ["2", "rows", "7", "columns", "context_custom_dimensions.parquet"],
+    ]
 
 
 def test_the_preview_stops_after_twenty_rows(tmp_path):
