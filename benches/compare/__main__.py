@@ -8,7 +8,7 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
-from . import features, headline, scaling
+from . import auto, features, headline, scaling
 from .harness import Bench
 
 SUITES: dict[str, Callable[[Bench], headline.Ratios | None]] = {
@@ -21,6 +21,7 @@ SUITES: dict[str, Callable[[Bench], headline.Ratios | None]] = {
     "growth": scaling.growth,
     "sizes": scaling.sizes,
     "jobs": features.jobs,
+    "auto": auto.auto,
     "sql": features.sql,
     "python": features.python,
 }
