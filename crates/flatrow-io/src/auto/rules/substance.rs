@@ -126,8 +126,24 @@ impl Chooser<'_> {
         }
     }
 
+    /// The collections that hold the substance, each in the elements of the one before.
+    pub(super) fn way_down(&self, records: &Profile) -> Vec<Collection> {
+        let (mut way, mut path) = (Vec::<Collection>::new(), Path::default());
+        while let Some(next) =
+            self.substance(way.last().map_or(records, |last| &last.element), &path)
+        {
+            path = Path::new([path.keys(), &next.keys].concat());
+            let is_last = matches!(next.kind, Kind::Parallel(_) | Kind::Pairs);
+            way.push(next);
+            if is_last {
+                break;
+            }
+        }
+        way
+    }
+
     /// The collection whose elements should be the rows, in place of the objects at `path`.
-    pub(super) fn substance(&self, objects: &Profile, path: &Path) -> Option<Collection> {
+    fn substance(&self, objects: &Profile, path: &Path) -> Option<Collection> {
         let (count, mut found) = (objects.objects.as_ref()?.count, Vec::new());
         self.collections(objects, path, 0, &mut found);
         let all = weight(objects);
@@ -186,4 +202,9 @@ pub(super) fn has_id(profile: &Profile) -> bool {
     members.any(|(name, _)| {
         name.eq_ignore_ascii_case("id") || ["_id", "Id", "ID"].iter().any(|end| name.ends_with(end))
     })
+}
+
+/// The keys from the first object to the last collection.
+pub(super) fn path_of(way: &[Collection]) -> Path {
+    Path::new(way.iter().flat_map(|collection| &collection.keys))
 }
