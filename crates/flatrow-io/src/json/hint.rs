@@ -127,6 +127,11 @@ impl Hint {
         matches!(self.list, Some(ListRule { shaping: Shaping::Pivot(_), .. }))
     }
 
+    /// The same for each of several values that together are at this path.
+    pub(crate) fn of_elements(&self) -> Self {
+        Self { reading: self.reading.filter(|reading| *reading != Reading::Raw), ..self.clone() }
+    }
+
     /// The same for values that the rewriter did not reach.
     pub(crate) fn without_list_rules(&self) -> Self {
         let below =

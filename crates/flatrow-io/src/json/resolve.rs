@@ -133,17 +133,20 @@ impl Findings {
         for (member, name) in members.into_iter().zip(&names[records.len()..]) {
             let is_taken = records.iter().any(|field| *field.name() == member.name);
             let name = if is_taken { name } else { &member.name };
-            let (path, hint) = (Path::new([name]), hint.below(name).map(Arc::as_ref));
-            // The rewriter knows the field by its key, so rules for another name did not reach it.
-            let unreached = hint.filter(|_| is_taken).map(Hint::without_list_rules);
-            let mut field = self.field(name, member.shape, &path, unreached.as_ref().or(hint));
+            let (path, hint) =
+                (Path::new([name]), hint.below(name).map(|it| it.without_list_rules()));
+            let mut field = self.field(name, member.shape, &path, hint.as_ref());
             if is_taken {
                 field.metadata_mut().insert(JSON_KEY, member.name.clone());
                 self.decide(Decision::MetaClash, &path, ());
             }
             fields.push(field);
         }
-        Role::Meta.mark(Role::Inline.mark(Field::new_struct("wrapper", fields, true)))
+        let is_free = |name: &String| records.iter().all(|field| field.name() != name);
+        let mut names =
+            std::iter::successors(Some("wrapper".to_owned()), |name| Some(format!("{name}_")));
+        let name = names.find(is_free).unwrap_or_default();
+        Role::Meta.mark(Role::Inline.mark(Field::new_struct(name, fields, true)))
     }
 
     pub(crate) fn field(
@@ -293,9 +296,19 @@ impl Findings {
         let mut entry = key.shape;
         let repeats = entry.list.take().map(|again| entry.merge(*again)).is_some();
         let name = if repeats { "item" } else { &key.name };
+        // The path of a key that repeats names the list of its values, not each of them.
+        let of_each = hint.filter(|_| repeats).map(Hint::of_elements);
+        let hint = of_each.as_ref().or(hint);
         let field = if let Some(sole) = sole {
             let value = entry.object.and_then(|entry| entry.members.into_iter().next());
             let value = self.field(sole, value.map(|it| it.shape).unwrap_or_default(), path, hint);
+            if repeats && Role::Shaped.of(&value) {
+                self.refusal = Some(format!(
+                    "the key of {path} comes twice in one list, so that is a list of its values; \
+                     name each value as {}",
+                    path.elements()
+                ));
+            }
             Field::new_struct(name, vec![Role::Sole.mark(value)], true)
         } else {
             // The entries stay structs, which no rule for a list can be about.
@@ -347,7 +360,7 @@ impl Findings {
     }
 }
 
-/// Whether the rewriter made these values of lists, or met only nulls.
+/// Whether the rewriter made these values of lists, or for a pivot met only nulls.
 fn was_rewritten(shape: &Shape, rule: &ListRule) -> bool {
     match (&shape.object, &rule.shaping) {
         _ if shape.list.is_some() => false,
@@ -356,7 +369,8 @@ fn was_rewritten(shape: &Shape, rule: &ListRule) -> bool {
                 && object.members.iter().all(|it| names.contains(&it.name))
         }
         (Some(_), Shaping::Pivot(_)) => true,
-        (None, _) => shape.scalars == 0,
+        (None, Shaping::Pivot(_)) => shape.scalars == 0,
+        (None, Shaping::Names(_)) => false,
     }
 }
 

@@ -97,8 +97,7 @@ fn read_parts(
     if around.meta.is_empty() {
         return Ok(());
     }
-    let meta =
-        rewriter.read(&mut Parser::new(around.meta), None, |parser| read(Part::Meta, parser));
+    let meta = rewriter.read_meta(&mut Parser::new(around.meta), |parser| read(Part::Meta, parser));
     meta.map_err(|fault| fault.kind.at(at, fault.cause))
 }
 
@@ -114,7 +113,9 @@ pub(crate) fn observe(
         let mut observer = Observer::new(&job.read, (number, chunk.position.offset));
         let (mut rewriter, mut shapes) = (Rewriter::of_records(job, hint), [None, None]);
         let mut see = |part: Part, parser: &mut Parser<'_>, observer: &mut Observer| {
-            let shape = shapes[part as usize].get_or_insert_with(|| Shape::new(Some(hint)));
+            // What a path names among the wrapper's fields depends on the keys of all records.
+            let hint = Some(hint).filter(|_| part == Part::Record);
+            let shape = shapes[part as usize].get_or_insert_with(|| Shape::new(hint));
             observer.value(shape, parser, 0)
         };
         // A header gives its columns even if no row follows.

@@ -62,6 +62,19 @@ impl Rewriter {
         })
     }
 
+    /// The same for the fields of a wrapper. Their lists are left to the engine, since a path that
+    /// the records have too is not about them.
+    pub(crate) fn read_meta(
+        &mut self,
+        parser: &mut Parser<'_>,
+        read: impl FnOnce(&mut Parser<'_>) -> Parsed<()>,
+    ) -> Parsed<()> {
+        let hint = self.hint.take();
+        let result = self.read(parser, None, read);
+        self.hint = hint;
+        result
+    }
+
     #[inline(never)]
     fn rewrite(&mut self, parser: &mut Parser<'_>, header: Option<&Header>) -> Parsed<&[u8]> {
         let [unwrapped, named, reshaped] = &mut self.buffers;
