@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use flatrow::{CastType, Path};
+use flatrow::{CastType, Options, Path};
 
 use crate::Job;
 
@@ -41,6 +41,8 @@ pub(crate) struct Hint {
     pub list: Option<ListRule>,
     /// Whether its text is cast or parsed, and so must not be taken for a date.
     pub keeps_text: bool,
+    /// Whether `Digits` is only for some columns of a numbered spread, so that others stay floats.
+    pub has_floats: bool,
     /// The key with brackets that is the only reason for this hint. The data may have that key.
     pub stands_for: Option<String>,
     has_list_rules: bool,
@@ -66,11 +68,19 @@ impl Hint {
     pub(crate) fn of(job: &Job) -> Arc<Self> {
         let (options, read) = (&job.options, &job.read);
         let mut hint = Self::default();
-        for (path, to) in options.cast.iter().chain(&options.try_cast) {
+        let casts = || options.cast.iter().chain(&options.try_cast);
+        for (path, _) in casts().filter(|(_, to)| *to != CastType::Float64) {
+            if let Some(elements) = without_numbers(options, &path.bare()) {
+                let leaf = hint.at_mut(&elements);
+                (leaf.reading, leaf.has_floats) = (Some(Reading::Digits), true);
+            }
+        }
+        for (path, to) in casts() {
             for keys in [path, &path.bare()] {
                 let leaf = hint.entry(keys.keys(), path.keys(), false);
                 leaf.keeps_text = true;
-                leaf.reading = (*to != CastType::Float64).then_some(Reading::Digits);
+                leaf.reading =
+                    leaf.reading.or((*to != CastType::Float64).then_some(Reading::Digits));
             }
         }
         // Text can be neither narrowed, reshaped nor parsed further; the engine makes those columns.
@@ -147,4 +157,16 @@ impl Hint {
     pub(crate) fn below(&self, key: &str) -> Option<&Arc<Self>> {
         self.below.get(key)
     }
+}
+
+/// The path in the data of a column of a numbered spread, if this is one: `p.x` for `p.0.x`.
+fn without_numbers(options: &Options, path: &Path) -> Option<Path> {
+    let lists = options.spread.iter().map(|(list, _)| list).chain(&options.spread_longest);
+    let lists: Vec<_> = lists.map(Path::bare).collect();
+    let is_number = |at: usize| {
+        path.keys()[at].parse::<usize>().is_ok() && lists.contains(&Path::new(&path.keys()[..at]))
+    };
+    let kept =
+        Path::new((0..path.keys().len()).filter(|at| !is_number(*at)).map(|at| &path.keys()[at]));
+    (kept != *path).then_some(kept)
 }

@@ -345,6 +345,11 @@ impl Findings {
             }
             _ if only(SMALL | LARGE) => field(DataType::Int64),
             _ if only(SMALL | LARGE | HUGE) => field(DataType::Decimal128(38, 0)),
+            _ if only(SMALL | FRACTION) && hint.is_some_and(|hint| hint.has_floats) => {
+                // Text takes any scalar, and so cannot show that later ones are no floats.
+                self.unsettled = true;
+                Role::Float.mark(text)
+            }
             _ if reading == Some(Reading::Digits) => text,
             _ if only(SMALL | FRACTION) => field(DataType::Float64),
             _ if only(!(BOOL | STRING)) => self.decide(Decision::Digits, path, text),

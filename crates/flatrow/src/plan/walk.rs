@@ -9,7 +9,7 @@ use super::layout::{Column, Convert, Goal, Level, Node};
 use super::names::Claim;
 use crate::schema::select::path_of;
 use crate::schema::{MAX_COLUMNS, Role, children, element, published};
-use crate::{Error, Names, Options, Path};
+use crate::{CastType, Error, Names, Options, Path};
 
 /// The walk's position.
 #[derive(Clone, Default)]
@@ -239,6 +239,11 @@ impl<'a> Walk<'a> {
         let strict = options.cast.iter().map(|rule| ("cast", rule));
         let mut rules = strict.chain(options.try_cast.iter().map(|rule| ("try-cast", rule)));
         let rule = rules.find(|(_, (path, _))| *path == place.path);
+        if rule.is_none() && Role::Float.of(field) {
+            let convert =
+                Convert::Cast { from: field.clone(), to: CastType::Float64, lenient: false };
+            return self.leaf(Field::new("", DataType::Float64, false), place, convert);
+        }
         let data_type = published(field.data_type());
         let Some((option, (path, to))) = rule.filter(|_| !data_type.is_nested()) else {
             place.nullable |= data_type.is_null();

@@ -44,11 +44,13 @@ pub enum Role {
     Sole,
     /// The fields that come from the wrapper of the records.
     Meta,
+    /// Text that holds floats as spelled, for a cast. Without one it is read as floats.
+    Float,
 }
 
 impl Role {
     /// Every role.
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 12] = [
         Self::Inline,
         Self::Generated,
         Self::Json,
@@ -60,6 +62,7 @@ impl Role {
         Self::Shaped,
         Self::Sole,
         Self::Meta,
+        Self::Float,
     ];
 
     /// The word for this role, in metadata and in saved schemas.
@@ -81,6 +84,7 @@ impl Role {
             Self::Shaped => "flatrow:shaped",
             Self::Sole => "flatrow:sole",
             Self::Meta => "flatrow:meta",
+            Self::Float => "flatrow:float",
         }
     }
 
