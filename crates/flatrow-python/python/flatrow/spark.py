@@ -39,6 +39,13 @@ def flatten(df: DataFrame, **options: Unpack[Options]) -> DataFrame:
     while of_no_rows := Job(settings, measures).measure(Source.arrow(empty)):
         measures.append(of_no_rows + measure(df, settings, list(measures)))
     planned = Job(settings, measures).schema(Source.arrow(empty), stats=False)[2]
+    flat_schema = pyarrow.schema(planned)
+    for field in flat_schema:
+        if pyarrow.types.is_timestamp(field.type) and field.type.unit == "ns":
+            raise OptionError(
+                f"{field.name} would be in nanoseconds, which Spark cannot hold; "
+                "keep the count, or use flatrow.spark.convert"
+            )
     warn(planned.notices)
 
     def partition(batches: Iterable[pyarrow.RecordBatch]) -> Iterator[pyarrow.RecordBatch]:
@@ -47,7 +54,7 @@ def flatten(df: DataFrame, **options: Unpack[Options]) -> DataFrame:
             flat = job.flatten(Source.arrow(batch), eager=False)
             yield from pyarrow.RecordBatchReader.from_stream(flat)
 
-    return df.mapInArrow(partition, from_arrow_schema(pyarrow.schema(planned)))
+    return df.mapInArrow(partition, from_arrow_schema(flat_schema))
 
 
 def measure(df: DataFrame, settings: dict[str, object], known: list[list[str]]) -> list[str]:
