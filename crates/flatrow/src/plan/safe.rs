@@ -16,10 +16,13 @@ pub(crate) fn safe_name(name: &str, path: &Path) -> String {
         } else if character.is_alphanumeric() {
             let (before, after) =
                 (at.checked_sub(1).map(|at| characters[at]), characters.get(at + 1));
-            // In `parseHTTPReply`, words start at the H and at the R.
+            // In `parseHTTPReply`, words start at the H and at the R. `IDs` is one word.
+            let is_plural =
+                after == Some(&'s') && !characters.get(at + 2).is_some_and(|it| it.is_lowercase());
             let starts_word = character.is_uppercase()
                 && before.is_some_and(|before| {
-                    !before.is_uppercase() || after.is_some_and(|after| after.is_lowercase())
+                    !before.is_uppercase()
+                        || (!is_plural && after.is_some_and(|after| after.is_lowercase()))
                 });
             if (is_apart || starts_word) && !safe.is_empty() && !safe.ends_with('_') {
                 safe.push('_');
