@@ -39,6 +39,8 @@ pub(crate) enum Shaping {
 pub(crate) struct Hint {
     pub reading: Option<Reading>,
     pub list: Option<ListRule>,
+    /// Whether some flag takes it for a list, which a guess from nulls alone cannot check.
+    pub is_listed: bool,
     /// Whether its text is cast or parsed, and so must not be taken for a date.
     pub keeps_text: bool,
     /// Whether `Digits` is only for some columns of a numbered spread, so that others stay floats.
@@ -103,6 +105,9 @@ impl Hint {
             hint.at_mut(path).reading = Some(reading);
         }
         read.parse_json.iter().for_each(|path| hint.at_mut(path).keeps_text = true);
+        for (_, path) in options.list_rules() {
+            hint.entry(path.bare().keys(), path.keys(), false).is_listed = true;
+        }
         hint.add_list_rules(job);
         Arc::new(hint)
     }

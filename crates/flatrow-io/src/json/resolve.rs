@@ -333,7 +333,10 @@ impl Findings {
         let field = |data_type| Field::new(name, data_type, true);
         let text = Role::Mixed.mark(field(DataType::Utf8));
         match kinds {
-            0 => Role::Unknown.mark(field(DataType::Utf8)),
+            0 => {
+                self.unsettled |= hint.is_some_and(|hint| hint.is_listed);
+                Role::Unknown.mark(field(DataType::Utf8))
+            }
             BOOL => field(DataType::Boolean),
             STRING if are_dates && (self.dates || moments.is_declared()) => {
                 moments.mark(field(DataType::Utf8))

@@ -40,7 +40,7 @@ struct Edit {
 
 #[derive(Debug, Clone)]
 enum Kind {
-    /// The elements of a list become JSON text.
+    /// A value becomes JSON text.
     Json,
     Lists(Change),
 }

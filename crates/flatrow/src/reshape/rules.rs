@@ -72,7 +72,10 @@ impl Reshaper {
     /// from the inside. At one path, the innermost list is first.
     fn take_next(&mut self) -> Option<(Path, Rule)> {
         let (options, fields) = (&mut self.options, &self.fields);
-        let of_elements = |path: &&Path| path.brackets() > 0 && !has_path(fields, path);
+        // Other `json` rules are the layout's.
+        let is_joined = |path: &Path| options.join.iter().any(|(list, _)| is_above(list, path));
+        let is_edit =
+            |path: &&Path| (path.brackets() > 0 && !has_path(fields, path)) || is_joined(path);
         let rules = (options.pivot.iter().map(|(path, key)| (path, Rule::Pivot(key.clone()))))
             .chain(options.first.iter().map(|path| (path, Rule::First)))
             .chain(
@@ -81,7 +84,7 @@ impl Reshaper {
             .chain(options.spread.iter().map(|(path, count)| (path, Rule::Count(*count))))
             .chain(options.spread_longest.iter().map(|path| (path, Rule::Longest)))
             .chain(options.join.iter().map(|(path, text)| (path, Rule::Join(text.clone()))))
-            .chain(options.json.iter().filter(of_elements).map(|path| (path, Rule::Json)));
+            .chain(options.json.iter().filter(is_edit).map(|path| (path, Rule::Json)));
         let (path, rule) = rules.min_by_key(|(path, rule)| {
             let (makes_text, depth) =
                 (matches!(rule, Rule::Join(_) | Rule::Json), path.keys().len());
@@ -101,7 +104,17 @@ impl Reshaper {
 
     fn apply(&mut self, path: &Path, rule: &Rule) -> Result<Option<Gauge>, Error> {
         let option = rule.option();
-        let route = Route::new(&self.fields, option, path)?;
+        let mut route = Route::new(&self.fields, option, path)?;
+        // A path that was null in every record may as well be a list.
+        let is_null = Role::Unknown.of(&route.end) || route.end.data_type().is_null();
+        if is_null && !Role::Shaped.of(&route.end) && !matches!(rule, Rule::Count(_) | Rule::Json) {
+            if matches!(rule, Rule::Pivot(_)) {
+                return Ok(None);
+            }
+            let list = Field::new_list("", Field::clone(&route.end).with_name("item"), true);
+            self.fields = route.replace(&self.fields, &list, false);
+            route = Route::new(&self.fields, option, path)?;
+        }
         if let Rule::Count(columns) = *rule
             && !self.needs_fields(&route, columns)
         {
@@ -176,11 +189,10 @@ impl Reshaper {
     /// Whether a counted spread must become a struct: if its list is an inner one, is joined or zipped, or
     /// some path names one of its columns.
     fn needs_fields(&self, route: &Route, columns: usize) -> bool {
-        let is_above = |path: &Path| path.bare().holds(&route.path) && path.bare() != route.path;
         let zips_columns = self.options.zip.iter().any(|path| path.bare() == route.path);
         route.is_element()
             || (zips_columns && holds_lists(route))
-            || self.options.join.iter().any(|(path, _)| is_above(path))
+            || self.options.join.iter().any(|(path, _)| is_above(path, &route.path))
             || self.options.paths().any(|path| self.is_numbered(route, columns, path))
     }
 
@@ -274,6 +286,10 @@ impl Rule {
             Self::Json => "json",
         }
     }
+}
+
+fn is_above(path: &Path, other: &Path) -> bool {
+    path.bare().holds(&other.bare()) && path.bare() != other.bare()
 }
 
 fn holds_lists(route: &Route) -> bool {
