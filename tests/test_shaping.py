@@ -182,3 +182,13 @@ def test_statistics_count_within_each_list():
     lines = [line.split() for line in str(library.schema(records, stats=True)).splitlines()]
     assert " ".join(lines[1][5:]) == "75% [0 to 3, mean 1.3]"
     assert lines[2][1:] == ["a", "string", "50%", '"x"', "->", "l_a"]
+
+
+def test_a_meta_column_stays_itself_when_a_record_gains_its_name(flatrow, tmp_path):
+    command = ["flatten", "in", "-o", "out/", "--records", "r", "--meta", "p"]
+    write(tmp_path / "in/a.json", {"r": [{"x": 1}], "p": "first"})
+    flatrow(*command)
+    (tmp_path / "in/a.json").unlink()
+    write(tmp_path / "in/b.json", {"r": [{"x": 2, "p": "own"}], "p": "second"})
+    flatrow(*command)
+    assert flatrow("flatten", "out").stdout == "x,p_2,p\n1,,first\n2,own,second\n"

@@ -7,6 +7,9 @@
 
 use std::collections::BTreeMap;
 
+use arrow_schema::Fields;
+use flatrow::Path;
+use flatrow::internal::{Role, children};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -14,6 +17,7 @@ use super::place::{self, Contents, OWN, Place};
 use crate::auto::choices::Choices;
 use crate::error::{Cause, Error, Result};
 use crate::input::{Input, Lookahead};
+use crate::json::column::JSON_KEY;
 use crate::json::shape::Shape;
 use crate::source::measures::SavedMeasure;
 use crate::source::saved::{SavedField, versioned};
@@ -186,6 +190,43 @@ impl Manifest {
             .insert(std::mem::replace(&mut self.generation, number), Generation { options, table });
     }
 
+    /// A `--meta` field gets another path once some record has a field of its name. The columns
+    /// that it had stay its own, under their names.
+    pub(super) fn follow_numbered_meta(&mut self, fields: &Fields) {
+        let meta = fields
+            .iter()
+            .filter(|field| Role::Meta.of(field))
+            .flat_map(|it| children(it.data_type()));
+        for (key, name) in
+            meta.filter_map(|field| Some((field.metadata().get(JSON_KEY)?, field.name())))
+        {
+            let earlier = self.earlier.values_mut().map(|it| (&it.options, &mut it.table));
+            for (options, table) in earlier.chain([(&self.options, &mut self.table)]) {
+                let keys = |path: &str| {
+                    path.parse::<Path>().map(|path| path.keys().to_vec()).unwrap_or_default()
+                };
+                let has = |first| {
+                    table.columns.iter().any(|(path, ..)| keys(path).first() == Some(first))
+                };
+                let metas = options.get("meta").and_then(Value::as_array).into_iter().flatten();
+                let was_meta =
+                    metas.filter_map(Value::as_str).any(|path| keys(path).first() == Some(key));
+                if has(name) || !was_meta {
+                    continue;
+                }
+                for path in
+                    table.columns.iter_mut().map(|(path, ..)| path).chain(&mut table.exploded)
+                {
+                    if let Some((_, rest)) =
+                        keys(path).split_first().filter(|(first, _)| *first == key)
+                    {
+                        *path = Path::new([name].into_iter().chain(rest)).to_string();
+                    }
+                }
+            }
+        }
+    }
+
     /// The options that an output was written with, if they are still known.
     pub(super) fn options_behind(&self, receipt: &Receipt) -> Option<&BTreeMap<String, Value>> {
         let earlier = self.earlier.get(&receipt.generation).map(|generation| &generation.options);
@@ -263,10 +304,10 @@ pub(super) fn options_of(job: &Job, format: Format) -> BTreeMap<String, Value> {
         fn texts<T: ToString>(items: &[T]) -> Value {
             items.iter().map(ToString::to_string).collect()
         }
-        fn pairs<T: ToString>(items: &[(flatrow::Path, T)]) -> Value {
+        fn pairs<T: ToString>(items: &[(Path, T)]) -> Value {
             items.iter().map(|(path, value)| format!("{path}={}", value.to_string())).collect()
         }
-        fn rules<T: Serialize>(items: &[(flatrow::Path, T)]) -> Value {
+        fn rules<T: Serialize>(items: &[(Path, T)]) -> Value {
             items.iter().map(|(path, value)| json!([path.to_string(), value])).collect()
         }
         let (options, read, write) = (&job.options, &job.read, &job.write);

@@ -349,6 +349,7 @@ impl Folder {
             return Ok(self.step(Work::Parse(types), &self.fresh));
         }
         let source = source.finish(&self.job, &[], Layout::Mirrored)?;
+        self.manifest.follow_numbered_meta(&source.types.fields);
         let options = options_of(&self.job, self.format);
         let same_naming =
             NAMING.iter().all(|name| options.get(*name) == self.manifest.options.get(*name));
