@@ -155,9 +155,9 @@ impl Reporter {
         summary: Option<&Summary>,
         screen: Screen,
     ) -> u8 {
-        /// The command, the closing message and the prompt.
-        const AROUND: usize = 3;
-        let room = screen.height.saturating_sub(AROUND);
+        // The command and the prompt take a line each.
+        let room =
+            screen.height.saturating_sub(2 + height(&labelled("done", MORE_ROWS), screen.width));
         let notices = summary.iter().filter(|_| !self.quiet).flat_map(|summary| &summary.notices);
         let notes = fitting(
             notices.map(ToString::to_string).collect(),
