@@ -192,3 +192,16 @@ def test_a_meta_column_stays_itself_when_a_record_gains_its_name(flatrow, tmp_pa
     write(tmp_path / "in/b.json", {"r": [{"x": 2, "p": "own"}], "p": "second"})
     flatrow(*command)
     assert flatrow("flatten", "out").stdout == "x,p_2,p\n1,,first\n2,own,second\n"
+
+
+def test_a_folder_stores_no_choice_that_later_lists_would_outgrow(flatrow, tmp_path):
+    write(tmp_path / "in/a.json", {"page": 1, "items": []})
+    flatrow("in", "-o", "out/")
+    write(tmp_path / "in/b.json", {"items": [{"t": ["a"], "p": [1, 2]}, {"t": [], "p": [3, 4]}]})
+    assert "--records items" in flatrow("in", "-o", "out/").stderr
+    write(tmp_path / "in/c.json", {"items": [{"t": ["b", "c"], "p": [5, 6, 7]}]})
+    flatrow("in", "-o", "out/")
+    assert pq.read_table(tmp_path / "out").select(["t", "p_2"]).to_pydict() == {
+        "t": [["a"], [], ["b", "c"]],
+        "p_2": [None, None, 7],
+    }

@@ -12,6 +12,8 @@ use crate::{Job, Unwrap};
 pub enum Goal {
     /// One flat table.
     Flat,
+    /// One flat table that later inputs will join, whose lists may be longer.
+    Folder,
     /// Linked tables.
     Tables,
 }
@@ -27,8 +29,8 @@ pub(crate) enum Flag {
     Meta(#[serde(with = "spelled")] Path),
     Unwrap(Unwrap),
     Map(#[serde(with = "spelled")] Path),
-    /// Gives the fields of a struct no prefix.
-    Unprefix(#[serde(with = "spelled")] Path),
+    Rename(#[serde(with = "spelled")] Path, String),
+    Exclude(#[serde(with = "spelled")] Path),
     Select(#[serde(with = "spelled")] Path),
     NoExplode,
     Explode(#[serde(with = "spelled")] Path),
@@ -38,6 +40,7 @@ pub(crate) enum Flag {
     Dates,
     Pivot(#[serde(with = "spelled")] Path, Option<String>),
     Spread(#[serde(with = "spelled")] Path, usize),
+    SpreadLongest(#[serde(with = "spelled")] Path),
     /// With numbers for names, so that each column has its own type.
     SpreadApart(#[serde(with = "spelled")] Path, usize),
     First(#[serde(with = "spelled")] Path),
@@ -71,7 +74,9 @@ impl Flag {
             Self::Meta(path) => read.meta.push(path),
             Self::Unwrap(kind) => read.unwrap = Some(kind),
             Self::Map(path) => read.map.push(path),
-            Self::Unprefix(path) => options.rename.push((path, String::new())),
+            Self::Rename(path, name) => options.rename.push((path, name)),
+            Self::Exclude(path) => options.exclude.push(path),
+            Self::SpreadLongest(path) => options.spread_longest.push(path),
             Self::Select(path) => options.select.push(path),
             Self::NoExplode => options.no_explode = true,
             Self::Explode(path) => options.explode.push(path),
@@ -97,7 +102,9 @@ impl Flag {
             Self::Meta(path) => of("meta", path),
             Self::Unwrap(kind) => ("unwrap", Some(format!("{kind:?}").to_lowercase())),
             Self::Map(path) => of("map", path),
-            Self::Unprefix(path) => ("rename", Some(format!("{path}="))),
+            Self::Rename(path, name) => ("rename", Some(format!("{path}={name}"))),
+            Self::Exclude(path) => of("exclude", path),
+            Self::SpreadLongest(path) => of("spread", path),
             Self::Select(path) => of("select", path),
             Self::NoExplode => ("no-explode", None),
             Self::Explode(path) => of("explode", path),
@@ -118,7 +125,14 @@ impl Flag {
 
     /// Whether it makes the list at a path something else.
     pub(super) fn consumes(&self, list: &Path) -> bool {
-        matches!(self, Self::Pivot(path, _) | Self::Spread(path, _) | Self::SpreadApart(path, _) | Self::First(path) if path == list)
+        match self {
+            Self::Pivot(path, _)
+            | Self::Spread(path, _)
+            | Self::SpreadApart(path, _)
+            | Self::SpreadLongest(path)
+            | Self::First(path) => path == list,
+            _ => false,
+        }
     }
 }
 
@@ -157,9 +171,12 @@ impl Choices {
     pub(crate) fn notices(&self) -> Vec<Notice> {
         let mut notices = vec![format!("one row {}", self.row)];
         if !self.left_out.is_empty() {
+            // Only the wrapper that `--records` opens has fields for `--meta`.
+            let has_records = !self.flags.contains(&Flag::DropEmpty);
+            let meta = if has_records { "add a field with --meta PATH, or " } else { "" };
+            let left_out = &self.left_out;
             notices.push(format!(
-                "left out of the wrapper: {}; add a field with --meta PATH, or get every list with `flatrow tables`",
-                self.left_out
+                "left out of the wrapper: {left_out}; {meta}get every list with `flatrow tables`"
             ));
         }
         let words: Vec<_> = self.arguments().iter().map(|word| shell_word(word)).collect();

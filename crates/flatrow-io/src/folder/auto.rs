@@ -33,9 +33,8 @@ impl Folder {
 
     pub(super) fn after_profile(&mut self) -> Result<Step> {
         let profiled = std::mem::take(&mut self.gathered).profiled;
-        // Inputs without a value say nothing of those to come.
-        let is_informed = profiled.has_values();
-        let choices = choose(&self.job, profiled, Goal::Flat);
+        let is_informed = profiled.is_telling();
+        let choices = choose(&self.job, profiled, Goal::Folder);
         self.job = choices.applied_to(&self.job);
         self.manifest.choices = is_informed.then_some(choices);
         self.job.check().map(|()| self.survey())

@@ -36,6 +36,7 @@ pub(crate) enum Shaping {
 
 /// The readings at and below one path. Lists are passed through.
 #[derive(Debug, Clone, Default)]
+#[expect(clippy::struct_excessive_bools, reason = "each follows from a flag of its own")]
 pub(crate) struct Hint {
     pub reading: Option<Reading>,
     pub list: Option<ListRule>,

@@ -26,6 +26,12 @@ impl Number<'_> {
         self.decimals == 0 && !self.unusual
     }
 
+    /// How many digits come before the point.
+    #[inline]
+    pub(crate) fn whole_digits(&self) -> usize {
+        self.digits - self.decimals
+    }
+
     #[inline]
     pub(crate) fn to_i64(self) -> Option<i64> {
         match (self.is_integer() && self.digits <= 19, self.spelling[0]) {

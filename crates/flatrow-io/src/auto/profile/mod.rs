@@ -6,6 +6,7 @@ mod text;
 mod unwrapped;
 
 use std::collections::BTreeSet;
+use std::hash::Hash;
 
 use serde::{Deserialize, Serialize};
 
@@ -46,6 +47,8 @@ pub(crate) struct Objects {
     pub count: u64,
     pub size: u64,
     pub members: Vec<(String, Profile)>,
+    /// A hash of the keys in the order that they came, once the members are sorted.
+    pub order: Option<u32>,
     /// The values under all keys, if those were too many to keep.
     pub values: Option<Profile>,
     #[serde(skip)]
@@ -65,6 +68,8 @@ pub(crate) struct Lists {
     pub longest: u64,
     /// Equal for two lists of one struct if their lengths always agree.
     pub signature: u64,
+    /// Whether some were single values, which the reader takes for lists of one.
+    pub has_singles: bool,
     /// Whether they are Arrow's maps, with `key` and `value`.
     pub is_map: bool,
     pub elements: Profile,
@@ -79,13 +84,15 @@ pub(crate) struct Position {
     /// Texts that do not start like a number, and all other scalars.
     pub words: u64,
     pub figures: u64,
+    /// Texts of any sort.
+    pub texts: u64,
     /// Which of `TEXT`, `LARGE` and `NUMBER` came.
     pub kinds: u8,
 }
 
 impl Position {
     const TEXT: u8 = 1;
-    /// An integer of ten digits or more, as a count of seconds is.
+    /// A number with ten digits or more before its point, as a count of seconds is.
     const LARGE: u8 = 2;
     const NUMBER: u8 = 4;
 }
@@ -93,7 +100,7 @@ impl Position {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct FirstRow {
     pub seen: Seen,
-    /// If it is texts that all differ: for each, whether it is a word.
+    /// If it is texts that mostly differ: for each, whether it is a word.
     pub names: Option<Vec<bool>>,
 }
 
@@ -203,6 +210,7 @@ impl Profile {
                     shortest: 1,
                     longest: 1,
                     signature,
+                    has_singles: true,
                     ..Lists::default()
                 });
             }
@@ -266,6 +274,9 @@ impl Objects {
 
     fn settle(&mut self) {
         self.forget_if_vast(0);
+        let mut order = crc32fast::Hasher::new();
+        self.members.iter().for_each(|(name, _)| name.hash(&mut order));
+        self.order.get_or_insert(order.finalize());
         self.change_members(|members| members.sort_by(|a, b| a.0.cmp(&b.0)));
         self.members
             .iter_mut()
@@ -325,11 +336,13 @@ impl Lists {
         self.filled += other.filled;
         self.signature = self.signature.wrapping_add(other.signature);
         self.is_map |= other.is_map;
+        self.has_singles |= other.has_singles;
         self.elements.merge(other.elements);
         self.positions.resize(self.positions.len().max(other.positions.len()), Position::default());
         for (own, other) in self.positions.iter_mut().zip(other.positions) {
             own.words += other.words;
             own.figures += other.figures;
+            own.texts += other.texts;
             own.kinds |= other.kinds;
         }
         self.first = self.first.take().into_iter().chain(other.first).min_by_key(|row| row.seen);

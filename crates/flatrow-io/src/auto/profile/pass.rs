@@ -103,9 +103,16 @@ impl Profiled {
         self.merge(Self { root, paths, has_json: true, ..Self::default() })
     }
 
-    /// Whether the inputs had any scalar at all.
-    pub(crate) fn has_values(&self) -> bool {
-        self.root.all_scalars() > 0
+    /// Whether it says anything of inputs to come. An empty page does not: it has no value at all,
+    /// or only empty lists.
+    pub(crate) fn is_telling(&self) -> bool {
+        fn has_list(profile: &Profile, least: u64) -> bool {
+            profile.lists.as_ref().is_some_and(|lists| lists.total >= least)
+                || profile.below().any(|below| has_list(below, least))
+        }
+        let root = &self.root;
+        root.all_scalars() > 0
+            && (root.count() > self.inputs || has_list(root, 1) || !has_list(root, 0))
     }
 
     pub(crate) fn merge(&mut self, other: Self) -> Result<()> {

@@ -147,7 +147,7 @@ impl Profiler<'_> {
                 let is_integer = number.is_integer();
                 profile.integers += u64::from(is_integer);
                 profile.fractions += u64::from(!is_integer);
-                return Ok(if is_integer && number.spelling.len() >= 10 {
+                return Ok(if number.whole_digits() >= 10 {
                     Position::LARGE
                 } else {
                     Position::NUMBER
@@ -261,26 +261,32 @@ impl Lists {
         let position = &mut self.positions[position];
         position.words += u64::from(is_word);
         position.figures += u64::from(!is_word);
+        position.texts += u64::from(kind == Position::TEXT);
         position.kinds |= kind;
     }
 }
 
-/// Whether a scalar, as spelled, is a text that is not empty and does not start like a number.
+/// Whether a scalar, as spelled, is a text that neither starts like a number nor says that one is missing.
 fn is_word(spelled: &[u8]) -> bool {
-    matches!(spelled, [b'"', rest @ ..] if !matches!(rest, [b'"' | b'0'..=b'9', ..] | [b'-' | b'+' | b'.' | b'$', b'0'..=b'9', ..]))
+    let is_blank = [&b"\"n/a\""[..], b"\"na\"", b"\"-\"", b"\"null\""]
+        .iter()
+        .any(|it| spelled.eq_ignore_ascii_case(it));
+    !is_blank
+        && matches!(spelled, [b'"', rest @ ..] if !matches!(rest, [b'"' | b'0'..=b'9', ..] | [b'-' | b'+' | b'.' | b'$', b'0'..=b'9', ..]))
 }
 
-/// If the list at the parser is texts that all differ: for each, whether it is a word.
+/// If the list at the parser is texts that mostly differ: for each, whether it is a word.
 fn names(mut parser: Parser<'_>) -> Option<Vec<bool>> {
     let (mut known, mut words) = (HashSet::new(), Vec::new());
     let mut more = parser.enter(b']', 0).ok()?;
     while more {
         (parser.peek() == b'"').then_some(())?;
         let name = parser.raw(0).ok()?;
-        known.insert(name).then(|| words.push(is_word(name)))?;
+        known.insert(name);
+        words.push(is_word(name));
         more = parser.more(b']').ok()?;
     }
-    Some(words)
+    (3 * known.len() > 2 * words.len()).then_some(words)
 }
 
 /// The profile of the `inner` frame, given that of the `outer` one.

@@ -42,6 +42,17 @@ impl Profile {
         self.below().map(|below| own(below) + below.wrappers(kind)).sum()
     }
 
+    /// Whether some object has a wrapper of this kind under every key.
+    pub(crate) fn has_object_of_wrappers(&self, kind: Unwrap) -> bool {
+        let is_wrapped = |(_, it): &(String, Self)| {
+            it.scalars() == 0 && it.objects.as_ref().is_some_and(|it| it.are_wrappers(kind))
+        };
+        self.objects
+            .as_ref()
+            .is_some_and(|it| !it.members.is_empty() && it.members.iter().all(is_wrapped))
+            || self.below().any(|below| below.has_object_of_wrappers(kind))
+    }
+
     /// Takes off the wrappers that lie below.
     pub(crate) fn unwrap_below(&mut self, kind: Unwrap) {
         let members = self.objects.iter_mut().flat_map(|objects| {

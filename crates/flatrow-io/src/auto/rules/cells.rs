@@ -5,8 +5,10 @@ use flatrow::Path;
 use flatrow::internal::KEY_FIELDS;
 
 use super::Chooser;
-use super::shapes::{floods, is_map_anyway, is_mixed_tuple, is_tuple, may_be_map, pivot_key};
-use crate::auto::choices::Flag;
+use super::shapes::{
+    are_cells, floods, is_map_anyway, is_mixed_tuple, is_tuple, may_be_map, pivot_key,
+};
+use crate::auto::choices::{Flag, Goal};
 use crate::auto::profile::{Lists, MOST_POSITIONS, Objects, Profile};
 
 /// The rows of a table without a header become numbered columns, if they are about equally long
@@ -27,16 +29,9 @@ impl Chooser<'_> {
     /// Whether the objects at a path are maps, or could be read as such.
     pub(super) fn may_map(&self, objects: &Objects, path: &Path) -> bool {
         let is_record = path.keys().is_empty();
-        let is_needed = || {
-            let profile =
-                Profile { objects: Some(Box::new(objects.clone())), ..Profile::default() };
-            self.typed.names_a_field(path, &profile)
-        };
-        self.must_map(objects, path)
-            || (self.is_json
-                && !self.is_struct(path)
-                && may_be_map(objects, is_record)
-                && !is_needed())
+        let is_free =
+            self.is_json && !self.is_struct(path) && !self.typed.names_a_field(path, objects);
+        self.must_map(objects, path) || (is_free && may_be_map(objects, is_record))
     }
 
     fn must_map(&self, objects: &Objects, path: &Path) -> bool {
@@ -90,7 +85,7 @@ impl Chooser<'_> {
     }
 
     fn gives_rows(&self, path: &Path) -> bool {
-        self.is_linked || self.typed.explodes(path) || self.way.iter().any(|list| list == path)
+        self.is_linked() || self.typed.explodes(path) || self.way.iter().any(|list| list == path)
     }
 
     fn shape_lists(&mut self, lists: &Lists, path: &Path, in_row: bool) {
@@ -101,18 +96,28 @@ impl Chooser<'_> {
             return self.shape(&lists.elements, &path.elements(), in_row);
         }
         let is_table_row = is_on_way || self.row_list.as_ref() == Some(&bare);
-        let has_own_types = self.is_json && !self.typed.casts(&bare);
+        let has_own_types = self.is_json && !lists.has_singles && !self.typed.casts(&bare);
         let columns = usize::try_from(lists.longest).unwrap_or(usize::MAX);
         if has_own_types && (is_mixed_tuple(lists) || (is_table_row && is_row_like(lists))) {
             // Each position of a row is a column with a type of its own.
             self.flags.push(Flag::SpreadApart(path.clone(), columns));
-        } else if is_tuple(lists) || (is_table_row && is_row_like(lists)) {
-            self.flags.push(Flag::Spread(path.clone(), columns));
+        } else if is_tuple(lists) || are_cells(lists) || (is_table_row && is_row_like(lists)) {
+            let grows = self.goal == Goal::Folder;
+            self.flags.push(if grows {
+                Flag::SpreadLongest(path.clone())
+            } else {
+                Flag::Spread(path.clone(), columns)
+            });
         } else if let Some(key) = pivot_key(lists).filter(|_| self.may_pivot(lists, &bare)) {
             let is_usual = KEY_FIELDS.iter().any(|usual| key.eq_ignore_ascii_case(usual));
             self.flags.push(Flag::Pivot(path.clone(), (!is_usual).then(|| key.to_owned())));
-        } else if lists.longest == 1 && !lists.is_map && lists.elements.lists.is_none() {
-            // A list that never has a second element loses nothing by being its first.
+        } else if lists.longest == 1
+            && !lists.is_map
+            && lists.elements.lists.is_none()
+            && self.goal != Goal::Folder
+        {
+            // A list that never has a second element loses nothing by being its first. In a folder,
+            // the next input may have one.
             self.flags.push(Flag::First(path.clone()));
             self.shape(&lists.elements, &bare, true);
         } else {
@@ -122,6 +127,11 @@ impl Chooser<'_> {
 
     /// JSON and Parquet are pivoted at different stages, so their results would not merge.
     fn may_pivot(&self, lists: &Lists, path: &Path) -> bool {
-        !self.is_mixed && !self.typed.names_a_field(path, &lists.elements)
+        !self.is_mixed
+            && !lists
+                .elements
+                .objects
+                .as_ref()
+                .is_some_and(|entries| self.typed.names_a_field(path, entries))
     }
 }

@@ -26,14 +26,14 @@ use super::profile::{Profile, Profiled};
 use crate::Job;
 
 /// The state of choosing.
+#[derive(Clone)]
 struct Chooser<'a> {
     typed: Typed<'a>,
     inputs: u64,
     /// Whether all inputs are JSON, or some are and some are not.
     is_json: bool,
     is_mixed: bool,
-    /// Whether every list will be a table.
-    is_linked: bool,
+    goal: Goal,
     flags: Vec<Flag>,
     /// The paths of the lists and maps that give rows, and of the maps among them.
     way: Vec<Path>,
@@ -47,11 +47,11 @@ struct Chooser<'a> {
 
 pub(crate) fn choose(job: &Job, profiled: Profiled, goal: Goal) -> Choices {
     let mut chooser = Chooser {
-        typed: Typed::new(job),
+        typed: Typed::new(&job.options, &job.read),
         inputs: profiled.inputs,
         is_json: !profiled.has_columnar,
         is_mixed: profiled.has_columnar && profiled.has_json,
-        is_linked: goal == Goal::Tables,
+        goal,
         flags: Vec::new(),
         way: Vec::new(),
         maps: Vec::new(),
@@ -64,6 +64,11 @@ pub(crate) fn choose(job: &Job, profiled: Profiled, goal: Goal) -> Choices {
 }
 
 impl Chooser<'_> {
+    /// Whether every list will be a table.
+    fn is_linked(&self) -> bool {
+        self.goal == Goal::Tables
+    }
+
     /// Chooses all flags, and says what one row is.
     fn choose(&mut self, mut root: Profile) -> String {
         let read = self.typed.read;
@@ -92,7 +97,7 @@ impl Chooser<'_> {
         }
         self.typed.prune(&mut records, &Path::default());
         let row = self.choose_rows(&records, &opened);
-        let row = if self.is_linked {
+        let row = if self.is_linked() {
             format!("of main is {}", record_of(&opened))
         } else {
             format!("is {row}")

@@ -1,10 +1,12 @@
 //! The rules that say where the records are, and what names their values.
 
-use flatrow::Path;
+use flatrow::{Options, Path};
 
 use super::shapes::{is_header_of, starts_with_header};
 use super::substance::{Collection, Kind, has_id, path_of, weight};
+use super::typed::Typed;
 use super::{Chooser, cells};
+use crate::ReadOptions;
 use crate::auto::choices::Flag;
 use crate::auto::profile::{Lists, Profile};
 
@@ -14,7 +16,10 @@ impl Chooser<'_> {
     pub(super) fn open(&mut self, root: &Profile) -> (Profile, Path) {
         let read = self.typed.read;
         let documents = root.clone().into_records();
-        let way = self.way_down(&documents);
+        // Typed paths start at the records, which are still to be found.
+        let (no_options, no_reading) = (Options::default(), ReadOptions::default());
+        let way = Chooser { typed: Typed::new(&no_options, &no_reading), ..self.clone() }
+            .way_down(&documents);
         let header = self.header(&documents, &way);
         let path = match (&read.records, &header) {
             (Some(typed), _) => typed.clone(),
@@ -35,9 +40,10 @@ impl Chooser<'_> {
         self.flags.extend(header.clone().map(Flag::Header));
         self.note_left_out(root, &path, header.as_ref());
         let rows = values.lists.as_ref().filter(|rows| rows.count == values.count());
-        let tables = tables.unwrap_or(self.inputs);
+        // Only an input's first record can be its header, so none may have two tables.
+        let (lists, tables) = tables.unwrap_or((self.inputs, self.inputs));
         let has_header_row =
-            rows.is_some_and(|rows| tables == self.inputs && starts_with_header(rows, tables));
+            rows.is_some_and(|rows| lists <= self.inputs && starts_with_header(rows, tables));
         if has_header_row && !has_header && header.is_none() {
             self.flags.push(Flag::HeaderRow);
         }
@@ -59,7 +65,7 @@ impl Chooser<'_> {
         let (mut parent, mut opened) = (documents, 0);
         for collection in way {
             let is_bare = collection.is_all_of(parent);
-            let has_other_tables = self.is_linked && has_table_beside(parent, &collection.keys);
+            let has_other_tables = self.is_linked() && has_table_beside(parent, &collection.keys);
             if !(is_bare || (opened == 0 && is_wrapper)) || has_other_tables {
                 break;
             }
@@ -73,30 +79,37 @@ impl Chooser<'_> {
         path_of(&way[..if can_open { opened } else { 0 }])
     }
 
-    /// The list beside the rows that names them. If several could, one that is called so.
+    /// The list beside the rows that names them. Any list may be as long as a row by chance, so it
+    /// must also be called something like `columns`, and be in every wrapper.
     fn header(&self, documents: &Profile, way: &[Collection]) -> Option<Path> {
         fn lists<'a>(profile: &'a Profile, path: &Path, found: &mut Vec<(Path, &'a Lists)>) {
             found.extend(profile.lists.as_deref().map(|lists| (path.clone(), lists)));
-            for (name, member) in profile.objects.iter().flat_map(|objects| &objects.members) {
+            let members = profile.objects.iter().flat_map(|objects| &objects.members);
+            for (name, member) in members.filter(|(name, _)| cells::is_nameable(name)) {
                 lists(member, &path.child(name), found);
             }
         }
         let (last, above) = way.split_last()?;
         let rows = last.element.lists.as_ref()?;
         (self.is_json && above.iter().all(|it| it.kind == Kind::Objects)).then_some(())?;
-        let mut found = Vec::new();
-        for depth in (0..way.len()).rev() {
-            let parent = depth.checked_sub(1).map_or(documents, |above| &way[above].element);
-            lists(parent, &path_of(&way[..depth]), &mut found);
-        }
         let is_called_so = |path: &Path| {
-            let name = path.to_string().to_lowercase();
-            ["col", "field", "head", "name", "schema"].iter().any(|word| name.contains(word))
+            let name = path.keys().last().map(|name| name.to_lowercase()).unwrap_or_default();
+            ["col", "field", "head", "label", "name", "schema"]
+                .iter()
+                .any(|word| name.contains(word))
         };
-        found.retain(|(path, header)| {
-            is_header_of(header, rows) && !path.holds(&path_of(way)) && *path == path.bare()
-        });
-        found.into_iter().map(|(path, _)| path).min_by_key(|path| !is_called_so(path))
+        (0..way.len()).rev().find_map(|depth| {
+            let parent = depth.checked_sub(1).map_or(documents, |above| &way[above].element);
+            let mut found = Vec::new();
+            lists(parent, &path_of(&way[..depth]), &mut found);
+            let fits = |(path, header): &(Path, &Lists)| {
+                is_called_so(path)
+                    && header.count == parent.count()
+                    && is_header_of(header, rows)
+                    && !path.holds(&path_of(way))
+            };
+            found.into_iter().find(fits).map(|(path, _)| path)
+        })
     }
 
     /// Notes what `--records` leaves out. With a header, the parents on the way keep their fields
@@ -127,21 +140,22 @@ impl Chooser<'_> {
     }
 }
 
-/// The records that `--records` finds with these keys, and in how many lists, if in any.
-fn at(root: &Profile, keys: &[String]) -> (Profile, Option<u64>) {
+/// The records that `--records` finds with these keys. If they are in lists: the number of those,
+/// and of those that are not empty.
+fn at(root: &Profile, keys: &[String]) -> (Profile, Option<(u64, u64)>) {
     let Some((key, rest)) = keys.split_first() else { return (root.clone(), None) };
-    let (mut records, mut tables) =
+    let (mut records, tables) =
         root.lists.as_ref().map(|lists| at(&lists.elements, keys)).unwrap_or_default();
     let Some(member) = root.member(key) else { return (records, tables) };
-    if let (true, Some(lists)) = (rest.is_empty(), &member.lists) {
-        records.merge(Profile { lists: None, ..member.clone() });
-        records.merge(lists.elements.clone());
-        return (records, Some(tables.unwrap_or(0) + lists.count));
-    }
-    let (more, lists) = at(member, rest);
+    let (more, more_tables) = match &member.lists {
+        Some(lists) if rest.is_empty() => {
+            records.merge(Profile { lists: None, ..member.clone() });
+            (lists.elements.clone(), Some((lists.count, lists.filled)))
+        }
+        _ => at(member, rest),
+    };
     records.merge(more);
-    tables = tables.into_iter().chain(lists).reduce(|a, b| a + b);
-    (records, tables)
+    (records, tables.into_iter().chain(more_tables).reduce(|a, b| (a.0 + b.0, a.1 + b.1)))
 }
 
 /// Whether `--records` can follow these keys: it takes no wrapper off, and passes no scalar.

@@ -1,10 +1,11 @@
 //! The rules that say which lists of a record give rows.
 
 use flatrow::Path;
+use flatrow::internal::unique_names;
 
 use super::substance::{Collection, Kind, path_of};
 use super::{Chooser, cells};
-use crate::auto::choices::Flag;
+use crate::auto::choices::{Flag, Goal};
 use crate::auto::profile::Profile;
 
 impl Chooser<'_> {
@@ -17,7 +18,7 @@ impl Chooser<'_> {
             if options.explode.is_empty()
                 && !options.no_explode
                 && !options.zip.is_empty()
-                && !self.is_linked
+                && !self.is_linked()
             {
                 self.flags.push(Flag::NoExplode);
             }
@@ -32,7 +33,7 @@ impl Chooser<'_> {
             last.element.lists.as_deref().is_some_and(|rows| !cells::is_row_like(rows))
         });
         let Some(last) = way.last() else {
-            self.flags.extend((!self.is_linked).then_some(Flag::NoExplode));
+            self.flags.extend((!self.is_linked()).then_some(Flag::NoExplode));
             return record;
         };
         let path = path_of(&way);
@@ -46,7 +47,7 @@ impl Chooser<'_> {
             self.zip(records, &path, names, last);
             return format!("one position in the lists of {}", whole(&path));
         }
-        if !self.is_linked {
+        if !self.is_linked() {
             self.flags.push(Flag::Explode(path.clone()));
             self.keep_only_the_array(records, &way);
         }
@@ -73,7 +74,7 @@ impl Chooser<'_> {
             .is_some_and(|it| !it.members.is_empty() && !self.may_map(it, &value));
         let is_named = options.rename.iter().any(|(path, _)| path.holds(&value));
         if is_struct && !is_named && things.member("key").is_none() && !self.typed.settles(&value) {
-            self.flags.push(Flag::Unprefix(value));
+            self.flags.push(Flag::Rename(value, String::new()));
         }
     }
 
@@ -99,22 +100,43 @@ impl Chooser<'_> {
             && columns.holders == 1
             && columns.rows > 2
             && self.maps.is_empty()
-            && !self.is_linked
+            && self.goal == Goal::Flat
         {
             alike(records, &Path::default(), columns.rows, &mut others);
         }
         let is_reached = own.iter().all(|list| others.contains(list));
         others.retain(|other| is_reached && !own.contains(other) && !self.typed.settles(other));
         if others.is_empty() {
-            self.flags.extend((!self.is_linked).then_some(Flag::NoExplode));
+            self.flags.extend((!self.is_linked()).then_some(Flag::NoExplode));
         } else {
             // The lists on the way have one element each, and become it.
             self.way.clone_from(&others);
             self.flags.extend(others.into_iter().map(Flag::Explode).chain([Flag::ZipSiblings]));
         }
+        if names
+            .iter()
+            .all(|name| columns.element.member(name).is_some_and(|it| it.lists.is_none()))
+        {
+            self.name_maps(names, &own);
+        }
         self.way.extend(own);
         self.flags.push(Flag::Zip(path.clone()));
         self.zipped = Some((path.clone(), names.to_vec()));
+    }
+
+    /// Parallel maps share their keys, so those are given once, and each map's values take its name.
+    fn name_maps(&mut self, names: &[String], maps: &[Path]) {
+        let claims = names.iter().map(String::as_str).chain(["key"]).map(|name| (name, ()));
+        let names = unique_names(&claims.collect::<Vec<_>>());
+        self.flags.extend(
+            maps.first()
+                .zip(names.last())
+                .map(|(map, name)| Flag::Rename(map.child("key"), name.clone())),
+        );
+        self.flags.extend(maps.iter().skip(1).map(|map| Flag::Exclude(map.child("key"))));
+        let renamed = maps.iter().zip(names).filter(|(_, name)| !name.is_empty());
+        self.flags.extend(renamed.map(|(map, name)| Flag::Rename(map.child("value"), name)));
+        self.maps.extend_from_slice(maps);
     }
 
     /// Where an array of things stands beside one object, that object is its wrapper, not a row.

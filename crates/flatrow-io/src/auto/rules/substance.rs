@@ -4,7 +4,7 @@ use flatrow::Path;
 
 use super::Chooser;
 use super::cells::{is_nameable, is_row_like};
-use super::shapes::{are_rows, is_tuple, parallel, pivot_key, reaches};
+use super::shapes::{are_cells, are_rows, is_tuple, parallel, parallel_maps, pivot_key, reaches};
 use crate::auto::profile::{Lists, Objects, Profile};
 
 /// Something below an object that could give rows.
@@ -32,7 +32,7 @@ pub(super) enum Kind {
     /// Lists that are all alike, or plain values.
     Series,
     Map,
-    /// The names of the lists.
+    /// The names of the lists or maps.
     Parallel(Vec<String>),
 }
 
@@ -50,6 +50,7 @@ pub(super) fn weight(profile: &Profile) -> u64 {
     };
     let of_lists = |lists: &Lists| match kind_of(lists) {
         Kind::Objects | Kind::Rows => full_weight(lists),
+        _ if are_cells(lists) => lists.total,
         _ => lists.filled,
     };
     profile.scalars()
@@ -65,7 +66,7 @@ fn kind_of(lists: &Lists) -> Kind {
     match (&lists.elements.lists, &lists.elements.objects) {
         (Some(rows), _) if are_rows(rows) => Kind::Rows,
         (None, Some(_)) if pivot_key(lists).is_some() => Kind::Pairs,
-        (None, Some(_)) => Kind::Objects,
+        (None, Some(_)) if !are_cells(lists) => Kind::Objects,
         _ => Kind::Series,
     }
 }
@@ -100,6 +101,21 @@ impl Chooser<'_> {
             return add(kind_of(lists), &lists.elements, lists.filled, lists.total, weights);
         }
         let Some(objects) = &profile.objects else { return };
+        let is_free = |(name, _): &(String, _)| is_nameable(name);
+        if let Some(rows) = parallel_maps(objects)
+            && self.is_json
+            && self.typed.has_no_path()
+            && objects.members.iter().all(is_free)
+        {
+            let names = objects.members.iter().map(|(name, _)| name.clone()).collect();
+            return add(
+                Kind::Parallel(names),
+                profile,
+                1,
+                rows,
+                (weight(profile), weight(profile)),
+            );
+        }
         if self.may_map(objects, path) {
             // Each key is a value too.
             let weights = (weight(profile) + objects.size, weight(profile));
@@ -147,39 +163,80 @@ impl Chooser<'_> {
         let (count, mut found) = (objects.objects.as_ref()?.count, Vec::new());
         self.collections(objects, path, 0, &mut found);
         let all = weight(objects);
-        let plain = all
-            - found.iter().filter(|it| it.weight == it.counted).map(|it| it.counted).sum::<u64>();
+        let whole = found.iter().filter(|it| it.weight == it.counted);
+        let plain = all - whole.map(|it| it.counted).sum::<u64>();
         let is_document = count <= self.inputs;
         // What is usually one cell gives rows only if a document is little else.
+        let is_nearly_all =
+            |it: &Collection| reaches(it.element.all_scalars(), 60, objects.all_scalars());
         found.retain(|it| match it.kind {
             Kind::Series if it.element.lists.is_some() => count == 1 && it.is_spreadable(),
-            Kind::Pairs | Kind::Series => is_document && it.is_long(all) && it.is_spreadable(),
+            Kind::Pairs | Kind::Series => is_document && it.is_long(all) && is_nearly_all(it),
             Kind::Rows => it.is_spreadable() || self.is_json,
+            Kind::Map if it.has_scalar_values() => reaches(it.counted, 60, all),
             _ => true,
         });
         // Of two that weigh the same, the first by name, as the members are sorted.
-        let best = found.into_iter().rev().max_by_key(|it| it.weight)?;
-        let rest = all - best.counted;
-        let holds = |percent| reaches(best.weight, percent, best.weight + rest) && best.weight > 0;
+        found.sort_by_key(|it| std::cmp::Reverse(it.weight));
+        let heaviest = found.first()?;
         let is_substance = if count == 1 {
-            // One document is a wrapper if a list holds most of it. Without an id of its own, it
-            // is enough that the largest of several lists outweighs its plain fields.
-            holds(51) || (holds(33) && best.weight > plain && !has_id(objects))
+            heaviest.makes_a_wrapper(objects, all, plain)
         } else {
-            // Many objects are things. They give way to their parts if nearly all have some, the
-            // parts are most of them, and they have few fields of their own to repeat.
-            let has_few_fields = rest <= 16 * count || (is_document && holds(90));
-            // Rows and columns of a table are surer signs than a list of objects.
-            let is_table = matches!(best.kind, Kind::Rows | Kind::Parallel(_));
-            holds(if is_table { 51 } else { 67 })
-                && reaches(best.holders, 50, count)
-                && has_few_fields
+            heaviest.outranks_its_parents(count, all - heaviest.counted, is_document)
         };
-        is_substance.then_some(best)
+        // A reply may include more about its results than those hold themselves.
+        let is_result =
+            |it: &Collection| it.is_called_results() && reaches(it.weight, 10, heaviest.weight);
+        let chosen = found.iter().position(is_result).filter(|_| is_document).unwrap_or(0);
+        is_substance.then(|| found.swap_remove(chosen))
     }
 }
 
 impl Collection {
+    /// Whether it has so many percent of itself and the `rest` together.
+    fn holds(&self, percent: u64, rest: u64) -> bool {
+        self.weight > 0 && reaches(self.weight, percent, self.weight + rest)
+    }
+
+    /// One document is a wrapper if a list holds most of it. Of several lists, the largest need
+    /// only outweigh the `plain` fields, and by far if the document has an id of its own.
+    fn makes_a_wrapper(&self, document: &Profile, all: u64, plain: u64) -> bool {
+        let rest = all - self.counted;
+        self.holds(51, rest)
+            || (self.holds(33, rest) && self.weight > plain * if has_id(document) { 4 } else { 1 })
+    }
+
+    /// Many objects are things. They give way to their parts if most have some, and the parts are
+    /// most of them: the more fields of their own there are to repeat, the more so. Rows and columns
+    /// of a table are surer signs than a list of objects. Many parents without a field of their own
+    /// stay, since small parts could no longer be told apart.
+    fn outranks_its_parents(&self, count: u64, rest: u64, is_document: bool) -> bool {
+        let is_table = matches!(self.kind, Kind::Rows | Kind::Parallel(_));
+        let share = match rest.div_ceil(count) {
+            0 if count > 20 && !is_table && !is_document && self.weight <= 3 * self.rows => {
+                return false;
+            }
+            ..=16 if is_table => 51,
+            ..=5 => 67,
+            6..=16 => 85,
+            _ if is_document => 90,
+            _ => return false,
+        };
+        self.holds(share, rest) && reaches(self.holders, 50, count)
+    }
+
+    fn is_called_results(&self) -> bool {
+        let is_usual = |key: &String| {
+            ["data", "items", "records", "results", "rows"].contains(&&*key.to_lowercase())
+        };
+        self.kind == Kind::Objects && self.keys.last().is_some_and(is_usual)
+    }
+
+    /// Whether it is a map whose values are no objects or lists.
+    fn has_scalar_values(&self) -> bool {
+        self.element.member("value").is_some_and(|values| values.count() == values.scalars())
+    }
+
     /// Whether it has over ten elements, or its object, which weighs `all`, has nothing else.
     fn is_long(&self, all: u64) -> bool {
         self.rows > 10 * self.holders || (all == self.counted && self.rows > self.holders)

@@ -2,9 +2,10 @@
 
 use flatrow::{Options, Path, Siblings};
 
-use crate::auto::profile::Profile;
-use crate::{Job, ReadOptions};
+use crate::ReadOptions;
+use crate::auto::profile::{Objects, Profile};
 
+#[derive(Clone)]
 pub(super) struct Typed<'a> {
     pub options: &'a Options,
     pub read: &'a ReadOptions,
@@ -13,10 +14,13 @@ pub(super) struct Typed<'a> {
 }
 
 impl<'a> Typed<'a> {
-    pub(super) fn new(job: &'a Job) -> Self {
-        let (options, read) = (&job.options, &job.read);
+    pub(super) fn new(options: &'a Options, read: &'a ReadOptions) -> Self {
         let paths = options.paths().chain(&read.parse_json).chain(&read.map).chain(&read.r#struct);
         Self { options, read, paths: paths.map(Path::bare).collect() }
+    }
+
+    pub(super) fn has_no_path(&self) -> bool {
+        self.paths.is_empty()
     }
 
     /// Whether a flag says which lists give rows.
@@ -55,10 +59,13 @@ impl<'a> Typed<'a> {
     }
 
     /// Whether a flag needs the fields of the objects at a path to stay as they are.
-    pub(super) fn names_a_field(&self, path: &Path, objects: &Profile) -> bool {
+    pub(super) fn names_a_field(&self, path: &Path, objects: &Objects) -> bool {
         let mut below = self.paths.iter().filter(|other| path.holds(other));
         below.any(|other| {
-            other.keys().get(path.keys().len()).is_some_and(|key| objects.member(key).is_some())
+            other
+                .keys()
+                .get(path.keys().len())
+                .is_some_and(|key| objects.members.iter().any(|(name, _)| name == key))
         })
     }
 
