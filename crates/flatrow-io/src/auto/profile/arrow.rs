@@ -66,10 +66,11 @@ pub(super) fn observe(
         _ if leaf.is_string() => {
             let (speller, mut scratch) = (Speller::new(field, array)?, Vec::new());
             for row in (0..array.len()).filter(is_shown) {
-                speller
-                    .text(row, &mut scratch)
-                    .into_iter()
-                    .for_each(|text| profile.note_text(text.as_bytes(), is_counted));
+                let Some(text) = speller.text(row, &mut scratch) else { continue };
+                profile.note_text(text.as_bytes());
+                if is_counted {
+                    profile.note_key(text.as_bytes());
+                }
             }
         }
         _ if leaf.is_integer() => profile.integers += count,

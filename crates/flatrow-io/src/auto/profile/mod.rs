@@ -18,7 +18,7 @@ use crate::moment::Moment;
 /// A field with more distinct texts is not told apart from one with any number.
 pub(super) const MOST_DISTINCT: usize = 100;
 /// Only entries with so few fields have their texts counted.
-pub(super) const ENTRY_FIELDS: usize = 3;
+const ENTRY_FIELDS: usize = 3;
 /// An object is a map whatever else is true of it, once so many of its keys hold objects.
 const MOST_OBJECTS: usize = 1000;
 /// Rows are looked at up to this position.
@@ -51,6 +51,9 @@ pub(crate) struct Objects {
     pub order: Option<u32>,
     /// The values under all keys, if those were too many to keep.
     pub values: Option<Profile>,
+    /// The member that would be the key, as long as these could be pairs of key and value.
+    #[serde(skip)]
+    key_field: Option<usize>,
     #[serde(skip)]
     keys: Keys,
     #[serde(skip)]
@@ -150,12 +153,14 @@ impl Profile {
         members.find(|(name, _)| name == key).map(|(_, member)| member)
     }
 
-    fn note_text(&mut self, text: &[u8], is_counted: bool) {
+    fn note_text(&mut self, text: &[u8]) {
         self.texts += 1;
-        if text.get(4) == Some(&b'-') && !self.has_date {
-            self.has_date = Moment::parse(text).is_some();
-        }
-        if is_counted && self.distinct.len() <= MOST_DISTINCT {
+        self.has_date = self.has_date || Moment::parse(text).is_some();
+    }
+
+    /// Notes a text that may be the key of a pair.
+    fn note_key(&mut self, text: &[u8]) {
+        if self.distinct.len() <= MOST_DISTINCT {
             self.distinct.insert(crc32fast::hash(text));
         }
     }
@@ -246,8 +251,16 @@ impl Objects {
         self.values.is_none().then(|| {
             self.members.push((key.to_owned(), Profile::default()));
             self.indexed += 1;
+            self.key_field = self.key_of_pairs();
             self.keys.add(key)
         })
+    }
+
+    /// The one member that is not called a value, among a few.
+    pub(crate) fn key_of_pairs(&self) -> Option<usize> {
+        let members = &self.members;
+        let mut keys = (0..members.len()).filter(|&at| !is_value_name(&members[at].0));
+        (members.len() <= ENTRY_FIELDS).then(|| keys.next().filter(|_| keys.next().is_none()))?
     }
 
     fn forget_if_vast(&mut self, more: usize) {
@@ -350,6 +363,6 @@ impl Lists {
 }
 
 /// Whether a field may hold the value of a pair, rather than its key.
-pub(super) fn is_value_name(name: &str) -> bool {
+fn is_value_name(name: &str) -> bool {
     name.as_bytes().windows(5).any(|letters| letters.eq_ignore_ascii_case(b"value"))
 }

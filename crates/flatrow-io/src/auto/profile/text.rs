@@ -2,9 +2,9 @@
 
 use std::collections::HashSet;
 
-use super::{
-    ENTRY_FIELDS, FirstRow, Lists, MOST_POSITIONS, Objects, Position, Profile, is_value_name,
-};
+use wide::u8x16;
+
+use super::{FirstRow, Lists, MOST_POSITIONS, Objects, Position, Profile};
 use crate::json::fault::{FaultKind, Parsed};
 use crate::json::infer::{MAX_PATHS, TOO_MANY_PATHS};
 use crate::json::keys::START;
@@ -72,7 +72,6 @@ impl Profiler<'_> {
                     root,
                     parser,
                     Place { depth: 0, parent: 0, is_element: true },
-                    false,
                 )?),
             }
         }
@@ -119,7 +118,6 @@ impl Profiler<'_> {
         profile: &mut Profile,
         parser: &mut Parser<'_>,
         place: Place,
-        is_counted: bool,
     ) -> Parsed<u8> {
         let byte = parser.peek();
         let start = parser.at;
@@ -127,8 +125,8 @@ impl Profiler<'_> {
             b'"' => {
                 parser.skip_string()?;
                 let spelled = &parser.text[start..parser.at];
-                if is_counted || (!profile.has_date && spelled.get(5) == Some(&b'-')) {
-                    profile.note_text(&unquoted(spelled), is_counted);
+                if spelled.get(5) == Some(&b'-') && !profile.has_date {
+                    profile.note_text(&unquoted(spelled));
                 } else {
                     profile.texts += 1;
                 }
@@ -143,15 +141,10 @@ impl Profiler<'_> {
             b'n' => parser.word(b"null")?,
             REMOVED if place.depth == 1 => parser.at += 1,
             _ => {
-                let number = parser.number()?;
-                let is_integer = number.is_integer();
+                let (whole_digits, is_integer) = pass_number(parser)?;
                 profile.integers += u64::from(is_integer);
                 profile.fractions += u64::from(!is_integer);
-                return Ok(if number.whole_digits() >= 10 {
-                    Position::LARGE
-                } else {
-                    Position::NUMBER
-                });
+                return Ok(if whole_digits >= 10 { Position::LARGE } else { Position::NUMBER });
             }
         }
         Ok(0)
@@ -180,32 +173,42 @@ impl Profiler<'_> {
         mut more: bool,
     ) -> Parsed<()> {
         let below = Place { depth: place.depth + 1, is_element: false, ..place };
-        let (mut previous, is_entry) = (START, place.is_element && place.depth > 0);
+        let (mut previous, mut fields, mut key) = (START, 0, None);
         while more {
             let mut number = objects.keys.read(parser, previous, &mut self.name)?;
             objects.size += 1;
             if number.is_none() && objects.values.is_none() {
-                self.added += 1;
-                if self.added > MAX_PATHS {
-                    return Err(FaultKind::Limit.at(parser.at, TOO_MANY_PATHS));
-                }
-                number = objects.add(&String::from_utf8_lossy(&self.name));
+                number = self.add(objects, parser.at)?;
             }
             previous = number.unwrap_or(START);
-            let is_small = is_entry && objects.members.len() <= ENTRY_FIELDS;
-            let (profile, is_counted) = match number.map(|number| &mut objects.members[number]) {
-                Some((name, profile)) => {
-                    let is_counted = is_small
-                        && profile.distinct.len() <= super::MOST_DISTINCT
-                        && !is_value_name(name);
-                    (profile, is_counted)
-                }
-                None => (objects.values.get_or_insert_default(), false),
+            let profile = match number {
+                Some(number) => &mut objects.members[number].1,
+                None => objects.values.get_or_insert_default(),
             };
-            self.value(profile, parser, below, is_counted)?;
+            let start = parser.at;
+            if self.value(profile, parser, below)? == Position::TEXT && number == objects.key_field
+            {
+                key = number.map(|number| (number, start..parser.at));
+            }
+            fields += 1;
             more = parser.more(b'}')?;
         }
+        if let Some((number, text)) = key.filter(|_| fields > 1 && place.is_element)
+            && let Some((_, profile)) = objects.members.get_mut(number)
+        {
+            profile.note_key(&unquoted(parser.text[text].trim_ascii_start()));
+        }
         Ok(())
+    }
+
+    /// Adds the key that was just read, which ends `at` this byte.
+    #[cold]
+    fn add(&mut self, objects: &mut Objects, at: usize) -> Parsed<Option<usize>> {
+        self.added += 1;
+        if self.added > MAX_PATHS {
+            return Err(FaultKind::Limit.at(at, TOO_MANY_PATHS));
+        }
+        Ok(objects.add(&String::from_utf8_lossy(&self.name)))
     }
 
     fn list(&mut self, lists: &mut Lists, mut parser: Parser<'_>, place: Place) -> Parsed<usize> {
@@ -231,26 +234,48 @@ impl Profiler<'_> {
         lists: &mut Lists,
         parser: &mut Parser<'_>,
         place: Place,
-        mut more: bool,
+        more: bool,
     ) -> (u64, Parsed<()>) {
         let (below, mut len) = (Place { depth: place.depth + 1, is_element: true, ..place }, 0);
-        let mut each = || {
-            while more {
-                let first = parser.peek();
-                let start = parser.at;
-                len += usize::from(first != 0);
-                let kind = self.value(&mut lists.elements, parser, below, false)?;
-                if place.is_element && kind != 0 && len <= MOST_POSITIONS {
-                    lists.note_position(len - 1, kind, is_word(&parser.text[start..parser.at]));
+        let mut result = Ok(more);
+        while let Ok(true) = result {
+            let first = parser.peek();
+            let start = parser.at;
+            len += usize::from(first != 0);
+            result = match self.value(&mut lists.elements, parser, below) {
+                Ok(kind) => {
+                    if place.is_element && kind != 0 && len <= MOST_POSITIONS {
+                        let is_word =
+                            kind == Position::TEXT && is_word(&parser.text[start..parser.at]);
+                        lists.note_position(len - 1, kind, is_word);
+                    }
+                    parser.more(b']')
                 }
-                more = parser.more(b']')?;
-            }
-            Ok(())
-        };
-        let result = each();
+                Err(fault) => Err(fault),
+            };
+        }
         lists.note_elements(len as u64, place.parent);
-        (len as u64, result)
+        (len as u64, result.map(drop))
     }
+}
+
+/// Passes a number, and gives how many digits come before its point, and whether it is an integer.
+/// Most are measured in one look and not checked, which the next pass does.
+#[inline]
+fn pass_number(parser: &mut Parser<'_>) -> Parsed<(usize, bool)> {
+    if let Some(block) = parser.rest().first_chunk::<16>() {
+        let bytes = u8x16::from_array(*block);
+        let above_zero = bytes - u8x16::splat(b'0');
+        let digits = above_zero.min(u8x16::splat(9)).simd_eq(above_zero).to_bitmask();
+        let sign = u32::from(block[0] == b'-');
+        let whole = (digits | sign).trailing_ones();
+        let len = (digits | sign | bytes.simd_eq(u8x16::splat(b'.')).to_bitmask()).trailing_ones();
+        if whole > sign && block.get(len as usize).is_some_and(|next| next | 0x20 != b'e') {
+            parser.at += len as usize;
+            return Ok(((whole - sign) as usize, whole == len));
+        }
+    }
+    parser.number().map(|number| (number.whole_digits(), number.is_integer()))
 }
 
 impl Lists {
@@ -266,7 +291,7 @@ impl Lists {
     }
 }
 
-/// Whether a scalar, as spelled, is a text that neither starts like a number nor says that one is missing.
+/// Whether a text, with its quotes, neither starts like a number nor says that one is missing.
 fn is_word(spelled: &[u8]) -> bool {
     let is_blank = [&b"\"n/a\""[..], b"\"na\"", b"\"-\"", b"\"null\""]
         .iter()

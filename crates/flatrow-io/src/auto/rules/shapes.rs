@@ -5,9 +5,7 @@ use std::collections::HashMap;
 use flatrow::internal::KEY_FIELDS;
 
 use crate::Unwrap;
-use crate::auto::profile::{
-    ENTRY_FIELDS, Lists, MOST_DISTINCT, MOST_POSITIONS, Objects, Position, Profile, is_value_name,
-};
+use crate::auto::profile::{Lists, MOST_DISTINCT, MOST_POSITIONS, Objects, Position, Profile};
 use crate::json::resolve::is_read_as_map;
 
 /// Whether `part` is at least so many percent of `whole`.
@@ -34,12 +32,11 @@ pub(super) fn wrappers(root: &Profile) -> Option<Unwrap> {
 pub(super) fn pivot_key(lists: &Lists) -> Option<&str> {
     const FEW: usize = 20;
     let entries = lists.elements.objects.as_ref().filter(|it| it.count == lists.total)?;
-    let mut keys = entries.members.iter().filter(|(name, _)| !is_value_name(name));
-    let ((name, key), None) = (keys.next()?, keys.next()) else { return None };
+    let (name, key) = &entries.members[entries.key_of_pairs()?];
     let is_called_key = KEY_FIELDS.iter().any(|usual| name.to_lowercase().ends_with(usual));
     let recur = key.texts >= 2 * key.distinct.len() as u64;
     let most = if is_called_key && recur { MOST_DISTINCT } else { FEW };
-    ((2..=ENTRY_FIELDS).contains(&entries.members.len())
+    (entries.members.len() > 1
         && key.texts == lists.total
         && !(key.has_date || lists.has_singles)
         && (is_called_key || lists.longest <= key.distinct.len() as u64)
