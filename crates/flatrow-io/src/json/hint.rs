@@ -36,7 +36,6 @@ pub(crate) enum Shaping {
 
 /// The readings at and below one path. Lists are passed through.
 #[derive(Debug, Clone, Default)]
-#[expect(clippy::struct_excessive_bools, reason = "each follows from a flag of its own")]
 pub(crate) struct Hint {
     pub reading: Option<Reading>,
     pub list: Option<ListRule>,
@@ -48,15 +47,18 @@ pub(crate) struct Hint {
     pub has_floats: bool,
     /// The key with brackets that is the only reason for this hint. The data may have that key.
     pub stands_for: Option<String>,
-    has_list_rules: bool,
+    /// The keys below which some list is rewritten.
+    ruled_keys: Vec<String>,
     below: HashMap<String, Arc<Hint>>,
 }
 
 impl Hint {
     /// The hint at the `keys` of a path that was `spelled` so, made if need be.
     fn entry(&mut self, keys: &[String], spelled: &[String], has_list_rule: bool) -> &mut Self {
-        self.has_list_rules |= has_list_rule;
         let (Some(key), Some(written)) = (keys.first(), spelled.first()) else { return self };
+        if has_list_rule && !self.ruled_keys.contains(key) {
+            self.ruled_keys.push(key.clone());
+        }
         let new = || Arc::new(Self { stands_for: Some(written.clone()), ..Self::default() });
         let below = Arc::make_mut(self.below.entry(key.clone()).or_insert_with(new));
         below.stands_for.take_if(|_| key == written);
@@ -136,7 +138,11 @@ impl Hint {
 
     /// Whether a list at or below this path is rewritten.
     pub(crate) fn has_list_rules(&self) -> bool {
-        self.has_list_rules
+        self.list.is_some() || !self.ruled_keys.is_empty()
+    }
+
+    pub(crate) fn ruled_keys(&self) -> &[String] {
+        &self.ruled_keys
     }
 
     pub(crate) fn is_pivot(&self) -> bool {
@@ -153,7 +159,7 @@ impl Hint {
         let below =
             self.below.iter().map(|(key, hint)| (key.clone(), Arc::new(hint.without_list_rules())));
         let reading = self.reading.filter(|_| self.list.is_none());
-        Self { reading, list: None, has_list_rules: false, below: below.collect(), ..self.clone() }
+        Self { reading, list: None, ruled_keys: Vec::new(), below: below.collect(), ..self.clone() }
     }
 
     pub(crate) fn at(self: &Arc<Self>, path: &Path) -> Option<&Arc<Self>> {

@@ -23,7 +23,7 @@ pub(super) fn value(
     parser: &mut Parser<'_>,
     out: &mut Vec<u8>,
 ) -> Parsed<()> {
-    let of_others = hint.below("value").filter(|_| is_record && parser.peek() == b'[');
+    let of_others = (is_record && parser.peek() == b'[').then(|| below(hint, b"value")).flatten();
     let Some(hint) = of_others else { return rewrite(Some(hint), 0, parser, 0, out) };
     out.extend_from_slice(b"{\"value\":");
     rewrite(Some(hint), 0, parser, 0, out).map(|()| out.push(b'}'))
@@ -63,27 +63,38 @@ fn rewrite(
             out.push(b']');
         }
         _ => {
-            out.push(b'{');
+            // Members without a rule are copied together, when the next one has a rule.
+            let (mut copied, is_map) = (parser.at, hint.reading == Some(Reading::Map));
             parser.members(depth, |key, parser| {
-                write_spelled_key(key, out);
-                let is_map = hint.reading == Some(Reading::Map);
-                rewrite(below(hint, if is_map { b"value" } else { key }), 0, parser, depth + 1, out)
+                let rules = below(hint, if is_map { b"value" } else { key });
+                if rules.is_none() {
+                    return parser.skip(depth + 1);
+                }
+                out.extend_from_slice(&parser.text[copied..parser.at]);
+                rewrite(rules, 0, parser, depth + 1, out).map(|()| copied = parser.at)
             })?;
-            out.push(b'}');
+            out.extend_from_slice(&parser.text[copied..parser.at]);
         }
     }
     Ok(())
 }
 
+/// The hint under a key, if it has rules. Those are few, so no key is hashed.
 fn below<'a>(hint: &'a Hint, spelled_key: &[u8]) -> Option<&'a Hint> {
-    hint.below(str::from_utf8(&unquoted(spelled_key)).ok()?).map(AsRef::as_ref)
+    (!hint.ruled_keys().is_empty()).then(|| ruled(hint, &unquoted(spelled_key)))?
+}
+
+fn ruled<'a>(hint: &'a Hint, key: &[u8]) -> Option<&'a Hint> {
+    let key = hint.ruled_keys().iter().find(|ruled| *ruled.as_bytes() == *key)?;
+    hint.below(key).map(AsRef::as_ref)
 }
 
 fn write_spelled_key(key: &[u8], out: &mut Vec<u8>) {
     separate(out);
-    let quote = (key[0] != b'"').then_some(b'"');
-    out.extend(quote.iter().chain(key).chain(&quote));
-    out.push(b':');
+    let quote: &[u8] = if key[0] == b'"' { b"" } else { b"\"" };
+    for part in [quote, key, quote, b":"] {
+        out.extend_from_slice(part);
+    }
 }
 
 fn spread(
@@ -99,7 +110,7 @@ fn spread(
         len += 1;
         let Some(name) = names.get(len - 1) else { return parser.skip(depth + 1) };
         write_key(name, out);
-        rewrite(hint.below(name).map(AsRef::as_ref), 0, parser, depth + 1, out)
+        rewrite(ruled(hint, name.as_bytes()), 0, parser, depth + 1, out)
     })?;
     if len > names.len() {
         return Err(
