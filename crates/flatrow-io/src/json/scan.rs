@@ -104,7 +104,14 @@ impl<'a> Scanner<'a> {
                 mask(block, |bytes| (bytes | u8x16::splat(0x20)).simd_eq(u8x16::splat(curly)))
             };
             let opens = bracket(b'{') & !strings;
-            let mut brackets = opens | bracket(b'}') & !strings;
+            let closes = bracket(b'}') & !strings;
+            // Deep in a record, a block cannot reach a frame in whatever order its brackets come.
+            if self.depth > self.frames.len() + closes.count_ones() as usize {
+                self.depth += opens.count_ones() as usize;
+                self.depth -= closes.count_ones() as usize;
+                continue;
+            }
+            let mut brackets = opens | closes;
             let mut unvisited = !strings;
             loop {
                 let next = brackets & brackets.wrapping_neg();
