@@ -20,6 +20,8 @@ use crate::{Job, ReadOptions};
 
 /// The weight of one task.
 const TASK: u64 = 1 << 20;
+/// Nothing is built, so a chunk may be small enough to stay in the cache between reading and parsing.
+const CHUNK_BYTES: usize = 256 << 10;
 
 /// What some inputs hold.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -38,7 +40,8 @@ pub(crate) struct Profiled {
 impl Profiled {
     /// Reads all of the inputs. `first` numbers the first one.
     pub(crate) fn of(job: &Job, threads: usize, inputs: &[Input], first: u64) -> Result<Self> {
-        let mut job = Job { cuts_anywhere: true, ..job.clone() };
+        let chunk_bytes = job.chunk_bytes.or(Some(CHUNK_BYTES));
+        let mut job = Job { cuts_anywhere: true, chunk_bytes, ..job.clone() };
         let ReadOptions { encoding, on_error, .. } = job.read;
         job.read = ReadOptions { encoding, on_error, ..ReadOptions::default() };
         let (job, wanted) = (&job, &Fields::clone);
