@@ -261,7 +261,8 @@ impl Profiler<'_> {
 
 /// Passes a number, and gives how many digits come before its point, and whether it is an integer.
 /// Most are measured in one look and not checked, which the next pass does.
-#[inline]
+#[expect(clippy::inline_always, reason = "the position then stays in a register")]
+#[inline(always)]
 fn pass_number(parser: &mut Parser<'_>) -> Parsed<(usize, bool)> {
     if let Some(block) = parser.rest().first_chunk::<16>() {
         let bytes = u8x16::from_array(*block);
