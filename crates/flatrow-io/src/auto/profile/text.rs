@@ -173,7 +173,7 @@ impl Profiler<'_> {
         mut more: bool,
     ) -> Parsed<()> {
         let below = Place { depth: place.depth + 1, is_element: false, ..place };
-        let (mut previous, mut fields, mut key) = (START, 0, None);
+        let mut previous = START;
         while more {
             let mut number = objects.keys.read(parser, previous, &mut self.name)?;
             objects.size += 1;
@@ -185,18 +185,11 @@ impl Profiler<'_> {
                 Some(number) => &mut objects.members[number].1,
                 None => objects.values.get_or_insert_default(),
             };
-            let start = parser.at;
-            if self.value(profile, parser, below)? == Position::TEXT && number == objects.key_field
-            {
-                key = number.map(|number| (number, start..parser.at));
+            let (start, is_key) = (parser.at, number.is_some() && number == objects.key_field);
+            if self.value(profile, parser, below)? == Position::TEXT && is_key && place.is_element {
+                profile.note_key(&unquoted(parser.text[start..parser.at].trim_ascii_start()));
             }
-            fields += 1;
             more = parser.more(b'}')?;
-        }
-        if let Some((number, text)) = key.filter(|_| fields > 1 && place.is_element)
-            && let Some((_, profile)) = objects.members.get_mut(number)
-        {
-            profile.note_key(&unquoted(parser.text[text].trim_ascii_start()));
         }
         Ok(())
     }
