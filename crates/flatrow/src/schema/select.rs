@@ -22,7 +22,15 @@ pub(crate) fn select(fields: &Fields, options: &Options) -> Result<Fields, Error
     if let Some(path) = options.select.iter().find(hidden) {
         return Err(Error::invalid("select", format!("{path} is also excluded; drop one")));
     }
-    let kept = prune_fields(fields, &Path::default(), options);
+    // A field of the wrapper was asked for by name already, so it stays unless a path narrows it.
+    let meta =
+        fields.iter().filter(|field| Role::Meta.of(field)).flat_map(|it| children(it.data_type()));
+    let meta = meta.map(|field| Path::new([field.name()]));
+    let unnamed = meta.filter(|meta| {
+        !options.select.is_empty() && !options.select.iter().any(|path| meta.holds(path))
+    });
+    let select = options.select.iter().cloned().chain(unnamed).collect();
+    let kept = prune_fields(fields, &Path::default(), &Options { select, ..options.clone() });
     if kept.iter().all(|field| Role::Generated.of(field)) {
         return Err(Error::invalid("exclude", "it leaves no column; exclude less"));
     }
