@@ -1,14 +1,17 @@
 //! The type table: turns what was seen into Arrow fields that hold all of it.
 
+mod meta;
+mod shaped;
+
 use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, Fields};
-use flatrow::internal::{Role, listing, no_value, notice, unique_names};
+use flatrow::internal::{Role, listing, notice};
 use flatrow::{Notice, Path};
 
-use super::column::JSON_KEY;
-use super::hint::{Hint, ListRule, Reading, Shaping};
-use super::shape::{BOOL, FRACTION, HUGE, LARGE, Member, Object, SMALL, STRING, Shape};
+use self::shaped::was_rewritten;
+use super::hint::{Hint, Reading};
+use super::shape::{BOOL, FRACTION, HUGE, LARGE, Object, SMALL, STRING, Shape};
 use crate::Job;
 use crate::error::{Error, Result};
 use crate::source::caveat::Caveats;
@@ -114,39 +117,6 @@ impl Findings {
             fields.push(Role::Value.mark(self.field(&name, shape, &root.child(&name), hint)));
         }
         fields.into()
-    }
-
-    /// The fields of the wrapper, as one field to follow those of the `records`.
-    pub(crate) fn meta(
-        &mut self,
-        mut shape: Shape,
-        paths: &[Path],
-        records: &Fields,
-        hint: &Hint,
-    ) -> Field {
-        in_order_of(&mut shape, &paths.iter().map(Path::keys).collect::<Vec<_>>());
-        let members = shape.object.map(|object| object.members).unwrap_or_default();
-        let names =
-            records.iter().map(|field| field.name()).chain(members.iter().map(|it| &it.name));
-        let names = unique_names(&names.map(|name| (name.as_str(), ())).collect::<Vec<_>>());
-        let mut fields = Vec::new();
-        for (member, name) in members.into_iter().zip(&names[records.len()..]) {
-            let is_taken = records.iter().any(|field| *field.name() == member.name);
-            let name = if is_taken { name } else { &member.name };
-            let (path, hint) =
-                (Path::new([name]), hint.below(name).map(|it| it.without_list_rules()));
-            let mut field = self.field(name, member.shape, &path, hint.as_ref());
-            if is_taken {
-                field.metadata_mut().insert(JSON_KEY, member.name.clone());
-                self.decide(Decision::MetaClash, &path, ());
-            }
-            fields.push(field);
-        }
-        let is_free = |name: &String| records.iter().all(|field| field.name() != name);
-        let mut names =
-            std::iter::successors(Some("wrapper".to_owned()), |name| Some(format!("{name}_")));
-        let name = names.find(is_free).unwrap_or_default();
-        Role::Meta.mark(Role::Inline.mark(Field::new_struct(name, fields, true)))
     }
 
     pub(crate) fn field(
@@ -272,59 +242,6 @@ impl Findings {
         true
     }
 
-    /// The name of the one field that a pivot's entries have besides their key.
-    fn sole_field(&mut self, pivot: &Object, path: &Path) -> Option<String> {
-        let shapes =
-            pivot.members.iter().flat_map(|key| [Some(&key.shape), key.shape.list.as_deref()]);
-        let entries = shapes.flatten().filter_map(|shape| shape.object.as_ref());
-        let mut names = entries.flat_map(|entry| &entry.members).map(|field| &field.name);
-        let first = names.next();
-        if first.is_none() && !pivot.members.is_empty() {
-            self.refusal = Some(format!("--pivot: {}", no_value(path)));
-        }
-        first.filter(|first| names.all(|name| name == *first)).cloned()
-    }
-
-    /// The field for one key of a pivot. It is a list if the key ever came twice.
-    fn pivoted(
-        &mut self,
-        key: Member,
-        sole: Option<&str>,
-        path: &Path,
-        hint: Option<&Hint>,
-    ) -> Field {
-        let mut entry = key.shape;
-        let repeats = entry.list.take().map(|again| entry.merge(*again)).is_some();
-        let name = if repeats { "item" } else { &key.name };
-        // The path of a key that repeats names the list of its values, not each of them.
-        let of_each = hint.filter(|_| repeats).map(Hint::of_elements);
-        let hint = of_each.as_ref().or(hint);
-        let field = if let Some(sole) = sole {
-            let value = entry.object.and_then(|entry| entry.members.into_iter().next());
-            let value = self.field(sole, value.map(|it| it.shape).unwrap_or_default(), path, hint);
-            if repeats && Role::Shaped.of(&value) {
-                self.refusal = Some(format!(
-                    "the key of {path} comes twice in one list, so that is a list of its values; \
-                     name each value as {}",
-                    path.elements()
-                ));
-            }
-            Field::new_struct(name, vec![Role::Sole.mark(value)], true)
-        } else {
-            // The entries stay structs, which no rule for a list can be about.
-            let unreached = hint.filter(|hint| hint.list.is_some()).map(Hint::without_list_rules);
-            self.field(name, entry, path, unreached.as_ref().or(hint))
-        };
-        if !repeats {
-            return field;
-        }
-        Role::Wraps.mark(self.decide(
-            Decision::RepeatedKey,
-            path,
-            Field::new_list(key.name, field, true),
-        ))
-    }
-
     fn scalar(&mut self, name: &str, shape: &Shape, path: &Path, hint: Option<&Hint>) -> Field {
         let (kinds, moments) = (shape.scalars, shape.moments);
         let reading = hint.and_then(|hint| hint.reading);
@@ -366,40 +283,6 @@ impl Findings {
         self.decisions.push((decision, path.clone()));
         result
     }
-}
-
-/// Whether the rewriter made these values of lists, or for a pivot met only nulls.
-fn was_rewritten(shape: &Shape, rule: &ListRule) -> bool {
-    match (&shape.object, &rule.shaping) {
-        _ if shape.list.is_some() => false,
-        (Some(object), Shaping::Names(names)) => {
-            object.members.len() == names.len()
-                && object.members.iter().all(|it| names.contains(&it.name))
-        }
-        (Some(_), Shaping::Pivot(_)) => true,
-        (None, Shaping::Pivot(_)) => shape.scalars == 0,
-        (None, Shaping::Names(_)) => false,
-    }
-}
-
-/// Sorts the members, at every depth, as the paths name them.
-fn in_order_of(shape: &mut Shape, paths: &[&[String]]) {
-    if let Some(elements) = &mut shape.list {
-        in_order_of(elements, paths);
-    }
-    let Some(object) = &mut shape.object else { return };
-    for member in &mut object.members {
-        let leads_here = |keys: &&[String]| keys.first() == Some(&member.name);
-        if let Some(position) = paths.iter().position(leads_here) {
-            let below: Vec<_> =
-                paths.iter().copied().filter(leads_here).map(|keys| &keys[1..]).collect();
-            member.seen = (0, position as u64);
-            if below.iter().all(|keys| !keys.is_empty()) {
-                in_order_of(&mut member.shape, &below);
-            }
-        }
-    }
-    object.members.sort_by_key(|member| member.seen);
 }
 
 fn keys_are_data(object: &Object, path: &Path) -> bool {
