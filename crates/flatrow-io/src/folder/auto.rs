@@ -8,7 +8,8 @@ use crate::auto::rules::choose;
 use crate::error::Result;
 
 impl Folder {
-    /// The first step. Stored choices hold as long as the typed flags give the same table with them.
+    /// The first step. Stored choices hold as long as the typed flags give the same table with
+    /// them.
     pub(super) fn start(&mut self) -> Result<Step> {
         if !self.job.auto {
             return Ok(self.survey());

@@ -179,8 +179,9 @@ impl Folder {
         self.split_bytes = Some(bytes.max(1));
     }
 
-    /// The next work, once all of the last has been merged: choosing for `auto`, inferring from the new inputs, once
-    /// more for each `parse_json` path and each list to measure, and then converting what has no matching output.
+    /// The next work, once all of the last has been merged: choosing for `auto`, inferring from the
+    /// new inputs, once more for each `parse_json` path and each list to measure, and then
+    /// converting what has no matching output.
     ///
     /// # Errors
     /// If an outcome is missing, the schemas do not merge, or an output is not ours to replace.

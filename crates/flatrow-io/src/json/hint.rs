@@ -88,7 +88,8 @@ impl Hint {
                     leaf.reading.or((*to != CastType::Float64).then_some(Reading::Digits));
             }
         }
-        // Text can be neither narrowed, reshaped nor parsed further; the engine makes those columns.
+        // Text can be neither narrowed, reshaped nor parsed further; the engine makes those
+        // columns.
         let is_whole = |path: &&Path| {
             let narrowed = options
                 .select

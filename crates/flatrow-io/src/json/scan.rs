@@ -187,7 +187,8 @@ impl<'a> Scanner<'a> {
         strings
     }
 
-    /// `text` ends with an opening bracket, directly in the frames. It becomes one if it may be cut.
+    /// `text` ends with an opening bracket, directly in the frames. It becomes one if it may be
+    /// cut.
     #[inline]
     fn open(&mut self, text: &[u8]) {
         let deepest = self.best.as_ref().map_or(MAX_DEPTH, |(_, frames)| frames.len());

@@ -207,7 +207,8 @@ fn unwrapped_values_are_the_plain_ones() {
     });
 }
 
-/// A job that writes a file starts on the types of the first records, and one that describes does not.
+/// A job that writes a file starts on the types of the first records, and one that describes does
+/// not.
 #[test]
 fn dates_come_from_all_records() {
     let texts = [

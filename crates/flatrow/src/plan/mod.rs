@@ -187,7 +187,8 @@ fn repeats(layout: &Layout, level: usize) -> bool {
         || (paired && levels.iter().any(|level| level.children.len() > 1))
 }
 
-/// The plan's notices once a job knows its `records` and `rows`, which the one about lists then gives.
+/// The plan's notices once a job knows its `records` and `rows`, which the one about lists then
+/// gives.
 #[must_use]
 pub fn counted_notices(plan: &Plan, counts: &Counts, records: u64, rows: u64) -> Vec<Notice> {
     let Settled { layout, notices, .. } = &*plan.0;

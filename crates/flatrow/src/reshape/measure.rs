@@ -82,7 +82,8 @@ impl Measures {
         Ok(options.measures)
     }
 
-    /// Adds the keys of a pivot. Any other key, or one that comes twice in a list, is then an error.
+    /// Adds the keys of a pivot. Any other key, or one that comes twice in a list, is then an
+    /// error.
     #[must_use]
     pub fn with_keys(
         mut self,

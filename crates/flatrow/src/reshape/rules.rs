@@ -186,8 +186,8 @@ impl Reshaper {
         }
     }
 
-    /// Whether a counted spread must become a struct: if its list is an inner one, is joined or zipped, or
-    /// some path names one of its columns.
+    /// Whether a counted spread must become a struct: if its list is an inner one, is joined or
+    /// zipped, or some path names one of its columns.
     fn needs_fields(&self, route: &Route, columns: usize) -> bool {
         let zips_columns = self.options.zip.iter().any(|path| path.bare() == route.path);
         route.is_element()

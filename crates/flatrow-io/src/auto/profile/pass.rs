@@ -20,7 +20,8 @@ use crate::{Job, ReadOptions};
 
 /// The weight of one task.
 const TASK: u64 = 1 << 20;
-/// Nothing is built, so a chunk may be small enough to stay in the cache between reading and parsing.
+/// Nothing is built, so a chunk may be small enough to stay in the cache between reading and
+/// parsing.
 const CHUNK_BYTES: usize = 256 << 10;
 
 /// What some inputs hold.

@@ -1,4 +1,5 @@
-//! Profiles a chunk of JSON. It may start and end inside any value, since the records are not known.
+//! Profiles a chunk of JSON. It may start and end inside any value, since the records are not
+//! known.
 
 use std::collections::HashSet;
 

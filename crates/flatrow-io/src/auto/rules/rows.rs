@@ -124,7 +124,8 @@ impl Chooser<'_> {
         self.zipped = Some((path.clone(), names.to_vec()));
     }
 
-    /// Parallel maps share their keys, so those are given once, and each map's values take its name.
+    /// Parallel maps share their keys, so those are given once, and each map's values take its
+    /// name.
     fn name_maps(&mut self, names: &[String], maps: &[Path]) {
         let claims = names.iter().map(String::as_str).chain(["key"]).map(|name| (name, ()));
         let names = unique_names(&claims.collect::<Vec<_>>());

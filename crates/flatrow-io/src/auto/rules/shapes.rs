@@ -27,8 +27,8 @@ pub(super) fn wrappers(root: &Profile) -> Option<Unwrap> {
 }
 
 /// The key field of a list of pairs that is better as columns: each entry has a text key and a
-/// value, and the keys are a modest set. A key that is not called so needs a smaller set, and may not
-/// come twice in a list, whose order would be lost. Dates are a series, not keys.
+/// value, and the keys are a modest set. A key that is not called so needs a smaller set, and may
+/// not come twice in a list, whose order would be lost. Dates are a series, not keys.
 pub(super) fn pivot_key(lists: &Lists) -> Option<&str> {
     const FEW: usize = 20;
     let entries = lists.elements.objects.as_ref().filter(|it| it.count == lists.total)?;

@@ -207,9 +207,9 @@ impl Collection {
     }
 
     /// Many objects are things. They give way to their parts if most have some, and the parts are
-    /// most of them: the more fields of their own there are to repeat, the more so. Rows and columns
-    /// of a table are surer signs than a list of objects. Many parents without a field of their own
-    /// stay, since small parts could no longer be told apart.
+    /// most of them: the more fields of their own there are to repeat, the more so. Rows and
+    /// columns of a table are surer signs than a list of objects. Many parents without a field of
+    /// their own stay, since small parts could no longer be told apart.
     fn outranks_its_parents(&self, count: u64, rest: u64, is_document: bool) -> bool {
         let is_table = matches!(self.kind, Kind::Rows | Kind::Parallel(_));
         let share = match rest.div_ceil(count) {
