@@ -232,8 +232,8 @@ impl Options {
     }
 
     /// Puts in place of each path those that `change` gives for it and its flag.
-    pub(crate) fn map_paths(&mut self, change: &dyn Fn(&str, &Path) -> Vec<Path>) {
-        fn pairs<T: Clone>(rules: &mut Vec<(Path, T)>, change: impl Fn(&Path) -> Vec<Path>) {
+    pub(crate) fn map_paths(&mut self, mut change: impl FnMut(&str, &Path) -> Vec<Path>) {
+        fn pairs<T: Clone>(rules: &mut Vec<(Path, T)>, mut change: impl FnMut(&Path) -> Vec<Path>) {
             let each = |(path, rule): (Path, T)| {
                 change(&path).into_iter().map(move |path| (path, rule.clone()))
             };

@@ -60,7 +60,7 @@ impl Reshaper {
         }
         self.options.spread = std::mem::take(&mut self.spreads);
         let fields = &self.fields;
-        self.options.map_paths(&|_, path| {
+        self.options.map_paths(|_, path| {
             let has_brackets = *path != path.bare() && !has_path(fields, path);
             let route = has_brackets.then(|| Route::new(fields, "", path).ok()).flatten();
             vec![route.map_or_else(|| path.clone(), |route| route.path)]
@@ -96,7 +96,7 @@ impl Reshaper {
         })?;
         let path = path.clone();
         let option = rule.option();
-        options.map_paths(&|other_option, other| {
+        options.map_paths(|other_option, other| {
             Vec::from_iter((other_option != option || *other != path).then(|| other.clone()))
         });
         Some((path, rule))
@@ -162,9 +162,8 @@ impl Reshaper {
             (Rule::First | Rule::Json, _) => {
                 // What were the elements of this list are now the field itself.
                 let inner = path.elements();
-                self.options.map_paths(&|_, other| {
-                    vec![if *other == inner { path } else { other }.clone()]
-                });
+                self.options
+                    .map_paths(|_, other| vec![if *other == inner { path } else { other }.clone()]);
                 (Change::First, Field::clone(&item).with_nullable(true))
             }
         };
@@ -210,12 +209,12 @@ impl Reshaper {
     /// rule of the same flag has that number.
     fn number_paths(&mut self, route: &Route, columns: usize) {
         let (mut options, depth) = (self.options.clone(), route.path.keys().len());
-        let given = std::cell::RefCell::new(Vec::new());
-        options.map_paths(&|option, path| {
-            given.borrow_mut().push((option.to_owned(), path.clone()));
+        let mut given = Vec::new();
+        options.map_paths(|option, path| {
+            given.push((option.to_owned(), path.clone()));
             vec![path.clone()]
         });
-        options.map_paths(&|option, path| {
+        options.map_paths(|option, path| {
             let is_inside = path.keys().len() > depth
                 || option == "cast"
                 || (option == "zip" && !holds_lists(route));
@@ -230,9 +229,7 @@ impl Reshaper {
                     [route.path.keys(), &[position.to_string()], &path.keys()[depth..]].concat(),
                 )
             });
-            numbered
-                .filter(|path| !given.borrow().contains(&(option.to_owned(), path.clone())))
-                .collect()
+            numbered.filter(|path| !given.contains(&(option.to_owned(), path.clone()))).collect()
         });
         self.options = options;
     }
