@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use ahash::HashMap;
 use arrow_array::{ArrayRef, RecordBatch, StructArray};
 use arrow_schema::{ArrowError, DataType, Field, Fields, Schema};
-use foldhash::HashMap;
 
 use super::pivot::Pivot;
 use super::rules::Reshaper;

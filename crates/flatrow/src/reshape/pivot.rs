@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
+use ahash::HashMap;
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, ListArray, UInt64Array};
 use arrow_buffer::{NullBuffer, OffsetBuffer};
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields};
 use arrow_select::take::take;
-use foldhash::HashMap;
 
 use super::measure::Key;
 use super::{Lists, part, structure};
