@@ -166,6 +166,13 @@ def test_notices_are_warnings_and_come_once():
     assert {warning.filename for warning in caught} == {__file__}
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_list_that_gives_rows_is_no_cause_for_a_warning():
+    stream = flatrow.flatten([{"id": 7, "tags": ["a", "b"]}])
+    assert stream.to_arrow().num_rows == 2
+    assert stream.notices == []
+
+
 def test_errors_have_their_own_classes(tmp_path):
     circle = {}
     circle["self"] = circle

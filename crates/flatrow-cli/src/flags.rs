@@ -204,7 +204,7 @@ impl Running {
 impl Common {
     pub(crate) fn job(&self) -> Job {
         let mut job = self.running.job();
-        job.auto = self.auto;
+        (job.auto, job.explains_rows) = (self.auto, true);
         let (options, shaping) = (&mut job.options, &self.shaping);
         options.select.clone_from(&shaping.select);
         options.exclude.clone_from(&shaping.exclude);

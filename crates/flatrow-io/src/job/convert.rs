@@ -115,7 +115,11 @@ impl Conversion<'_> {
         let layout = self.shaper.layout();
         let (planned, columns) = match &self.shaper {
             Shaper::Flat(plan) => {
-                let notices = counted_notices(plan, &tally.counts, tally.records, tally.rows);
+                let notices = if self.job.explains_rows {
+                    counted_notices(plan, &tally.counts, tally.records, tally.rows)
+                } else {
+                    plan.notices().to_vec()
+                };
                 (notices, plan.schema().fields().len())
             }
             Shaper::Linked(plan) => (

@@ -36,6 +36,7 @@ pub(crate) const NO_RECORDS: &str = "the input has no records";
 /// Its format and compression are found from its content.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
+#[expect(clippy::struct_excessive_bools, reason = "they are independent switches")]
 pub struct Job {
     /// How nested data becomes flat.
     pub options: Options,
@@ -55,6 +56,10 @@ pub struct Job {
     /// Lets tests reach chunk borders with small inputs.
     #[doc(hidden)]
     pub chunk_bytes: Option<usize>,
+    /// Adds a notice of how far lists multiplied the rows. It is for a person at the command: a
+    /// program may take any notice for a warning.
+    #[doc(hidden)]
+    pub explains_rows: bool,
     /// What `auto` chose, once that is among the options.
     pub(crate) choices: Option<Arc<Choices>>,
     /// Whether JSON is cut without regard to records, which are not known yet.
