@@ -276,6 +276,16 @@ impl Binder<'_> {
     }
 }
 
+/// Which of `len` elements lie in one of the lists.
+#[must_use]
+pub fn covered(lists: &Extents, len: usize) -> NullBuffer {
+    let mut is_covered = vec![false; len];
+    for list in lists {
+        is_covered[list.clone()].fill(true);
+    }
+    is_covered.into()
+}
+
 fn nth_indices(lists: &Extents, position: usize) -> UInt64Array {
     lists.iter().map(|list| list.clone().nth(position).map(|element| element as u64)).collect()
 }

@@ -67,7 +67,7 @@ pub use tables::{Table, Tables};
 /// What the other flatrow crates need of this one. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::bind::{bad_records, extents, masked, open, reshaped};
+    pub use crate::bind::{bad_records, covered, extents, masked, open, reshaped};
     pub use crate::cast::{parse_decimal, parse_timestamp};
     pub use crate::counts::{Counts, counted};
     pub use crate::notice::{listing, notice};

@@ -4,7 +4,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_buffer::NullBuffer;
 use arrow_schema::{ArrowError, Field};
-use flatrow::internal::{Counts, Layout, Speller, children, element, open, reshaped};
+use flatrow::internal::{Counts, Layout, Speller, children, covered, element, open, reshaped};
 
 use super::Job;
 use crate::Phase;
@@ -75,12 +75,10 @@ impl Stats {
         self.filled += (array.len() - shown.as_ref().map_or(0, NullBuffer::null_count)) as u64;
         if let Some(item) = element(array.data_type()) {
             let (values, extents) = open(array, shown.as_ref());
-            let mut inner = vec![false; values.len()];
+            let inner = covered(&extents, values.len());
             for extent in rows.map(|row| extents[row].clone()) {
                 self.add_lengths((extent.len(), extent.len(), extent.len() as u64));
-                inner[extent].fill(true);
             }
-            let inner = NullBuffer::from(inner);
             self.below.resize_with(1, Self::default);
             return self.below[0].add(
                 &item,

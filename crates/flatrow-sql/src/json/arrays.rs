@@ -8,7 +8,7 @@ use datafusion::arrow::array::{
 };
 use datafusion::arrow::compute::take;
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef};
-use flatrow::internal::{Cell, Speller, element, masked, open};
+use flatrow::internal::{Cell, Speller, covered, element, masked, open};
 use flatrow_io::internal::JsonKind;
 
 use super::path::{JsonPath, Step};
@@ -113,11 +113,8 @@ impl Arrays {
         let (mut values, keys, extents) = self.entries(item)?;
         // A value that a null list hides must not fail a conversion.
         if extents.iter().map(Range::len).sum::<usize>() < values.array.len() {
-            let mut shown = vec![false; values.array.len()];
-            for extent in &extents {
-                shown[extent.clone()].fill(true);
-            }
-            values.array = masked(&values.array, Some(&shown.into()))?;
+            let shown = covered(&extents, values.array.len());
+            values.array = masked(&values.array, Some(&shown))?;
         }
         let positions = || {
             let mut positions = vec![0; values.array.len()];

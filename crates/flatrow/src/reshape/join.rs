@@ -9,7 +9,7 @@ use arrow_buffer::NullBuffer;
 use arrow_schema::{ArrowError, DataType, Field};
 
 use super::{Lists, structure};
-use crate::bind::{Extents, masked, open};
+use crate::bind::{Extents, covered, masked, open};
 use crate::counts::count;
 use crate::schema::conform::conform;
 use crate::schema::{Role, children, element};
@@ -52,12 +52,8 @@ impl Joiner<'_> {
         groups: &Extents,
     ) -> Result<ArrayRef, ArrowError> {
         if let Some(item) = element(values.data_type()) {
-            let mut shown = vec![false; values.len()];
-            for group in groups {
-                shown[group.clone()].fill(true);
-            }
             let lists = conform(values, &DataType::LargeList(item.clone()))?;
-            let (elements, inner) = open(&lists, Some(&shown.into()));
+            let (elements, inner) = open(&lists, Some(&covered(groups, values.len())));
             let texts = self.join(&item, &elements, &inner)?;
             // The texts hold `between` by our own doing.
             return Joiner { ambiguous: 0, ..*self }.join(&joined_field(field), &texts, groups);

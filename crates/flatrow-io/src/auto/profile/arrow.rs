@@ -4,7 +4,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef};
 use arrow_buffer::NullBuffer;
 use arrow_schema::{ArrowError, DataType, Field};
-use flatrow::internal::{Speller, children, element, open};
+use flatrow::internal::{Speller, children, covered, element, open};
 
 use super::{ENTRY_FIELDS, Profile, is_value_name};
 
@@ -27,23 +27,17 @@ pub(super) fn observe(
     if let Some(item) = element(field.data_type()).filter(|_| field.extension_type_name().is_none())
     {
         let (values, extents) = open(array, shown.as_ref());
-        let (lists, mut inner) = (profile.lists.get_or_insert_default(), vec![false; values.len()]);
+        let inner = covered(&extents, values.len());
+        let lists = profile.lists.get_or_insert_default();
         lists.count += count;
         lists.is_map |= matches!(field.data_type(), DataType::Map(..));
         for (row, extent) in extents.into_iter().enumerate() {
             lists.note_length(extent.len() as u64);
             lists.note_elements(extent.len() as u64, batch.wrapping_add(row as u64));
-            inner[extent].fill(true);
         }
         let is_entry =
             children(item.data_type()).len() <= ENTRY_FIELDS && item.data_type().is_nested();
-        return observe(
-            &mut lists.elements,
-            (&item, &values),
-            Some(&inner.into()),
-            batch,
-            is_entry,
-        );
+        return observe(&mut lists.elements, (&item, &values), Some(&inner), batch, is_entry);
     }
     match leaf {
         _ if field.extension_type_name().is_some() => profile.others += count,
