@@ -1,6 +1,7 @@
 //! Tests of the engine through its public API.
 #![expect(clippy::unwrap_used, reason = "a panic is a failed test")]
 
+mod leaves;
 mod lists;
 mod properties;
 mod reference;
