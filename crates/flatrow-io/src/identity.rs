@@ -5,7 +5,7 @@
 
 use std::path::Path;
 
-use crate::address::{display, url};
+use crate::base::address::{display, url};
 use crate::output::real_path;
 
 /// The identity of what a path or URL names. That need not exist.

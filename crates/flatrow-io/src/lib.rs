@@ -28,13 +28,10 @@
 //! | the same for each file of a folder, resumably | `folder` |
 //! | reach stores and Cosmos DB (the `cloud` feature) | `cloud` |
 
-mod address;
 mod auto;
-mod blocks;
+mod base;
 #[cfg(feature = "cloud")]
 mod cloud;
-mod count;
-mod error;
 mod folder;
 mod geometry;
 mod identity;
@@ -42,38 +39,51 @@ mod input;
 mod job;
 mod json;
 mod moment;
-mod monitor;
 mod output;
-mod parallel;
 mod parquet_schema;
-mod settings;
 mod sink;
 mod source;
-mod terminal;
 
-pub use error::{Error, ErrorKind};
-pub use folder::{Folder, Outcome, Step};
-pub use job::{Description, Job, Summary};
-pub use monitor::{Monitor, Phase, Progress};
-pub use settings::{Compression, Format, OnError, ReadOptions, Unwrap, WriteOptions};
+pub use self::base::error::{Error, ErrorKind};
+pub use self::base::monitor::{Monitor, Phase, Progress};
+pub use self::base::settings::{Compression, Format, OnError, ReadOptions, Unwrap, WriteOptions};
+pub use self::folder::{Folder, Outcome, Step};
+pub use self::job::{Description, Job, Summary};
 
 /// What the other flatrow crates need of this one. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::address::{display, join, redact};
-    pub use crate::auto::choices::{CHOSEN, Goal};
+    pub use crate::auto::choices::Goal;
+    pub use crate::base::address::display;
+    pub use crate::base::address::join;
+    pub use crate::base::address::redact;
+    pub use crate::base::parallel::with_stack;
+    pub use crate::base::parallel::with_stack_while;
+    pub use crate::base::terminal::CHOSEN;
+    pub use crate::base::terminal::height;
+    pub use crate::base::terminal::printable;
+    pub use crate::base::terminal::wrapped;
     pub use crate::job::Written;
-    pub use crate::job::lazy::{FlatStream, Flattening, Inputs, Loaded};
-    pub use crate::job::raw::{Raw, RawFile, Unit, has_files, read_raw};
+    pub use crate::job::lazy::FlatStream;
+    pub use crate::job::lazy::Flattening;
+    pub use crate::job::lazy::Inputs;
+    pub use crate::job::lazy::Loaded;
+    pub use crate::job::raw::Raw;
+    pub use crate::job::raw::RawFile;
+    pub use crate::job::raw::Unit;
+    pub use crate::job::raw::has_files;
+    pub use crate::job::raw::read_raw;
     pub use crate::job::read::read_only;
-    pub use crate::job::stream::{flatten_batches, preview_batches, write_batches};
-    pub use crate::json::value::{JsonKind, JsonValue};
+    pub use crate::job::stream::flatten_batches;
+    pub use crate::job::stream::preview_batches;
+    pub use crate::job::stream::write_batches;
+    pub use crate::json::value::JsonKind;
+    pub use crate::json::value::JsonValue;
     pub use crate::output::remove_temporary_files;
-    pub use crate::parallel::{with_stack, with_stack_while};
     pub use crate::sink::preview::Preview;
-    pub use crate::source::measures::{add_measure, measure_batch};
+    pub use crate::source::measures::add_measure;
+    pub use crate::source::measures::measure_batch;
     pub use crate::source::pandas::RangeIndex;
-    pub use crate::terminal::{height, printable, wrapped};
 }
 
 #[cfg(doctest)]

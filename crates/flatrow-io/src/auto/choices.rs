@@ -4,8 +4,9 @@ use flatrow::internal::{listing, notice};
 use flatrow::{Notice, Path, Siblings};
 use serde::{Deserialize, Serialize};
 
-use crate::terminal::shell_word;
-use crate::{Job, Unwrap};
+use crate::Job;
+use crate::base::settings::Unwrap;
+use crate::base::terminal::{CHOSEN, shell_word};
 
 /// What the job makes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -187,6 +188,3 @@ impl Choices {
         notices.into_iter().map(notice).collect()
     }
 }
-
-/// How the notice starts that has the flags, ready for a shell.
-pub const CHOSEN: &str = "chosen flags: ";

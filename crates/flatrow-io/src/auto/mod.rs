@@ -9,9 +9,10 @@ use std::borrow::Cow;
 
 use self::choices::Goal;
 use self::profile::Profiled;
-use crate::error::Result;
+use crate::Job;
+use crate::base::error::Result;
+use crate::base::monitor::Phase;
 use crate::input::{Input, total_size};
-use crate::{Job, Phase};
 
 impl Job {
     /// The job with the flags that `auto` chooses for these inputs, or itself without `auto`.

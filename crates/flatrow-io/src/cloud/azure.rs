@@ -8,7 +8,7 @@ use object_store::azure::AzureConfigKey as Key;
 
 use super::credentials::variable;
 use super::locate::{Url, is_name};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 pub(super) type Settings = HashMap<Key, String>;
 

@@ -14,7 +14,7 @@ use super::failure::unbuilt;
 use super::locate::{Service, Url};
 use super::patience::retries;
 use super::transport::Connector;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 pub(super) fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().filter(|value| !value.is_empty())

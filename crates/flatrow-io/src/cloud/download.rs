@@ -17,11 +17,11 @@ use super::store::version;
 use super::transport::Transcoded;
 use super::{Pending, failure, start, wait};
 use crate::Monitor;
-use crate::error::{Cause, Error, Result};
+use crate::base::error::{Cause, Error, Result};
+use crate::base::parallel::lock;
 use crate::input::local::Spool;
 use crate::input::memory::Memory;
 use crate::input::{Blob, Input, Location};
-use crate::parallel::lock;
 
 /// An object up to this size is fetched in one request when it is opened.
 const SMALL: u64 = 128 << 10;

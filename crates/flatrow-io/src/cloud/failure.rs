@@ -7,7 +7,7 @@ use std::io;
 use object_store::client::HttpError;
 
 use super::patience::is_passing;
-use crate::address::redact;
+use crate::base::address::redact;
 
 const WRONG_REGION: &str = "the bucket is in another region; set AWS_REGION, or check the endpoint";
 pub(super) const NOT_ALLOWED: &str =

@@ -15,7 +15,7 @@ use super::store::version;
 use super::transport::Connector;
 use super::{client, failure, refusal, wait};
 use crate::Job;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::input::Input;
 use crate::input::local::Spool;
 

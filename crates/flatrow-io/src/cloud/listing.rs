@@ -6,7 +6,7 @@ use super::failure::NOT_ALLOWED;
 use super::locate::Service;
 use super::{Store, failure, keys, wait};
 use crate::Job;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::input::Input;
 use crate::input::list::{Pattern, is_pattern};
 use crate::input::table_format::{self, Found, Surroundings, Table};

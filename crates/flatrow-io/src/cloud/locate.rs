@@ -10,8 +10,8 @@ use percent_encoding::percent_decode_str;
 
 use super::azure;
 use super::credentials::variable;
-use crate::address::display;
-use crate::error::{Error, Result};
+use crate::base::address::display;
+use crate::base::error::{Error, Result};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) enum Service {

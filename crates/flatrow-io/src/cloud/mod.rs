@@ -27,7 +27,7 @@ use tokio::runtime::{Builder, Runtime};
 use self::failure::{failure, refusal};
 use self::locate::{Service, Url};
 pub(crate) use self::store::Store;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::input::Input;
 use crate::{Job, Monitor};
 
@@ -87,7 +87,9 @@ impl<T> Pending<T> {
                 Ok(answer) => return Ok(answer),
                 Err(mpsc::RecvTimeoutError::Timeout) => monitor.check()?,
                 Err(_) => {
-                    return Err(crate::error::Cause::Internal("a request died".to_owned()).into());
+                    return Err(
+                        crate::base::error::Cause::Internal("a request died".to_owned()).into()
+                    );
                 }
             }
         }

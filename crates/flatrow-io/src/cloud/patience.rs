@@ -9,7 +9,7 @@ use object_store::{BackoffConfig, RetryConfig};
 use reqwest::{RequestBuilder, Response};
 
 use super::failure::{failure, is_certificate};
-use crate::parallel::lock;
+use crate::base::parallel::lock;
 
 /// A request that keeps failing is repeated for this long.
 const RETRY_FOR: Duration = Duration::from_secs(90);

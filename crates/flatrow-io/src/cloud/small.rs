@@ -8,8 +8,8 @@ use bytes::Bytes;
 
 use super::{Pending, start};
 use crate::Monitor;
-use crate::error::Result;
-use crate::parallel::lock;
+use crate::base::error::Result;
+use crate::base::parallel::lock;
 
 /// An object up to this size is fetched whole, if it is one of several.
 pub(super) const LARGEST: u64 = 1 << 20;

@@ -11,7 +11,7 @@ use super::locate::Url;
 use super::small::Shelf;
 use super::upload::Upload;
 use super::{credentials, failure, keys, wait};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::input::{Input, unreadable};
 use crate::output::Output;
 use crate::{Job, Monitor};

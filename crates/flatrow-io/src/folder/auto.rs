@@ -5,7 +5,7 @@ use super::step::{Step, Work};
 use super::{Folder, Stage};
 use crate::auto::choices::Goal;
 use crate::auto::rules::choose;
-use crate::error::Result;
+use crate::base::error::Result;
 
 impl Folder {
     /// The first step. Stored choices hold as long as the typed flags give the same table with

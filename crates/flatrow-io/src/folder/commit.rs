@@ -7,10 +7,10 @@ use flatrow::internal::{listing, notice};
 use super::manifest::Receipt;
 use super::{Folder, Outcome, Stage, place};
 use crate::Summary;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::base::parallel::with_stack;
 use crate::job::convert::{Conversion, Shaper};
 use crate::output::Output;
-use crate::parallel::with_stack;
 use crate::sink::Sink;
 
 impl Folder {

@@ -13,9 +13,9 @@ use super::manifest::{FINDING_RECORDS, Receipt, STORING, Stamp, options_of};
 use super::recognise::{Claim, Member, local_file};
 use super::retype::Retyping;
 use super::step::{Handle, Task};
-use crate::Format;
-use crate::address::url;
-use crate::error::Result;
+use crate::base::address::url;
+use crate::base::error::Result;
+use crate::base::settings::Format;
 use crate::input::Input;
 use crate::input::list::Finder;
 

@@ -12,8 +12,8 @@ use super::Folder;
 use super::manifest::{Receipt, Stamp};
 use super::recognise::{Claim, Member, fingerprint, local_file};
 use super::stems::input_key;
-use crate::address::url;
-use crate::error::Result;
+use crate::base::address::url;
+use crate::base::error::Result;
 use crate::identity::{below, identity, local_path};
 use crate::input::list::{Pattern, is_pattern, split_pattern};
 

@@ -14,15 +14,16 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::place::{self, Contents, OWN, Place};
+use crate::Job;
 use crate::auto::choices::Choices;
-use crate::error::{Cause, Error, Result};
+use crate::base::error::{Cause, Error, Result};
+use crate::base::settings::Format;
 use crate::input::{Input, Lookahead};
 use crate::json::column::JSON_KEY;
 use crate::json::shape::Shape;
 use crate::source::measures::SavedMeasure;
 use crate::source::saved::{SavedField, versioned};
 use crate::source::survey::Survey;
-use crate::{Format, Job};
 
 const VERSION: u64 = 1;
 

@@ -28,15 +28,16 @@ use self::recognise::Member;
 use self::stems::{Located, locate};
 use self::step::{Handle, Target, Task, Work};
 pub use self::step::{Outcome, Step};
-use crate::address::{join, url};
-use crate::error::{Cause, Error, Result};
+use crate::base::address::{join, url};
+use crate::base::error::{Cause, Error, Result};
+use crate::base::parallel::with_stack;
+use crate::base::settings::Format;
 use crate::identity::{below, identity};
 use crate::job::lazy::Inputs;
-use crate::parallel::with_stack;
 use crate::source::saved::{SavedSchema, save};
 use crate::source::survey::Survey;
 use crate::source::{Layout, Source};
-use crate::{Format, Job, Summary};
+use crate::{Job, Summary};
 
 /// A job that writes one output for each input, taken apart so that a cluster can run it.
 /// [`Job::flatten`] does the same on one machine.

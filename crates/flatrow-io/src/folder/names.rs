@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use super::place::OWN;
-use crate::address::display;
-use crate::error::{Error, Result};
+use crate::base::address::display;
+use crate::base::error::{Error, Result};
 use crate::identity::{below, identity};
 use crate::input::Input;
 use crate::input::list::is_hidden;

@@ -6,8 +6,8 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use crate::Job;
-use crate::address::{display, url};
-use crate::error::{Error, Result};
+use crate::base::address::{display, url};
+use crate::base::error::{Error, Result};
 use crate::input::{BlobReader, Input, local};
 use crate::output::{Output, create_folder, sync_folder};
 
@@ -33,7 +33,7 @@ impl Place {
             #[cfg(feature = "cloud")]
             Some(url) => crate::cloud::Store::open(job, url).map(Self::Remote),
             #[cfg(not(feature = "cloud"))]
-            Some(_) => Err(crate::address::unsupported(folder)),
+            Some(_) => Err(crate::base::address::unsupported(folder)),
         }
     }
 

@@ -14,8 +14,8 @@ use super::manifest::{Manifest, Receipt, Stamp};
 use super::names::check_unshared;
 use super::place::OWN;
 use super::stems::{Located, Stems, distinct};
-use crate::address::url;
-use crate::error::{Error, Result};
+use crate::base::address::url;
+use crate::base::error::{Error, Result};
 use crate::identity::{below, identity, local_path};
 use crate::input::{Input, local, read_range};
 

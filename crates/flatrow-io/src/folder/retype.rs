@@ -10,7 +10,7 @@ use flatrow::internal::{conform, element, same_name};
 use serde::{Deserialize, Serialize};
 
 use super::manifest::Table;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::source::merge::widen;
 use crate::source::saved::load;
 use crate::{Job, geometry};

@@ -12,21 +12,22 @@ use super::place::{OWN, Place};
 use super::recognise::fingerprint;
 use super::retype::Retyping;
 use super::step::{Outcome, Step, Task, Work};
+use crate::Job;
 use crate::auto::profile::Profiled;
-use crate::error::{Cause, Error, ErrorKind, Result};
+use crate::base::error::{Cause, Error, ErrorKind, Result};
+use crate::base::parallel::{Outbox, ordered, with_stack};
+use crate::base::report::Tally;
+use crate::base::settings::Format;
 use crate::input::{Input, Lookahead, list, total_size};
 use crate::job::convert::{Conversion, Shaper};
 use crate::output::Output;
-use crate::parallel::{Outbox, ordered, with_stack};
 use crate::sink::parquet::types::stored;
 use crate::sink::{Sink, Writer};
 use crate::source::measures::SavedMeasure;
 use crate::source::pieces::{Piece, Pieces};
-use crate::source::report::Tally;
 use crate::source::saved::SavedSchema;
 use crate::source::survey::Survey;
 use crate::source::{Layout, Numbers, Source, Trust};
-use crate::{Format, Job};
 
 /// A file above this size may get all threads to itself.
 const LARGE: u64 = 8 << 20;
@@ -241,7 +242,7 @@ impl Converter<'_> {
         writer: &mut dyn Writer,
     ) -> Result<(Receipt, Tally)> {
         let (job, [input]) = (self.conversion.job, inputs);
-        let skips = job.read.on_error == crate::OnError::Skip;
+        let skips = job.read.on_error == crate::base::settings::OnError::Skip;
         let rejects =
             skips.then(|| self.place.create(&Receipt::rejects_of(&task.output))).transpose()?;
         // The weight is not known here; columns and compressed text weigh several times their size.

@@ -7,7 +7,7 @@ use super::manifest::{Groups, Receipt, Stamp};
 use super::names::check_unshared;
 use super::recognise::{Claim, Member};
 use super::step::Task;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::source::pieces::Pieces;
 
 impl Folder {
@@ -24,8 +24,9 @@ impl Folder {
         let (write, by_stem) = (&self.job.write, self.receipts_by_stem());
         let ours: HashMap<_, _> =
             self.manifest.outputs.iter().map(|receipt| (&receipt.output, receipt)).collect();
-        let shown =
-            |output: &str| crate::address::display(&crate::address::join(&self.output, output));
+        let shown = |output: &str| {
+            crate::base::address::display(&crate::base::address::join(&self.output, output))
+        };
         for task in tasks.into_iter().filter(|_| !write.overwrite) {
             let Member { input, claim, .. } = &self.members[task.position];
             let in_the_way = ours.get(&task.output).copied();

@@ -6,7 +6,7 @@ use std::path::{PathBuf, is_separator};
 
 use super::manifest::Receipt;
 use super::names::{partitions, stem};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::identity::{below, identity};
 use crate::input::Input;
 

@@ -6,15 +6,15 @@ use serde::{Deserialize, Serialize};
 
 use super::manifest::{Groups, Receipt, Stamp, to_json};
 use super::retype::Retyping;
-use crate::Phase;
 use crate::auto::choices::Choices;
 use crate::auto::profile::Profiled;
-use crate::error::{Cause, Error, Result};
+use crate::base::error::{Cause, Error, Result};
+use crate::base::monitor::Phase;
+use crate::base::parallel::with_stack;
+use crate::base::report::Tally;
 use crate::input::{Input, list};
 use crate::json::shape::Shape;
-use crate::parallel::with_stack;
 use crate::source::measures::SavedMeasure;
-use crate::source::report::Tally;
 use crate::source::saved::SavedSchema;
 use crate::source::survey::Survey;
 
@@ -51,7 +51,7 @@ pub(super) struct Target {
 
 impl std::fmt::Debug for Target {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&crate::address::display(&self.folder))
+        f.write_str(&crate::base::address::display(&self.folder))
     }
 }
 
@@ -238,6 +238,6 @@ impl Step {
 impl Task {
     pub(super) fn size(&self) -> u64 {
         let (start, end, all) = self.groups.unwrap_or((0, 1, 1));
-        crate::source::scale(self.input.stamp.size, (end - start) as u64, all as u64)
+        crate::base::arithmetic::scale(self.input.stamp.size, (end - start) as u64, all as u64)
     }
 }

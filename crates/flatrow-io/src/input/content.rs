@@ -4,8 +4,9 @@ use std::io::{self, BufReader, Cursor, Read};
 use std::sync::Arc;
 
 use super::{Blob, BlobReader, Input, encoding, local};
-use crate::error::{Error, Result};
-use crate::{Job, Monitor};
+use crate::Job;
+use crate::base::error::{Error, Result};
+use crate::base::monitor::Monitor;
 
 pub(crate) type Stream = Box<dyn Read + Send>;
 

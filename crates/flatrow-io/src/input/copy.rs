@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::{Blob, Input, Location};
-use crate::error::Result;
+use crate::base::error::Result;
 
 struct Copied {
     blob: Arc<dyn Blob>,

@@ -9,7 +9,7 @@ use globset::{GlobBuilder, GlobMatcher};
 use super::table_format::{self, Found, Surroundings, Table};
 use super::{Input, local, unreadable};
 use crate::Job;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::identity::identity;
 use crate::output::real_path;
 
@@ -29,11 +29,11 @@ pub(crate) fn list(job: &Job, named: &[PathBuf]) -> Result<Vec<Input>> {
 
 /// The inputs that one name gives, even those of a table that may not be read as bare files.
 pub(crate) fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
-    match crate::address::url(path) {
+    match crate::base::address::url(path) {
         #[cfg(feature = "cloud")]
         Some(url) => return crate::cloud::list(job, url),
         #[cfg(not(feature = "cloud"))]
-        Some(_) => return Err(crate::address::unsupported(path)),
+        Some(_) => return Err(crate::base::address::unsupported(path)),
         None => {}
     }
     let name = path.display().to_string();
@@ -93,15 +93,15 @@ impl<'a> Finder<'a> {
     pub(crate) fn find(&self, address: &Path) -> Result<Input> {
         self.job.monitor.check()?;
         #[cfg(feature = "cloud")]
-        if let Some(url) = crate::address::url(address) {
-            let mut store = crate::parallel::lock(&self.store).clone();
+        if let Some(url) = crate::base::address::url(address) {
+            let mut store = crate::base::parallel::lock(&self.store).clone();
             let found = crate::cloud::find(self.job, url, &mut store);
-            *crate::parallel::lock(&self.store) = store;
+            *crate::base::parallel::lock(&self.store) = store;
             return found;
         }
         let metadata = address
             .metadata()
-            .map_err(|source| Error::io("read", crate::address::display(address), source))?;
+            .map_err(|source| Error::io("read", crate::base::address::display(address), source))?;
         Ok(local::file(address.to_owned(), Vec::new(), &metadata))
     }
 }

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
 use super::{Blob, Input, Location, copy};
-use crate::Monitor;
-use crate::error::{Cause, Error, Result};
+use crate::base::error::{Cause, Error, Result};
+use crate::base::monitor::Monitor;
 use crate::identity::identity;
 
 #[derive(Debug)]

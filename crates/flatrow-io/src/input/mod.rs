@@ -17,7 +17,7 @@ use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::json::surroundings::Surroundings;
 
 /// One file, object or stream.

@@ -11,7 +11,7 @@ use serde_json::Value;
 
 use super::{Input, content};
 use crate::Job;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 /// Why reading an input as a bare file may give wrong rows.
 #[derive(Debug)]

@@ -5,7 +5,7 @@ use std::io;
 use std::sync::Arc;
 
 use super::{Blob, Input, Location};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 #[derive(Debug)]
 struct Unreadable {

@@ -7,16 +7,17 @@ use flatrow::Plan;
 use flatrow::internal::{Layout, Rows, Split, TablePlan, counted_notices, layout_of, windows};
 
 use super::{Job, Summary, Written};
-use crate::error::Result;
+use crate::base::arithmetic::scale;
+use crate::base::error::Result;
+use crate::base::parallel::{Outbox, lock, ordered_ahead};
+use crate::base::report::Tally;
 use crate::input::Input;
 use crate::output::Output;
-use crate::parallel::{Outbox, lock, ordered_ahead};
 use crate::sink::{Encoder, Part, Sink};
 use crate::source::pieces::Morsel;
-use crate::source::report::Tally;
 use crate::source::scan::{Event, Scan};
 use crate::source::survey::check_wrapper;
-use crate::source::{Numbers, Source, scale};
+use crate::source::{Numbers, Source};
 
 /// Morsels up to this weight are read ahead, up to that weight in all.
 const LIGHT: u64 = 1 << 20;
@@ -74,7 +75,7 @@ impl Conversion<'_> {
         if matches!(self.sinks[0], Sink::Parquet(_)) {
             scan.numbers = Numbers::Keys;
         }
-        let skips = job.read.on_error == crate::OnError::Skip;
+        let skips = job.read.on_error == crate::base::settings::OnError::Skip;
         scan.screen =
             Some(self.shaper.layout()).filter(|layout| skips && !layout.reshaping.is_empty());
         scan.writes_metadata = !matches!(self.sinks[0], Sink::Text(_));

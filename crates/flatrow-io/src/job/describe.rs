@@ -11,13 +11,13 @@ use super::lazy::{Flattening, Inputs};
 use super::stats::Stats;
 use super::{Job, owned, tree};
 use crate::auto::choices::Goal;
-use crate::error::{Cause, Result};
+use crate::base::error::{Cause, Result};
+use crate::base::parallel::with_stack;
+use crate::base::report::Tally;
+use crate::base::terminal::{printable, wrapped};
 use crate::input::{Input, table_format};
-use crate::parallel::with_stack;
-use crate::source::report::Tally;
 use crate::source::saved::SavedSchema;
 use crate::source::{Source, Types};
-use crate::terminal::{printable, wrapped};
 
 /// What some inputs hold, and what [`Job::flatten`] would make of it. It displays as a tree.
 #[derive(Debug, Clone)]
@@ -53,7 +53,7 @@ impl Job {
         how: fn(&Flattening) -> Result<Description>,
     ) -> Result<Description> {
         if self.read.rejects.is_some() {
-            return Err(crate::Error::usage(
+            return Err(crate::base::error::Error::usage(
                 "--rejects applies where records are converted; drop it",
             ));
         }

@@ -6,13 +6,14 @@ use super::convert::{Conversion, Shaper};
 use super::lazy::Inputs;
 use super::{Job, Summary, owned};
 use crate::auto::choices::Goal;
-use crate::error::{Cause, Error, ErrorKind, Result};
+use crate::base::error::{Cause, Error, ErrorKind, Result};
+use crate::base::monitor::Phase;
+use crate::base::parallel::with_stack;
+use crate::base::settings::Format;
 use crate::input::{Input, total_size};
 use crate::output::{self, Output};
-use crate::parallel::with_stack;
 use crate::sink::Sink;
 use crate::source::{Layout, Source, Trust};
-use crate::{Format, Phase};
 
 impl Job {
     /// Flattens the inputs into one table. `-` as the output is standard output.
@@ -35,7 +36,7 @@ impl Job {
     /// [`flatten`](Self::flatten), for data that was handed over too.
     #[doc(hidden)]
     pub fn flatten_inputs(&self, inputs: Inputs, output: &Path) -> Result<Summary> {
-        if crate::address::is_folder(output) {
+        if crate::base::address::is_folder(output) {
             return crate::Folder::open(self, inputs, output)?.run();
         }
         with_stack(|| {

@@ -17,15 +17,16 @@ use super::raw::RawFile;
 use super::stats::Stats;
 use super::{Description, Job, Summary};
 use crate::auto::choices::Goal;
-use crate::error::{Cause, Error, Result};
+use crate::base::error::{Cause, Error, Result};
+use crate::base::monitor::Monitor;
+use crate::base::parallel::{STACK_BYTES, guarded, with_stack};
+use crate::base::settings::Compression;
 use crate::input::list::list;
-use crate::input::local::Spool;
-use crate::input::{Input, local, memory};
+use crate::input::local::{self, Spool};
+use crate::input::{Input, memory};
 use crate::output::Output;
-use crate::parallel::{STACK_BYTES, guarded, with_stack};
 use crate::sink::{Part, Sink};
 use crate::source::{Layout, Source};
-use crate::{Compression, Monitor};
 
 /// A copy of batches stays in memory up to about this many bytes.
 const IN_MEMORY: usize = 64 << 20;

@@ -21,12 +21,13 @@ use flatrow::{Notice, Options};
 
 pub use self::describe::Description;
 use crate::auto::choices::Choices;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::base::monitor::Monitor;
+use crate::base::report::Tally;
+use crate::base::settings::{Format, ReadOptions, WriteOptions};
 use crate::input::list::list;
 use crate::input::{Input, table_format};
 use crate::output::{self, Output};
-use crate::source::report::Tally;
-use crate::{Format, Monitor, ReadOptions, WriteOptions};
 
 pub(crate) const NO_RECORDS: &str = "the input has no records";
 
@@ -177,7 +178,9 @@ impl Job {
         }
         self.write.check_single()?;
         let by_name = || {
-            Format::of_extension(Path::new(&crate::address::display(output)).extension()?.to_str()?)
+            Format::of_extension(
+                Path::new(&crate::base::address::display(output)).extension()?.to_str()?,
+            )
         };
         let format =
             self.write.format.or_else(by_name).or(output::is_stream(output).then_some(Format::Csv));
@@ -185,7 +188,7 @@ impl Job {
             Error::usage(format!(
                 "cannot tell a format from {}; end it in .parquet, .csv, .tsv, .ndjson or .arrow, give \
                  --format, or end it in / for a folder",
-                crate::address::display(output)
+                crate::base::address::display(output)
             ))
         })?;
         self.write.check(format).map(|()| format)

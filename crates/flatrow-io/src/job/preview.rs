@@ -5,14 +5,14 @@ use std::path::Path;
 use super::convert::{Conversion, Shaper};
 use super::{Job, Summary, owned};
 use crate::auto::choices::Goal;
-use crate::error::{Cause, ErrorKind, Result};
+use crate::base::error::{Cause, ErrorKind, Result};
+use crate::base::parallel::with_stack;
+use crate::base::report::Tally;
+use crate::base::settings::{Compression, OnError};
 use crate::output::Output;
-use crate::parallel::with_stack;
 use crate::sink::preview::{Preview, ROWS};
 use crate::sink::{Part, Sink};
-use crate::source::report::Tally;
 use crate::source::{Layout, Source};
-use crate::{Compression, OnError};
 
 /// Rows are counted to the end if the inputs weigh no more, and give no more values.
 const CHEAP_WEIGHT: u64 = 64 << 20;

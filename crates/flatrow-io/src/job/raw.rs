@@ -10,13 +10,13 @@ use arrow_buffer::Buffer;
 use arrow_schema::SchemaRef;
 
 use super::Job;
-use crate::Phase;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::base::monitor::Phase;
+use crate::base::parallel::{Outbox, ordered, with_stack};
+use crate::base::tokenizer::fault::NOT_UTF8;
 use crate::input::content::{self, Stream};
 use crate::input::{Input, list, table_format, total_size};
-use crate::json::fault::NOT_UTF8;
 use crate::json::split::{Chunk, MAX_RECORD};
-use crate::parallel::{Outbox, ordered, with_stack};
 use crate::source::pieces::{CHUNK_BYTES, Morsel, Morsels, Piece, Pieces, Wanted};
 use crate::source::{Layout, Numbers, Source, json};
 
@@ -59,7 +59,7 @@ impl RawFile {
         key: Option<String>,
     ) -> Result<Self> {
         #[cfg(not(feature = "cloud"))]
-        return Err(crate::address::unsupported(Path::new("cosmos://")));
+        return Err(crate::base::address::unsupported(Path::new("cosmos://")));
         #[cfg(feature = "cloud")]
         {
             use crate::cloud::cosmos::{Container, fetch};

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::{Job, Summary};
-use crate::error::Result;
-use crate::parallel::{Outbox, ordered, with_stack};
+use crate::base::error::Result;
+use crate::base::parallel::{Outbox, ordered, with_stack};
 use crate::source::scan::Scan;
 
 /// Decodes the inputs to nested batches and drops them. Gives the number of records.

@@ -7,8 +7,8 @@ use arrow_schema::{ArrowError, Field};
 use flatrow::internal::{Counts, Layout, Speller, children, covered, element, open, reshaped};
 
 use super::Job;
-use crate::Phase;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::monitor::Phase;
 use crate::input::{Input, total_size};
 use crate::source::{Origin, Source};
 

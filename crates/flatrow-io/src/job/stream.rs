@@ -9,12 +9,12 @@ use flatrow::internal::{Rows, layout_of, windows};
 use flatrow::{Notice, Plan};
 
 use super::{Job, Summary};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::parallel::{Outbox, lock, ordered, with_stack};
+use crate::base::report::Tally;
 use crate::output::Output;
-use crate::parallel::{Outbox, lock, ordered, with_stack};
-use crate::sink::preview::Preview;
-use crate::sink::{Part, Sink, preview};
-use crate::source::report::Tally;
+use crate::sink::preview::{self, Preview};
+use crate::sink::{Part, Sink};
 
 /// A table in memory is worked on in slices of at most this many records.
 const SLICE: usize = 32 * 1024;

@@ -8,13 +8,13 @@ use flatrow::internal::{TablePlan, listing, notice, unique_names};
 use super::convert::{Conversion, Shaper};
 use super::lazy::Inputs;
 use super::{Job, Summary, owned};
-use crate::Format;
-use crate::address::{join, url};
 use crate::auto::choices::Goal;
-use crate::error::{Error, Result};
+use crate::base::address::{join, url};
+use crate::base::error::{Error, Result};
+use crate::base::parallel::with_stack;
+use crate::base::settings::Format;
 use crate::input::Input;
 use crate::output::{Output, create_folder, is_stream};
-use crate::parallel::with_stack;
 use crate::sink::Sink;
 use crate::source::Source;
 

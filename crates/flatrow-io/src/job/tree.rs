@@ -8,8 +8,8 @@ use flatrow::internal::{Column, Layout, Role, children, element, listing, path_o
 use unicode_width::UnicodeWidthStr;
 
 use super::stats::Stats;
+use crate::base::terminal::{printable, shorten, shorten_start};
 use crate::source::types::spell;
-use crate::terminal::{printable, shorten, shorten_start};
 
 /// A label, a type, how often it is filled, its lengths and an example, and its columns.
 type Line = [String; 5];

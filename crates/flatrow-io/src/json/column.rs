@@ -16,6 +16,7 @@ use flatrow::Path;
 use flatrow::internal::{Role, children, element, path_of, same_name};
 
 use super::keys::Keys;
+use crate::base::short_text::offset;
 use crate::moment::Moments;
 
 /// The metadata key under which a field names its key in the JSON, if that is not its name.
@@ -97,12 +98,6 @@ pub(crate) struct Map {
     pub moments: Option<Moments>,
     /// The values.
     pub list: List,
-}
-
-/// An offset within one chunk, which the limit on records keeps below 2 GiB.
-#[inline]
-pub(crate) fn offset(len: usize) -> i32 {
-    i32::try_from(len).unwrap_or(i32::MAX)
 }
 
 fn last(ends: &[i32]) -> usize {

@@ -2,10 +2,11 @@
 
 use foldhash::HashMap;
 
-use super::column::{Column, List, Map, Struct, Takes, Values, offset};
-use super::fault::{Fault, FaultKind, Parsed};
+use super::column::{Column, List, Map, Struct, Takes, Values};
 use super::keys::START;
-use super::parser::{Parser, unquoted};
+use crate::base::short_text::offset;
+use crate::base::tokenizer::fault::{Fault, FaultKind, Parsed};
+use crate::base::tokenizer::{Parser, unquoted};
 use crate::moment::{Moment, Moments};
 use crate::source::types::spell;
 

@@ -1,13 +1,13 @@
 //! Checks records, and notes what they hold in a [`Shape`].
 
-use super::fault::{FaultKind, Parsed};
 use super::hint::Reading;
 use super::keys::START;
-use super::number::Number;
-use super::parser::{Parser, unquoted};
 use super::rewrite::DECLARED_TIME;
 use super::shape::{BEYOND, BOOL, FRACTION, HUGE, LARGE, Member, SMALL, STRING, Seen, Shape};
-use crate::ReadOptions;
+use crate::base::settings::ReadOptions;
+use crate::base::tokenizer::fault::{FaultKind, Parsed};
+use crate::base::tokenizer::number::Number;
+use crate::base::tokenizer::{Parser, unquoted};
 
 /// The most distinct paths that are tracked. It bounds memory where keys are data at several
 /// levels and no single object has enough of them to count as a map.

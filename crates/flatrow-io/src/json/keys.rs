@@ -3,8 +3,8 @@
 use flatrow::internal::write_json_string;
 use foldhash::HashMap;
 
-use super::fault::Parsed;
-use super::parser::Parser;
+use crate::base::tokenizer::Parser;
+use crate::base::tokenizer::fault::Parsed;
 
 /// Numbers keys in the order that they were added. Writers mostly repeat one order of keys, so
 /// the key that followed last time is tried first, by comparing raw bytes.

@@ -9,12 +9,9 @@
 
 pub(crate) mod column;
 pub(crate) mod decode;
-pub(crate) mod fault;
 pub(crate) mod hint;
 pub(crate) mod infer;
 pub(crate) mod keys;
-pub(crate) mod number;
-pub(crate) mod parser;
 pub(crate) mod records;
 pub(crate) mod resolve;
 pub(crate) mod rewrite;

@@ -1,12 +1,11 @@
 //! Steps from record to record in a chunk, through top-level arrays and wrappers.
 
-use std::collections::BTreeSet;
-
-use super::fault::{FaultKind, Parsed};
-use super::parser::Parser;
 use super::rewrite::header::Header;
 use super::split::Chunk;
 use super::surroundings::Wrappers;
+use crate::base::report::Wrapper;
+use crate::base::tokenizer::Parser;
+use crate::base::tokenizer::fault::{FaultKind, Parsed};
 
 /// Stands in for a record that the sieve took out. It is not valid UTF-8, so no input can hold it
 /// by the time that it is honoured.
@@ -48,15 +47,6 @@ pub(crate) struct Around<'a> {
 struct Open {
     is_object: bool,
     matched: Option<usize>,
-}
-
-/// What was seen of the objects around the records.
-#[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Wrapper {
-    /// Whether the path to the records exists.
-    pub found: bool,
-    /// Some other paths, to suggest if it does not.
-    pub others: BTreeSet<Vec<String>>,
 }
 
 impl<'a> Records<'a> {

@@ -6,7 +6,7 @@
 use flatrow::internal::MAX_DEPTH;
 use wide::u8x16;
 
-use super::parser::Parser;
+use crate::base::tokenizer::Parser;
 
 /// The brackets that are open at a cut, outermost first. With none it lies between top-level
 /// values, and else just after a comma.

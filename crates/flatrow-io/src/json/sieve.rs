@@ -3,11 +3,11 @@
 
 use std::ops::Range;
 
-use super::fault::{Fault, FaultKind, NOT_UTF8, Parsed};
-use super::parser::Parser;
 use super::records::{Around, REMOVED, Records};
 use super::split::{Chunk, MAX_RECORD, Position};
-use crate::OnError;
+use crate::base::settings::OnError;
+use crate::base::tokenizer::Parser;
+use crate::base::tokenizer::fault::{Fault, FaultKind, NOT_UTF8, Parsed};
 
 /// A record that was taken out, or that stops the job.
 #[derive(Debug)]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::scan::{Context, Cuts, Scanner, last_line_start};
 use super::surroundings::Surroundings;
-use crate::count::count;
+use crate::base::byte_count::count;
 
 /// The most bytes in one record.
 pub(crate) const MAX_RECORD: usize = 1 << 30;

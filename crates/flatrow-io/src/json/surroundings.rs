@@ -8,13 +8,13 @@ use std::sync::Arc;
 
 use flatrow::Path;
 
-use super::fault::{FaultKind, Parsed};
-use super::parser::{Parser, unquoted};
 use super::rewrite::header::Header;
 use super::rewrite::{separate, write_key};
 use super::scan::Frame;
 use super::split::Chunk;
-use crate::ReadOptions;
+use crate::base::settings::ReadOptions;
+use crate::base::tokenizer::fault::{FaultKind, Parsed};
+use crate::base::tokenizer::{Parser, unquoted};
 
 /// The wanted members of one wrapper object: each key, and its value as spelled.
 type Members = Vec<(String, Vec<u8>)>;

@@ -1,6 +1,6 @@
 //! Looks into a JSON text without building anything, for SQL's JSON functions.
 
-use super::parser::Parser;
+use crate::base::tokenizer::Parser;
 
 /// The text of one valid JSON value.
 #[derive(Debug, Clone, Copy)]

@@ -15,9 +15,9 @@ pub(crate) use self::paths::{check_distinct, is_stream, real_path};
 use self::staged::Staged;
 pub use self::staged::remove_temporary_files;
 pub(crate) use self::staged::{create_folder, sync_folder};
-use crate::address::url;
-use crate::error::{Error, Result};
-use crate::parallel::lock;
+use crate::base::address::url;
+use crate::base::error::{Error, Result};
+use crate::base::parallel::lock;
 
 /// Bytes are handed to the system in blocks of this size.
 const BLOCK: usize = 512 << 10;
@@ -68,7 +68,7 @@ impl Output {
             #[cfg(feature = "cloud")]
             Some(url) => return crate::cloud::Store::open(job, url)?.create(""),
             #[cfg(not(feature = "cloud"))]
-            Some(_) => return Err(crate::address::unsupported(path)),
+            Some(_) => return Err(crate::base::address::unsupported(path)),
             None => {}
         }
         let stream = |name: &str, is_terminal, writer: Box<dyn Write + Send>| Self {
@@ -133,7 +133,10 @@ impl Output {
     }
 
     /// Makes several outputs visible, or, as far as the system allows, none.
-    pub(crate) fn commit_all(mut outputs: Vec<Self>, monitor: &crate::Monitor) -> Result<()> {
+    pub(crate) fn commit_all(
+        mut outputs: Vec<Self>,
+        monitor: &crate::base::monitor::Monitor,
+    ) -> Result<()> {
         outputs.iter_mut().try_for_each(Self::sync)?;
         monitor.check()?;
         outputs.into_iter().try_for_each(|output| output.commit().map(drop))

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use crate::address::{display, url};
-use crate::error::{Error, Result};
+use crate::base::address::{display, url};
+use crate::base::error::{Error, Result};
 use crate::identity::identity;
 use crate::input::Input;
 

@@ -12,7 +12,7 @@ use tempfile::TempPath;
 use super::Medium;
 use super::direct::{self, Direct};
 use super::paths::{folder_of, real_path};
-use crate::parallel::lock;
+use crate::base::parallel::lock;
 
 /// After this many bytes, a file is written past the page cache if that can be done.
 const CACHED: usize = direct::BLOCK;

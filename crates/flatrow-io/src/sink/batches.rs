@@ -8,8 +8,8 @@ use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef};
 use flatrow::internal::{Rows, map_leaves};
 
 use super::{Emit, Encoder, Part, Writer, foreign_part, writing};
-use crate::Compression;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::settings::Compression;
 use crate::output::Output;
 
 /// An IPC file has one dictionary for each column, but each input batch may bring its own.

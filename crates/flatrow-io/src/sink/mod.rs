@@ -13,10 +13,10 @@ use flatrow::internal::Rows;
 use self::batches::{BatchEncoder, IpcWriter};
 use self::parquet::{ParquetSink, RowGroup};
 use self::text::TextSink;
-use crate::error::{Cause, Error, Result};
+use crate::base::error::{Cause, Error, Result};
+use crate::base::report::Tally;
+use crate::base::settings::{Compression, Format, WriteOptions};
 use crate::output::Output;
-use crate::source::report::Tally;
-use crate::{Compression, Format, WriteOptions};
 
 /// Some encoded rows.
 pub(crate) enum Part {

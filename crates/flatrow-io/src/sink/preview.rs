@@ -6,8 +6,8 @@ use comfy_table::{Table, presets};
 use flatrow::internal::{Speller, counted};
 use unicode_width::UnicodeWidthStr;
 
-use crate::error::Result;
-use crate::terminal::{printable, shorten, shorten_start};
+use crate::base::error::Result;
+use crate::base::terminal::{printable, shorten, shorten_start};
 
 /// The most rows in a preview.
 pub(crate) const ROWS: usize = 20;

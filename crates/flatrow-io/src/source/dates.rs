@@ -10,7 +10,7 @@ use flatrow::internal::{conform, map_leaves, same_name};
 use super::Numbers;
 use super::pieces::{Piece, Pieces};
 use crate::Job;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::input::Input;
 use crate::sink::parquet::types::{TIME_OF_DAY, leaves};
 

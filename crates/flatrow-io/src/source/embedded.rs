@@ -8,13 +8,13 @@ use flatrow::internal::{Owners, Route, Speller};
 use super::edit;
 use super::types::spell;
 use crate::Job;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::base::tokenizer::Parser;
+use crate::base::tokenizer::fault::{Fault, Parsed};
 use crate::json::column::Column;
 use crate::json::decode::Decoder;
-use crate::json::fault::{Fault, Parsed};
 use crate::json::hint::Hint;
 use crate::json::infer::Observer;
-use crate::json::parser::Parser;
 use crate::json::rewrite::Rewriter;
 use crate::json::shape::{Seen, Shape};
 

@@ -15,15 +15,16 @@ use super::presented::presented;
 use super::scan::{Event, Scan, bad_text};
 use super::survey::Survey;
 use super::{Extras, Layout, Origin, Source, Trust, embedded, saved};
-use crate::error::{Cause, Error, Result};
-use crate::input::content;
+use crate::Job;
+use crate::base::error::{Cause, Error, Result};
+use crate::base::monitor::Phase;
+use crate::base::parallel::{Outbox, ordered};
+use crate::base::settings::OnError;
 use crate::input::list::list;
-use crate::input::{Input, total_size};
+use crate::input::{Input, content, total_size};
 use crate::json::hint::Hint;
 use crate::json::resolve::Findings;
 use crate::json::shape::{Seen, Shape};
-use crate::parallel::{Outbox, ordered};
-use crate::{Job, OnError, Phase};
 
 /// A guess looks at this much of the input.
 const SAMPLE: u64 = 2 << 20;
@@ -76,7 +77,7 @@ impl Source {
             let cause = format!(
                 "this is no saved schema: {cause}; make one with `flatrow schema --format json`"
             );
-            Error::usage(format!("--schema {}: {cause}", crate::address::display(path)))
+            Error::usage(format!("--schema {}: {cause}", crate::base::address::display(path)))
         };
         let [input] = &list(&plain, std::slice::from_ref(path))?[..] else {
             return Err(wrong("it is not one file"));

@@ -12,7 +12,7 @@ use flatrow::internal::same_name;
 
 use super::pieces::Wanted;
 use super::{Batches, decoding};
-use crate::error::{Error, Result, catch};
+use crate::base::error::{Error, Result, catch};
 use crate::input::content::Stream;
 use crate::input::{Blob, read_range};
 

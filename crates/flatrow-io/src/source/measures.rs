@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::Source;
 use super::saved::is_default;
 use crate::Job;
-use crate::error::{Cause, Result};
+use crate::base::error::{Cause, Result};
 use crate::input::Input;
 
 impl Source {

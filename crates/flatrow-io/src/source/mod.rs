@@ -1,6 +1,5 @@
 //! Gives all inputs one schema, and reads them as nested batches.
 
-pub(crate) mod caveat;
 mod dates;
 pub(crate) mod embedded;
 mod extra;
@@ -15,7 +14,6 @@ mod parquet;
 pub(crate) mod pieces;
 mod presented;
 mod prune;
-pub(crate) mod report;
 pub(crate) mod saved;
 pub(crate) mod scan;
 mod stranger;
@@ -36,9 +34,9 @@ use flatrow::{Measures, Notice, Path};
 pub(crate) use self::extra::{Extras, Layout};
 pub(crate) use self::origin::Origin;
 pub(crate) use self::parquet::Numbers;
-use self::report::Tally;
 use crate::Job;
-use crate::error::{Cause, Error, Result, catch};
+use crate::base::error::{Cause, Error, Result, catch};
+use crate::base::report::Tally;
 use crate::input::Input;
 use crate::json::resolve::Findings;
 use crate::moment::Moments;
@@ -230,12 +228,6 @@ fn conform_batch(batch: RecordBatch, fields: Fields) -> Result<RecordBatch, Arro
 pub(crate) fn normalized(batch: RecordBatch) -> Result<RecordBatch> {
     let fields = normalize(batch.schema_ref().fields())?;
     Ok(conform_batch(batch, fields)?)
-}
-
-/// `amount` times `part` over `whole`.
-pub(crate) fn scale(amount: u64, part: u64, whole: u64) -> u64 {
-    u64::try_from(u128::from(amount) * u128::from(part) / u128::from(whole.max(1)))
-        .unwrap_or(u64::MAX)
 }
 
 /// Runs a decoder of another crate. Those panic on some corrupt files, which is the file's fault.

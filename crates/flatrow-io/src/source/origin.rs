@@ -1,6 +1,6 @@
 //! Leads from a record of a batch back to its place in the input.
 
-use crate::error::{Cause, Error, Place};
+use crate::base::error::{Cause, Error, Place};
 use crate::input::Input;
 use crate::json::split::Chunk;
 
@@ -67,7 +67,7 @@ impl<'a> Origin<'a> {
     /// The record as it was written, if it was text.
     pub(crate) fn text_of(&self, record: usize) -> Option<&[u8]> {
         let Records::Text(chunk, starts) = self.records else { return None };
-        crate::json::parser::Parser { text: &chunk.text, at: starts[self.original(record)] }
+        crate::base::tokenizer::Parser { text: &chunk.text, at: starts[self.original(record)] }
             .raw(0)
             .ok()
     }

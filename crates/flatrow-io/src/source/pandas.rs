@@ -8,7 +8,7 @@ use flatrow::Path;
 use serde_json::Value;
 
 use super::Batches;
-use super::caveat::{Caveat, Caveats};
+use crate::base::caveat::{Caveat, Caveats};
 
 /// A named index, as a start and a step.
 #[derive(Debug, Clone)]

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use arrow_array::{Array, RecordBatch};
 use arrow_schema::{Fields, Schema, SchemaRef};
 
-use super::caveat::Caveats;
 use super::pandas::RangeIndex;
 use super::parquet::ParquetFile;
 use super::text::{Text, Texts};
-use super::{Batches, Numbers, ipc, scale};
+use super::{Batches, Numbers, ipc};
 use crate::Job;
-use crate::error::{Cause, Error, Result};
+use crate::base::arithmetic::scale;
+use crate::base::caveat::Caveats;
+use crate::base::error::{Cause, Error, Result};
 use crate::input::content::{self, Content};
 use crate::input::{Input, Lookahead};
 

@@ -11,8 +11,8 @@ use serde::{Deserialize, Serialize};
 use super::Types;
 use super::measures::SavedMeasure;
 use super::types::{parse_leaf, size, spell};
+use crate::base::tokenizer::Parser;
 use crate::json::column::JSON_KEY;
-use crate::json::parser::Parser;
 use crate::moment;
 
 const VERSION: u64 = 1;

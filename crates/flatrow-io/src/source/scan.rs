@@ -8,19 +8,20 @@ use arrow_select::filter::filter_record_batch;
 use flatrow::Path;
 use flatrow::internal::{Layout, Route, Speller, bad_records, children, normalize};
 
-use super::caveat::Caveats;
-use super::embedded;
 use super::pieces::{Morsel, Morsels, Piece, Pieces};
 use super::presented::{presented, presented_fields};
 use super::prune::needed;
-use super::report::{Reject, Tally};
-use super::{Numbers, Origin, Source, Trust, json, merge, normalized, scale, text_dates};
-use crate::error::{Cause, Error, Result};
+use super::{Numbers, Origin, Source, Trust, embedded, json, merge, normalized, text_dates};
+use crate::Job;
+use crate::base::arithmetic::scale;
+use crate::base::caveat::Caveats;
+use crate::base::error::{Cause, Error, Result};
+use crate::base::parallel::lock;
+use crate::base::report::{Reject, Tally};
+use crate::base::settings::OnError;
+use crate::base::tokenizer::fault::{Fault, FaultKind};
 use crate::input::Input;
-use crate::json::fault::{Fault, FaultKind};
 use crate::moment::Moments;
-use crate::parallel::lock;
-use crate::{Job, OnError};
 
 /// An IPC batch can be any size; more rows than this are worked on in slices.
 const SLICE_ROWS: usize = 32 * 1024;

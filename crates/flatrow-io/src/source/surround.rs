@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::json::place;
 use super::text::splitter;
 use crate::Job;
-use crate::error::{Cause, Error, Result};
+use crate::base::error::{Cause, Error, Result};
 use crate::input::Input;
 use crate::input::content::{self, Stream};
 use crate::json::records::Records;
@@ -70,7 +70,7 @@ fn first_row(
         records.has_top_level_rows = has_top_level_rows;
         let located =
             |at: usize| place(input, chunk.position.after(&chunk.text[..at.min(chunk.text.len())]));
-        let bad = |fault: Box<crate::json::fault::Fault>| Cause::Record {
+        let bad = |fault: Box<crate::base::tokenizer::fault::Fault>| Cause::Record {
             place: located(fault.at),
             cause: fault.cause,
         };
@@ -82,7 +82,7 @@ fn first_row(
         if str::from_utf8(row).is_err() {
             return Err(Cause::Record {
                 place: located(at),
-                cause: crate::json::fault::NOT_UTF8.into(),
+                cause: crate::base::tokenizer::fault::NOT_UTF8.into(),
             }
             .into());
         }

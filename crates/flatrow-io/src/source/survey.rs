@@ -7,19 +7,19 @@ use flatrow::Path;
 use flatrow::internal::{nearest, normalize};
 use serde::{Deserialize, Serialize};
 
-use super::caveat::{Caveat, Caveats};
 use super::merge::{lost_extensions, merge};
 use super::pieces::{Morsel, Morsels, Piece, Pieces};
 use super::{Types, dates, json, prune, text_dates};
 use crate::Job;
-use crate::error::{Cause, Error, Result};
+use crate::base::caveat::{Caveat, Caveats};
+use crate::base::error::{Cause, Error, Result};
+use crate::base::parallel::{Outbox, ordered};
+use crate::base::report::Wrapper;
 use crate::input::Input;
 use crate::json::hint::Hint;
 use crate::json::infer::{MAX_PATHS, TOO_MANY_PATHS};
-use crate::json::records::Wrapper;
 use crate::json::resolve::Findings;
 use crate::json::shape::Shape;
-use crate::parallel::{Outbox, ordered};
 
 /// The weight of one task.
 const TASK: u64 = 1 << 20;

@@ -11,7 +11,7 @@ use super::pieces::{Piece, Pieces};
 use super::types::spell;
 use super::{Numbers, edit, normalized};
 use crate::Job;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::input::Input;
 use crate::json::hint::Hint;
 use crate::moment::{self, Moments};

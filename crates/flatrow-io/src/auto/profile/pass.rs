@@ -6,17 +6,18 @@ use arrow_array::{Array, ArrayRef, StructArray};
 use arrow_schema::{Field, Fields};
 use serde::{Deserialize, Serialize};
 
-use super::text::Edges;
-use super::{Profile, arrow, text};
-use crate::error::{Error, Result};
+use super::text::{self, Edges};
+use super::{Profile, arrow};
+use crate::Job;
+use crate::base::error::{Error, Result};
+use crate::base::parallel::{Outbox, ordered};
+use crate::base::settings::ReadOptions;
 use crate::input::Input;
 use crate::job::raw::{Whole, whole_pieces};
 use crate::json::infer::{MAX_PATHS, TOO_MANY_PATHS};
 use crate::json::split::Chunk;
-use crate::parallel::{Outbox, ordered};
 use crate::source::pieces::{Morsel, Morsels};
 use crate::source::{json, normalized};
-use crate::{Job, ReadOptions};
 
 /// The weight of one task.
 const TASK: u64 = 1 << 20;

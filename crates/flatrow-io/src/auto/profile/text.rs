@@ -6,10 +6,10 @@ use std::collections::HashSet;
 use wide::u8x16;
 
 use super::{FirstRow, Lists, MOST_POSITIONS, Objects, Position, Profile};
-use crate::json::fault::{FaultKind, Parsed};
+use crate::base::tokenizer::fault::{FaultKind, Parsed};
+use crate::base::tokenizer::{Parser, unquoted};
 use crate::json::infer::{MAX_PATHS, TOO_MANY_PATHS};
 use crate::json::keys::START;
-use crate::json::parser::{Parser, unquoted};
 use crate::json::records::{BYTE_ORDER_MARK, REMOVED};
 use crate::json::scan::{Context, Frame};
 use crate::json::split::Chunk;

@@ -1,7 +1,7 @@
 //! What a profile would have been, had its type wrappers been taken off.
 
 use super::{Objects, Profile};
-use crate::Unwrap;
+use crate::base::settings::Unwrap;
 use crate::json::rewrite::unwrap::{GA4_TIME, Payload};
 
 impl Objects {

@@ -6,9 +6,9 @@ use super::shapes::{is_header_of, starts_with_header};
 use super::substance::{Collection, Kind, has_id, path_of, weight};
 use super::typed::Typed;
 use super::{Chooser, cells};
-use crate::ReadOptions;
 use crate::auto::choices::Flag;
 use crate::auto::profile::{Lists, Profile};
+use crate::base::settings::ReadOptions;
 
 impl Chooser<'_> {
     /// Finds the records. Gives what they hold, or nothing if a header names their fields, and

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use flatrow::internal::KEY_FIELDS;
 
-use crate::Unwrap;
 use crate::auto::profile::{Lists, MOST_DISTINCT, MOST_POSITIONS, Objects, Position, Profile};
+use crate::base::settings::Unwrap;
 use crate::json::resolve::is_read_as_map;
 
 /// Whether `part` is at least so many percent of `whole`.

@@ -2,8 +2,8 @@
 
 use flatrow::{Options, Path, Siblings};
 
-use crate::ReadOptions;
 use crate::auto::profile::{Objects, Profile};
+use crate::base::settings::ReadOptions;
 
 #[derive(Clone)]
 pub(super) struct Typed<'a> {

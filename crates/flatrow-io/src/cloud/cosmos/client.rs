@@ -15,10 +15,10 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::Url;
 
 use super::Container;
+use crate::base::error::{Error, Result};
+use crate::base::parallel::lock;
 use crate::cloud::patience::{Backoff, Host, Unanswered, is_passing};
 use crate::cloud::{client, refusal};
-use crate::error::{Error, Result};
-use crate::parallel::lock;
 
 /// How long one request may be throttled in all.
 const PATIENCE: Duration = Duration::from_mins(10);

@@ -21,9 +21,9 @@ use super::credentials::variable;
 use super::locate::is_name;
 use super::wait;
 use crate::Job;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::base::parallel::lock;
 use crate::input::Input;
-use crate::parallel::lock;
 
 /// How many ranges are read at once.
 const PARALLEL: usize = 16;

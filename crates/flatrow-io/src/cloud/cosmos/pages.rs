@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde_json::value::RawValue;
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::input::local::{OpenFile, Spool};
 use crate::input::{Blob, Input, copy};
 

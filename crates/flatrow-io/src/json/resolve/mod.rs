@@ -13,8 +13,8 @@ use self::shaped::was_rewritten;
 use super::hint::{Hint, Reading};
 use super::shape::{BOOL, FRACTION, HUGE, LARGE, Object, SMALL, STRING, Shape};
 use crate::Job;
-use crate::error::{Error, Result};
-use crate::source::caveat::Caveats;
+use crate::base::caveat::Caveats;
+use crate::base::error::{Error, Result};
 
 /// The decisions behind resolved fields.
 #[derive(Debug, Default, Clone)]

@@ -3,8 +3,8 @@
 use flatrow::internal::unique_names;
 
 use super::{span, write_key};
-use crate::json::fault::{FaultKind, Parsed};
-use crate::json::parser::{Parser, unquoted};
+use crate::base::tokenizer::fault::{FaultKind, Parsed};
+use crate::base::tokenizer::{Parser, unquoted};
 
 /// The names of the positions in a row. They differ from each other.
 #[derive(Debug, Clone, Default)]

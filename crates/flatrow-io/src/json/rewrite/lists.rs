@@ -9,9 +9,9 @@ use flatrow::internal::KEY_FIELDS;
 use flatrow::{Path, RecordFault};
 
 use super::{separate, span, write_key};
-use crate::json::fault::{FaultKind, Parsed};
+use crate::base::tokenizer::fault::{FaultKind, Parsed};
+use crate::base::tokenizer::{Parser, unquoted};
 use crate::json::hint::{Hint, ListRule, Reading, Shaping};
-use crate::json::parser::{Parser, unquoted};
 
 /// A key and its value, both as spelled.
 type Member<'a> = (&'a [u8], &'a [u8]);

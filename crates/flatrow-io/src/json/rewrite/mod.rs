@@ -10,10 +10,11 @@ use std::sync::Arc;
 use flatrow::internal::write_json_string;
 
 use self::header::Header;
-use super::fault::Parsed;
 use super::hint::Hint;
-use super::parser::Parser;
-use crate::{Job, Unwrap};
+use crate::Job;
+use crate::base::settings::Unwrap;
+use crate::base::tokenizer::Parser;
+use crate::base::tokenizer::fault::Parsed;
 
 /// Stands before a string that its wrapper declared to be a time. It is white space to the parser,
 /// and unwrapped text has no other.

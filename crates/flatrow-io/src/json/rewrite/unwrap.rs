@@ -8,9 +8,9 @@ use chrono::{DateTime, Datelike};
 use flatrow::internal::write_f64;
 
 use super::{DECLARED_TIME, separate, write_key};
-use crate::Unwrap;
-use crate::json::fault::Parsed;
-use crate::json::parser::{Parser, unquoted};
+use crate::base::settings::Unwrap;
+use crate::base::tokenizer::fault::Parsed;
+use crate::base::tokenizer::{Parser, unquoted};
 
 /// What a wrapper holds under its tag.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -8,7 +8,7 @@ use super::bounds::Bounds;
 use super::entries::Texts;
 use super::picks::Picks;
 use super::store::{Dictionary, Store};
-use crate::blocks::Text;
+use crate::base::short_text::Text;
 
 #[derive(Default)]
 pub(super) struct ByteArrays {

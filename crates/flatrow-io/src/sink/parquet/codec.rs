@@ -10,7 +10,7 @@ use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 
 use super::chunk::narrow;
 use super::snappy::{self, Kind};
-use crate::Compression;
+use crate::base::settings::Compression;
 
 /// A compressor and its buffers, shared by all columns of an encoder.
 pub(super) struct Codec {

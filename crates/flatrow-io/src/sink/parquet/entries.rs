@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hasher};
 use foldhash::fast::RandomState;
 
 use super::slots::{BLOCK, Place, Slots, prefetch};
-use crate::blocks::{Head, SHORT, Text};
+use crate::base::short_text::{Head, SHORT, Text};
 
 /// A value of four or eight bytes.
 pub(super) trait Word: Copy {

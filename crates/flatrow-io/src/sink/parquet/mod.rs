@@ -45,10 +45,10 @@ use self::codec::Codec;
 use self::column::ColumnEncoder;
 use self::order::{Footed, mend_statistics};
 use super::{Emit, Encoder, Part, Writer, foreign_part, writing};
-use crate::Compression;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::base::report::Tally;
+use crate::base::settings::Compression;
 use crate::output::Output;
-use crate::source::report::Tally;
 
 /// A row group ends once it has this many rows, or bytes in memory, or bytes in one dictionary.
 const GROUP_ROWS: usize = 1 << 20;

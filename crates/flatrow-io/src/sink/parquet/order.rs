@@ -12,7 +12,7 @@ use parquet::errors::Result;
 use parquet::file::statistics::{Statistics, ValueStatistics};
 
 use super::bounds::{Bounds, Value};
-use crate::error::Cause;
+use crate::base::error::Cause;
 use crate::output::Output;
 
 /// Applies the order's rules to a chunk: no bounds beside a NaN or for a type without an order, and
@@ -78,7 +78,7 @@ impl Footed {
     ///
     /// A file ends with the list of orders, a stop byte, the footer's length and `PAR1`. In Thrift
     /// each order takes three bytes, of which the first tells which it is.
-    pub(super) fn release(&mut self, columns: usize) -> crate::error::Result<()> {
+    pub(super) fn release(&mut self, columns: usize) -> crate::base::error::Result<()> {
         const TYPE_ORDER: u8 = 0x1C;
         const TOTAL_ORDER: u8 = 0x2C;
         let mut held = self.held.take().unwrap_or_default();

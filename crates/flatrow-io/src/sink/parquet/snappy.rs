@@ -10,7 +10,7 @@ use std::io;
 use wide::u8x16;
 
 use super::hybrid::varint;
-use crate::blocks::{SHORT, Text};
+use crate::base::short_text::{SHORT, Text};
 
 /// Values of fewer bytes are not worth a sample, which is this share of them.
 const LEAST: usize = 8 << 10;

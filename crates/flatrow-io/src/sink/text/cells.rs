@@ -10,7 +10,7 @@ use flatrow::internal::{Cell, Speller, write_f64, write_i64};
 use wide::u8x16;
 
 use super::dialect::Dialect;
-use crate::blocks::{SHORT, Text};
+use crate::base::short_text::{SHORT, Text};
 
 pub(super) struct Column<'a> {
     array: &'a dyn Array,

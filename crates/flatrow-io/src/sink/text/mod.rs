@@ -12,11 +12,11 @@ use self::cells::Column;
 use self::dialect::Dialect;
 use self::segment::{Segment, Sheet};
 use super::{Emit, Encoder, Part, Writer, foreign_part};
-use crate::Format;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::report::Tally;
+use crate::base::settings::Format;
+use crate::base::terminal::printable;
 use crate::output::Output;
-use crate::source::report::Tally;
-use crate::terminal::printable;
 
 /// Text is handed on in parts of about this size, which the cache holds.
 const PART_BYTES: usize = 256 << 10;

@@ -10,7 +10,7 @@ use std::slice::Iter;
 use flatrow::internal::{Runs, Span};
 
 use super::cells::Column;
-use crate::blocks::{SHORT, Text};
+use crate::base::short_text::{SHORT, Text};
 
 /// About this many cells are spelled at once, of at least this many elements.
 const CELLS: usize = 2000;

@@ -19,8 +19,8 @@ use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 
 use super::footer::Chunks;
+use crate::base::caveat::{Caveat, Caveats};
 use crate::sink::parquet::categories::{capacity, widened};
-use crate::source::caveat::{Caveat, Caveats};
 use crate::source::ipc::known_field;
 
 /// The footer's entries for the parquet crate: only the hint, and of that only what can be used.

@@ -25,8 +25,9 @@ use self::footer::{Chunks, Footer, retype};
 use self::needed::mark;
 use self::reading::Reading;
 use super::pieces::Wanted;
-use super::{Batches, decoding, scale};
-use crate::error::{Error, Result};
+use super::{Batches, decoding};
+use crate::base::arithmetic::scale;
+use crate::base::error::{Error, Result};
 use crate::input::Blob;
 
 /// A batch holds about this many values of its longest leaf, so that it stays in the cache.

@@ -7,7 +7,7 @@ use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
 
 use super::footer::Chunks;
 use super::{Numbers, ParquetFile, direct};
-use crate::error::{Error, Result, catch};
+use crate::base::error::{Error, Result, catch};
 use crate::source::decoding;
 
 pub(super) struct Reading {

@@ -7,7 +7,7 @@ use parquet::file::statistics::Statistics;
 use serde_json::Value;
 
 use super::footer::entry;
-use crate::source::caveat::{Caveat, Caveats};
+use crate::base::caveat::{Caveat, Caveats};
 
 const VERSION: &str = "org.apache.spark.version";
 const SCHEMA: &str = "org.apache.spark.sql.parquet.row.metadata";

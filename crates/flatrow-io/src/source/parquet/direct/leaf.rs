@@ -14,7 +14,7 @@ use parquet::file::serialized_reader::SerializedPageReader;
 use super::hybrid::Hybrid;
 use super::levels::{Depth, Levels, at_least, spread};
 use super::{Chunks, Numbers, numbers, texts};
-use crate::count::count;
+use crate::base::byte_count::count;
 
 /// Levels are decoded this many at a time while looking for the end of a batch.
 const STRIDE: usize = 4096;

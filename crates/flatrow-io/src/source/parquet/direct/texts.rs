@@ -10,7 +10,7 @@ use bytes::Bytes;
 
 use super::leaf::Values;
 use super::levels::spread;
-use crate::blocks::{INLINE, SHORT, Text};
+use crate::base::short_text::{INLINE, SHORT, Text};
 
 #[derive(Default)]
 struct Texts {
@@ -119,7 +119,7 @@ impl Values for Texts {
             ends.push(0);
             walk(page, *count, true, |_, text| {
                 text.append(&mut bytes);
-                ends.push(crate::json::column::offset(bytes.len()));
+                ends.push(crate::base::short_text::offset(bytes.len()));
             })?;
             // The last value can then be read as a block too.
             bytes.extend_from_slice(&[0; SHORT]);

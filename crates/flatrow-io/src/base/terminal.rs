@@ -5,8 +5,6 @@ use std::fmt::Write;
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use crate::auto::choices::CHOSEN;
-
 /// Control characters, and those that reorder or break the text around them.
 fn steers(character: char) -> bool {
     character.is_control() || matches!(character, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
@@ -117,3 +115,6 @@ fn flags_of(words: &str) -> Vec<&str> {
 pub fn height(text: &str, width: usize) -> usize {
     text.lines().map(|line| line.width().div_ceil(width.max(1)).max(1)).sum()
 }
+
+/// How the notice starts that has the flags, ready for a shell.
+pub const CHOSEN: &str = "chosen flags: ";

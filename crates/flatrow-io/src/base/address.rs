@@ -60,8 +60,8 @@ pub fn redact(message: &str) -> String {
 }
 
 #[cfg(not(feature = "cloud"))]
-pub(crate) fn unsupported(path: &Path) -> crate::Error {
-    crate::Error::usage(format!(
+pub(crate) fn unsupported(path: &Path) -> crate::base::error::Error {
+    crate::base::error::Error::usage(format!(
         "{} is a URL, and this build has no `cloud` feature; build with it",
         display(path)
     ))

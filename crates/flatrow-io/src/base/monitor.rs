@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use crate::error::{Cause, Result};
+use super::error::{Cause, Result};
 
 /// A handle on a running job. Clones share one state.
 #[derive(Debug, Clone, Default)]
@@ -51,7 +51,7 @@ impl Monitor {
     }
 
     /// Makes the job remove its unfinished output and fail soon, with
-    /// [`ErrorKind::Cancelled`](crate::ErrorKind). It holds for later jobs of this monitor too.
+    /// [`ErrorKind::Cancelled`](crate::base::error::ErrorKind). It holds for later jobs of this monitor too.
     pub fn cancel(&self) {
         self.0.cancelled.store(true, Relaxed);
     }

@@ -1,12 +1,15 @@
 //! The JSON tokenizer. It checks everything but UTF-8, which is checked a chunk at a time.
 
+pub(crate) mod fault;
+pub(crate) mod number;
+
 use std::borrow::Cow;
 
 use flatrow::internal::MAX_DEPTH;
 use wide::u8x16;
 
-use super::fault::{Fault, FaultKind, Parsed, unexpected};
-use super::number::Number;
+use self::fault::{Fault, FaultKind, Parsed, unexpected};
+use self::number::Number;
 
 /// A position in a JSON text.
 #[derive(Debug, Clone, Copy)]

@@ -24,7 +24,7 @@ pub enum ErrorKind {
     Io,
     /// Whoever read the output stopped reading.
     ClosedPipe,
-    /// [`Monitor::cancel`](crate::Monitor::cancel) was called.
+    /// [`Monitor::cancel`](crate::base::monitor::Monitor::cancel) was called.
     Cancelled,
     /// A bug in flatrow.
     Internal,

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use encoding_rs::Encoding;
 use flatrow::{Path, choices};
 
-use crate::error::{Error, Result};
+use super::error::{Error, Result};
 
 /// How inputs are read.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]

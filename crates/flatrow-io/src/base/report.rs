@@ -5,8 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use flatrow::internal::Counts;
 
 use super::caveat::Caveats;
-use crate::error::Place;
-use crate::json::records::Wrapper;
+use super::error::Place;
 
 /// A skipped record.
 #[derive(Debug)]
@@ -94,4 +93,13 @@ impl Tally {
         self.formulas |= later.formulas;
         self.caveats.add(&later.caveats);
     }
+}
+
+/// What was seen of the objects around the records.
+#[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Wrapper {
+    /// Whether the path to the records exists.
+    pub found: bool,
+    /// Some other paths, to suggest if it does not.
+    pub others: BTreeSet<Vec<String>>,
 }

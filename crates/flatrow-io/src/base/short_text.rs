@@ -98,3 +98,9 @@ fn padded(bytes: &[u8]) -> [u8; SHORT] {
     block[..bytes.len()].copy_from_slice(bytes);
     block
 }
+
+/// An offset within one chunk, which the limit on records keeps below 2 GiB.
+#[inline]
+pub(crate) fn offset(len: usize) -> i32 {
+    i32::try_from(len).unwrap_or(i32::MAX)
+}

@@ -7,8 +7,8 @@ use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
 
-use crate::Monitor;
-use crate::error::{Cause, Error, Result, catch};
+use super::error::{Cause, Error, Result, catch};
+use super::monitor::Monitor;
 
 /// Bytes that may wait for their turn, for each thread.
 const WAITING_BYTES: usize = 16 << 20;
@@ -265,7 +265,7 @@ pub(crate) fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ErrorKind;
+    use crate::base::error::ErrorKind;
 
     fn run(threads: usize, work: impl Fn(usize) -> Result<()> + Sync) -> (Result<()>, Vec<usize>) {
         let (mut tasks, mut seen) = (0..200, Vec::new());

@@ -1,0 +1,14 @@
+//! What every layer shares: errors, settings, threads, and small tools for text and bytes.
+
+pub(crate) mod address;
+pub(crate) mod arithmetic;
+pub(crate) mod byte_count;
+pub(crate) mod caveat;
+pub(crate) mod error;
+pub(crate) mod monitor;
+pub(crate) mod parallel;
+pub(crate) mod report;
+pub(crate) mod settings;
+pub(crate) mod short_text;
+pub(crate) mod terminal;
+pub(crate) mod tokenizer;
