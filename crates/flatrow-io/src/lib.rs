@@ -30,19 +30,15 @@
 
 mod auto;
 mod base;
-#[cfg(feature = "cloud")]
-mod cloud;
 mod folder;
 mod geometry;
-mod identity;
-mod input;
 mod job;
 mod json;
 mod moment;
-mod output;
 mod parquet_schema;
 mod sink;
 mod source;
+mod storage;
 
 pub use self::base::error::{Error, ErrorKind};
 pub use self::base::monitor::{Monitor, Phase, Progress};
@@ -79,11 +75,11 @@ pub mod internal {
     pub use crate::job::stream::write_batches;
     pub use crate::json::value::JsonKind;
     pub use crate::json::value::JsonValue;
-    pub use crate::output::remove_temporary_files;
     pub use crate::sink::preview::Preview;
     pub use crate::source::measures::add_measure;
     pub use crate::source::measures::measure_batch;
     pub use crate::source::pandas::RangeIndex;
+    pub use crate::storage::local::staged::remove_temporary_files;
 }
 
 #[cfg(doctest)]

@@ -12,7 +12,7 @@ use self::profile::Profiled;
 use crate::Job;
 use crate::base::error::Result;
 use crate::base::monitor::Phase;
-use crate::input::{Input, total_size};
+use crate::storage::input::{Input, total_size};
 
 impl Job {
     /// The job with the flags that `auto` chooses for these inputs, or itself without `auto`.

@@ -10,8 +10,8 @@ use crate::Summary;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::with_stack;
 use crate::job::convert::{Conversion, Shaper};
-use crate::output::Output;
 use crate::sink::Sink;
+use crate::storage::output::Output;
 
 impl Folder {
     /// Records the finished outputs in the manifest, and releases the folder.

@@ -18,12 +18,12 @@ use crate::Job;
 use crate::auto::choices::Choices;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::settings::Format;
-use crate::input::{Input, Lookahead};
 use crate::json::column::JSON_KEY;
 use crate::json::shape::Shape;
 use crate::source::measures::SavedMeasure;
 use crate::source::saved::{SavedField, versioned};
 use crate::source::survey::Survey;
+use crate::storage::input::{Input, Lookahead};
 
 const VERSION: u64 = 1;
 

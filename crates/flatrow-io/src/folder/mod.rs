@@ -32,11 +32,11 @@ use crate::base::address::{join, url};
 use crate::base::error::{Cause, Error, Result};
 use crate::base::parallel::with_stack;
 use crate::base::settings::Format;
-use crate::identity::{below, identity};
 use crate::job::lazy::Inputs;
 use crate::source::saved::{SavedSchema, save};
 use crate::source::survey::Survey;
 use crate::source::{Layout, Source};
+use crate::storage::identity::{below, identity};
 use crate::{Job, Summary};
 
 /// A job that writes one output for each input, taken apart so that a cluster can run it.
@@ -135,7 +135,7 @@ impl Folder {
                 output: if url(output).is_some() {
                     output.to_owned()
                 } else {
-                    crate::output::real_path(output)
+                    crate::storage::paths::real_path(output)
                 },
                 place,
                 _lock: lock,

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use super::place::OWN;
 use crate::base::address::display;
 use crate::base::error::{Error, Result};
-use crate::identity::{below, identity};
-use crate::input::Input;
-use crate::input::list::is_hidden;
+use crate::storage::identity::{below, identity};
+use crate::storage::input::Input;
+use crate::storage::list::is_hidden;
 
 /// Refuses names, each with its input's, that are one file.
 pub(super) fn check_unshared<'a>(

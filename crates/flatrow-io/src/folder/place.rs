@@ -8,8 +8,10 @@ use std::path::{Path, PathBuf};
 use crate::Job;
 use crate::base::address::{display, url};
 use crate::base::error::{Error, Result};
-use crate::input::{BlobReader, Input, local};
-use crate::output::{Output, create_folder, sync_folder};
+use crate::storage::input::{BlobReader, Input};
+use crate::storage::local;
+use crate::storage::local::staged::{create_folder, sync_folder};
+use crate::storage::output::Output;
 
 /// Our own files live here. Readers of the folder skip names that start with `_`.
 pub(super) const OWN: &str = "_flatrow";
@@ -19,7 +21,7 @@ pub(super) const OWN: &str = "_flatrow";
 pub(crate) enum Place {
     Local(PathBuf),
     #[cfg(feature = "cloud")]
-    Remote(crate::cloud::Store),
+    Remote(crate::storage::cloud::Store),
 }
 
 impl Place {
@@ -31,7 +33,7 @@ impl Place {
         match url(folder) {
             None => Ok(Self::Local(folder.to_owned())),
             #[cfg(feature = "cloud")]
-            Some(url) => crate::cloud::Store::open(job, url).map(Self::Remote),
+            Some(url) => crate::storage::cloud::Store::open(job, url).map(Self::Remote),
             #[cfg(not(feature = "cloud"))]
             Some(_) => Err(crate::base::address::unsupported(folder)),
         }

@@ -16,8 +16,9 @@ use super::place::OWN;
 use super::stems::{Located, Stems, distinct};
 use crate::base::address::url;
 use crate::base::error::{Error, Result};
-use crate::identity::{below, identity, local_path};
-use crate::input::{Input, local, read_range};
+use crate::storage::identity::{below, identity, local_path};
+use crate::storage::input::{Input, read_range};
+use crate::storage::local;
 
 /// An input of a folder job.
 #[derive(Debug)]

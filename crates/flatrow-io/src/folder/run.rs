@@ -18,9 +18,7 @@ use crate::base::error::{Cause, Error, ErrorKind, Result};
 use crate::base::parallel::{Outbox, ordered, with_stack};
 use crate::base::report::Tally;
 use crate::base::settings::Format;
-use crate::input::{Input, Lookahead, list, total_size};
 use crate::job::convert::{Conversion, Shaper};
-use crate::output::Output;
 use crate::sink::parquet::types::stored;
 use crate::sink::{Sink, Writer};
 use crate::source::measures::SavedMeasure;
@@ -28,6 +26,9 @@ use crate::source::pieces::{Piece, Pieces};
 use crate::source::saved::SavedSchema;
 use crate::source::survey::Survey;
 use crate::source::{Layout, Numbers, Source, Trust};
+use crate::storage::input::{Input, Lookahead, total_size};
+use crate::storage::list;
+use crate::storage::output::Output;
 
 /// A file above this size may get all threads to itself.
 const LARGE: u64 = 8 << 20;

@@ -7,8 +7,8 @@ use std::path::{PathBuf, is_separator};
 use super::manifest::Receipt;
 use super::names::{partitions, stem};
 use crate::base::error::Result;
-use crate::identity::{below, identity};
-use crate::input::Input;
+use crate::storage::identity::{below, identity};
+use crate::storage::input::Input;
 
 /// An input, and where it is.
 pub(super) struct Located {

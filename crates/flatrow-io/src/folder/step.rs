@@ -12,11 +12,12 @@ use crate::base::error::{Cause, Error, Result};
 use crate::base::monitor::Phase;
 use crate::base::parallel::with_stack;
 use crate::base::report::Tally;
-use crate::input::{Input, list};
 use crate::json::shape::Shape;
 use crate::source::measures::SavedMeasure;
 use crate::source::saved::SavedSchema;
 use crate::source::survey::Survey;
+use crate::storage::input::Input;
+use crate::storage::list;
 
 /// Independent tasks of a [`Folder`](super::Folder): inferring from some inputs, or converting them.
 ///

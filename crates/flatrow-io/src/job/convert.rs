@@ -11,13 +11,13 @@ use crate::base::arithmetic::scale;
 use crate::base::error::Result;
 use crate::base::parallel::{Outbox, lock, ordered_ahead};
 use crate::base::report::Tally;
-use crate::input::Input;
-use crate::output::Output;
 use crate::sink::{Encoder, Part, Sink};
 use crate::source::pieces::Morsel;
 use crate::source::scan::{Event, Scan};
 use crate::source::survey::check_wrapper;
 use crate::source::{Numbers, Source};
+use crate::storage::input::Input;
+use crate::storage::output::Output;
 
 /// Morsels up to this weight are read ahead, up to that weight in all.
 const LIGHT: u64 = 1 << 20;

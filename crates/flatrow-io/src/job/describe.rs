@@ -15,9 +15,10 @@ use crate::base::error::{Cause, Result};
 use crate::base::parallel::with_stack;
 use crate::base::report::Tally;
 use crate::base::terminal::{printable, wrapped};
-use crate::input::{Input, table_format};
 use crate::source::saved::SavedSchema;
 use crate::source::{Source, Types};
+use crate::storage::input::Input;
+use crate::storage::table_format;
 
 /// What some inputs hold, and what [`Job::flatten`] would make of it. It displays as a tree.
 #[derive(Debug, Clone)]

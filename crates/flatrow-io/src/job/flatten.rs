@@ -10,10 +10,11 @@ use crate::base::error::{Cause, Error, ErrorKind, Result};
 use crate::base::monitor::Phase;
 use crate::base::parallel::with_stack;
 use crate::base::settings::Format;
-use crate::input::{Input, total_size};
-use crate::output::{self, Output};
 use crate::sink::Sink;
 use crate::source::{Layout, Source, Trust};
+use crate::storage::input::{Input, total_size};
+use crate::storage::output::Output;
+use crate::storage::paths::is_stream;
 
 impl Job {
     /// Flattens the inputs into one table. `-` as the output is standard output.
@@ -109,8 +110,7 @@ impl Job {
         outputs: &[PathBuf],
         mut run: impl FnMut(&Source) -> Result<Summary>,
     ) -> Result<Summary> {
-        let can_restart =
-            !outputs.iter().chain(&self.read.rejects).any(|path| output::is_stream(path));
+        let can_restart = !outputs.iter().chain(&self.read.rejects).any(|path| is_stream(path));
         if can_restart && let Some(source) = Source::guess(self, inputs)? {
             // A path that the first records lack may come later, and so may a fault that outranks a
             // failed cast or a limit.

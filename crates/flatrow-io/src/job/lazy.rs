@@ -21,12 +21,13 @@ use crate::base::error::{Cause, Error, Result};
 use crate::base::monitor::Monitor;
 use crate::base::parallel::{STACK_BYTES, guarded, with_stack};
 use crate::base::settings::Compression;
-use crate::input::list::list;
-use crate::input::local::{self, Spool};
-use crate::input::{Input, memory};
-use crate::output::Output;
 use crate::sink::{Part, Sink};
 use crate::source::{Layout, Source};
+use crate::storage::input::Input;
+use crate::storage::list::list;
+use crate::storage::local::{self, Spool};
+use crate::storage::memory;
+use crate::storage::output::Output;
 
 /// A copy of batches stays in memory up to about this many bytes.
 const IN_MEMORY: usize = 64 << 20;

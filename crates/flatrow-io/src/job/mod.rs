@@ -25,9 +25,11 @@ use crate::base::error::{Error, Result};
 use crate::base::monitor::Monitor;
 use crate::base::report::Tally;
 use crate::base::settings::{Format, ReadOptions, WriteOptions};
-use crate::input::list::list;
-use crate::input::{Input, table_format};
-use crate::output::{self, Output};
+use crate::storage::input::Input;
+use crate::storage::list::list;
+use crate::storage::output::Output;
+use crate::storage::paths::{check_distinct, is_stream};
+use crate::storage::table_format;
 
 pub(crate) const NO_RECORDS: &str = "the input has no records";
 
@@ -183,7 +185,7 @@ impl Job {
             )
         };
         let format =
-            self.write.format.or_else(by_name).or(output::is_stream(output).then_some(Format::Csv));
+            self.write.format.or_else(by_name).or(is_stream(output).then_some(Format::Csv));
         let format = format.ok_or_else(|| {
             Error::usage(format!(
                 "cannot tell a format from {}; end it in .parquet, .csv, .tsv, .ndjson or .arrow, give \
@@ -207,9 +209,9 @@ impl Job {
         inputs: impl IntoIterator<Item = &'a Input>,
     ) -> Result<Option<Output>> {
         let outputs = || outputs.iter().chain(&self.read.rejects).map(PathBuf::as_path);
-        output::check_distinct(outputs(), inputs)?;
+        check_distinct(outputs(), inputs)?;
         if let Some(schema) = self.read.schema.as_ref().filter(|schema| schema.is_file()) {
-            output::check_distinct(outputs(), &list(self, std::slice::from_ref(schema))?)?;
+            check_distinct(outputs(), &list(self, std::slice::from_ref(schema))?)?;
         }
         self.read.rejects.as_deref().map(|path| Output::open(self, path)).transpose()
     }

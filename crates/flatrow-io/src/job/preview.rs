@@ -9,10 +9,10 @@ use crate::base::error::{Cause, ErrorKind, Result};
 use crate::base::parallel::with_stack;
 use crate::base::report::Tally;
 use crate::base::settings::{Compression, OnError};
-use crate::output::Output;
 use crate::sink::preview::{Preview, ROWS};
 use crate::sink::{Part, Sink};
 use crate::source::{Layout, Source};
+use crate::storage::output::Output;
 
 /// Rows are counted to the end if the inputs weigh no more, and give no more values.
 const CHEAP_WEIGHT: u64 = 64 << 20;

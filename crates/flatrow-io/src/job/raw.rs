@@ -14,11 +14,12 @@ use crate::base::error::{Error, Result};
 use crate::base::monitor::Phase;
 use crate::base::parallel::{Outbox, ordered, with_stack};
 use crate::base::tokenizer::fault::NOT_UTF8;
-use crate::input::content::{self, Stream};
-use crate::input::{Input, list, table_format, total_size};
 use crate::json::split::{Chunk, MAX_RECORD};
 use crate::source::pieces::{CHUNK_BYTES, Morsel, Morsels, Piece, Pieces, Wanted};
 use crate::source::{Layout, Numbers, Source, json};
+use crate::storage::content::{self, Stream};
+use crate::storage::input::{Input, total_size};
+use crate::storage::{list, table_format};
 
 /// The weight of a morsel.
 const MORSEL: u64 = 16 << 20;
@@ -62,7 +63,7 @@ impl RawFile {
         return Err(crate::base::address::unsupported(Path::new("cosmos://")));
         #[cfg(feature = "cloud")]
         {
-            use crate::cloud::cosmos::{Container, fetch};
+            use crate::storage::cloud::cosmos::{Container, fetch};
             fetch(job, &Container::new(names[0], names[1], names[2], endpoint, key)?).map(Self)
         }
     }
@@ -90,7 +91,7 @@ impl RawFile {
     /// # Errors
     /// If it is, under whatever name.
     pub fn check_not_overwritten(files: &[Self], output: &Path) -> Result<()> {
-        crate::output::check_distinct([output], &inputs(files))
+        crate::storage::paths::check_distinct([output], &inputs(files))
     }
 
     /// The merged schema of some files.

@@ -9,8 +9,8 @@ use flatrow::internal::{Counts, Layout, Speller, children, covered, element, ope
 use super::Job;
 use crate::base::error::Result;
 use crate::base::monitor::Phase;
-use crate::input::{Input, total_size};
 use crate::source::{Origin, Source};
+use crate::storage::input::{Input, total_size};
 
 /// Of one field.
 #[derive(Debug, Clone, Default)]

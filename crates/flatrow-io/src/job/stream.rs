@@ -12,9 +12,9 @@ use super::{Job, Summary};
 use crate::base::error::Result;
 use crate::base::parallel::{Outbox, lock, ordered, with_stack};
 use crate::base::report::Tally;
-use crate::output::Output;
 use crate::sink::preview::{self, Preview};
 use crate::sink::{Part, Sink};
+use crate::storage::output::Output;
 
 /// A table in memory is worked on in slices of at most this many records.
 const SLICE: usize = 32 * 1024;

@@ -13,10 +13,12 @@ use crate::base::address::{join, url};
 use crate::base::error::{Error, Result};
 use crate::base::parallel::with_stack;
 use crate::base::settings::Format;
-use crate::input::Input;
-use crate::output::{Output, create_folder, is_stream};
 use crate::sink::Sink;
 use crate::source::Source;
+use crate::storage::input::Input;
+use crate::storage::local::staged::create_folder;
+use crate::storage::output::Output;
+use crate::storage::paths::is_stream;
 
 /// File systems take 255 bytes; this leaves room for a suffix and an extension.
 const LONGEST_NAME: usize = 200;

@@ -10,7 +10,7 @@ use flatrow::internal::{Rows, map_leaves};
 use super::{Emit, Encoder, Part, Writer, foreign_part, writing};
 use crate::base::error::Result;
 use crate::base::settings::Compression;
-use crate::output::Output;
+use crate::storage::output::Output;
 
 /// An IPC file has one dictionary for each column, but each input batch may bring its own.
 pub(super) fn without_dictionaries(schema: &Schema) -> SchemaRef {

@@ -16,7 +16,7 @@ use self::text::TextSink;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::report::Tally;
 use crate::base::settings::{Compression, Format, WriteOptions};
-use crate::output::Output;
+use crate::storage::output::Output;
 
 /// Some encoded rows.
 pub(crate) enum Part {

@@ -11,8 +11,8 @@ use super::Numbers;
 use super::pieces::{Piece, Pieces};
 use crate::Job;
 use crate::base::error::Result;
-use crate::input::Input;
 use crate::sink::parquet::types::{TIME_OF_DAY, leaves};
+use crate::storage::input::Input;
 
 /// An input's normalized fields, with such leaves marked. Only columns with a `date64` are read.
 pub(super) fn marked(job: &Job, input: &Input, fields: Fields) -> Result<Fields> {

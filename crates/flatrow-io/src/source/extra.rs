@@ -9,7 +9,7 @@ use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Schema};
 use flatrow::internal::{Role, unique_names};
 
 use crate::Job;
-use crate::input::Input;
+use crate::storage::input::Input;
 
 /// Whether `key=value` folders become columns.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

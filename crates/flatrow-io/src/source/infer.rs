@@ -20,11 +20,12 @@ use crate::base::error::{Cause, Error, Result};
 use crate::base::monitor::Phase;
 use crate::base::parallel::{Outbox, ordered};
 use crate::base::settings::OnError;
-use crate::input::list::list;
-use crate::input::{Input, content, total_size};
 use crate::json::hint::Hint;
 use crate::json::resolve::Findings;
 use crate::json::shape::{Seen, Shape};
+use crate::storage::content;
+use crate::storage::input::{Input, total_size};
+use crate::storage::list::list;
 
 /// A guess looks at this much of the input.
 const SAMPLE: u64 = 2 << 20;

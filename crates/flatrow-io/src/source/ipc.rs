@@ -13,8 +13,8 @@ use flatrow::internal::same_name;
 use super::pieces::Wanted;
 use super::{Batches, decoding};
 use crate::base::error::{Error, Result, catch};
-use crate::input::content::Stream;
-use crate::input::{Blob, read_range};
+use crate::storage::content::Stream;
+use crate::storage::input::{Blob, read_range};
 
 const FORMAT: &str = "Arrow";
 

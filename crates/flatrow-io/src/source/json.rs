@@ -15,7 +15,6 @@ use crate::base::error::{Cause, Error, Place, Result};
 use crate::base::report::{Reject, Tally};
 use crate::base::tokenizer::Parser;
 use crate::base::tokenizer::fault::{Fault, FaultKind, Parsed};
-use crate::input::Input;
 use crate::json::column::Column;
 use crate::json::decode::Decoder;
 use crate::json::hint::Hint;
@@ -25,6 +24,7 @@ use crate::json::rewrite::Rewriter;
 use crate::json::shape::Shape;
 use crate::json::sieve::{is_text, sieve};
 use crate::json::split::{Chunk, Position};
+use crate::storage::input::Input;
 
 /// A batch is cut short at this many values, which sparse records reach long before a chunk ends.
 const BATCH_CELLS: usize = 2 << 20;

@@ -8,7 +8,7 @@ use super::Source;
 use super::saved::is_default;
 use crate::Job;
 use crate::base::error::{Cause, Result};
-use crate::input::Input;
+use crate::storage::input::Input;
 
 impl Source {
     /// Takes the next measure that the options need, if there is one.

@@ -37,9 +37,9 @@ pub(crate) use self::parquet::Numbers;
 use crate::Job;
 use crate::base::error::{Cause, Error, Result, catch};
 use crate::base::report::Tally;
-use crate::input::Input;
 use crate::json::resolve::Findings;
 use crate::moment::Moments;
+use crate::storage::input::Input;
 
 /// Gives the next batch, if there is one.
 pub(crate) type Batches = Box<dyn FnMut() -> Result<Option<RecordBatch>> + Send>;

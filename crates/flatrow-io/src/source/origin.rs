@@ -1,8 +1,8 @@
 //! Leads from a record of a batch back to its place in the input.
 
 use crate::base::error::{Cause, Error, Place};
-use crate::input::Input;
 use crate::json::split::Chunk;
+use crate::storage::input::Input;
 
 /// Where a batch came from.
 #[derive(Debug, Clone)]

@@ -13,8 +13,8 @@ use crate::Job;
 use crate::base::arithmetic::scale;
 use crate::base::caveat::Caveats;
 use crate::base::error::{Cause, Error, Result};
-use crate::input::content::{self, Content};
-use crate::input::{Input, Lookahead};
+use crate::storage::content::{self, Content};
+use crate::storage::input::{Input, Lookahead};
 
 /// JSON is parsed in chunks of this size.
 pub(crate) const CHUNK_BYTES: usize = 1 << 20;

@@ -20,8 +20,8 @@ use crate::base::parallel::lock;
 use crate::base::report::{Reject, Tally};
 use crate::base::settings::OnError;
 use crate::base::tokenizer::fault::{Fault, FaultKind};
-use crate::input::Input;
 use crate::moment::Moments;
+use crate::storage::input::Input;
 
 /// An IPC batch can be any size; more rows than this are worked on in slices.
 const SLICE_ROWS: usize = 32 * 1024;

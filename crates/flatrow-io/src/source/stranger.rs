@@ -3,7 +3,7 @@
 
 use std::path::Path;
 
-use crate::input::Input;
+use crate::storage::input::Input;
 
 /// Extensions, or whole names, and what such a file is.
 const KINDS: [(&[&str], &str); 11] = [

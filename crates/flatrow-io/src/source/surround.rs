@@ -7,12 +7,12 @@ use super::json::place;
 use super::text::splitter;
 use crate::Job;
 use crate::base::error::{Cause, Error, Result};
-use crate::input::Input;
-use crate::input::content::{self, Stream};
 use crate::json::records::Records;
 use crate::json::rewrite::header::Header;
 use crate::json::split::Position;
 use crate::json::surroundings::Surroundings;
+use crate::storage::content::{self, Stream};
+use crate::storage::input::Input;
 
 /// The surroundings of an input's records. They are found once, for all passes.
 pub(super) fn surroundings(job: &Job, input: &Input) -> Result<Option<Arc<Surroundings>>> {

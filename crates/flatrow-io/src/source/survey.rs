@@ -15,11 +15,11 @@ use crate::base::caveat::{Caveat, Caveats};
 use crate::base::error::{Cause, Error, Result};
 use crate::base::parallel::{Outbox, ordered};
 use crate::base::report::Wrapper;
-use crate::input::Input;
 use crate::json::hint::Hint;
 use crate::json::infer::{MAX_PATHS, TOO_MANY_PATHS};
 use crate::json::resolve::Findings;
 use crate::json::shape::Shape;
+use crate::storage::input::Input;
 
 /// The weight of one task.
 const TASK: u64 = 1 << 20;

@@ -13,11 +13,11 @@ use super::surround::surroundings;
 use crate::Job;
 use crate::base::error::{Error, Result};
 use crate::base::settings::OnError;
-use crate::input::content::{Stream, counted};
-use crate::input::{Blob, BlobReader, Input, read_range};
 use crate::json::scan::{Context, Cuts, last_line_start};
 use crate::json::split::{Chunk, Position, Splitter};
 use crate::json::surroundings::Surroundings;
+use crate::storage::content::{Stream, counted};
+use crate::storage::input::{Blob, BlobReader, Input, read_range};
 
 /// How far before a cut a line start is looked for, first briefly and then thoroughly.
 const LOOKS: [u64; 2] = [8 << 10, 256 << 10];

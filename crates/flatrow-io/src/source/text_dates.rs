@@ -12,9 +12,9 @@ use super::types::spell;
 use super::{Numbers, edit, normalized};
 use crate::Job;
 use crate::base::error::Result;
-use crate::input::Input;
 use crate::json::hint::Hint;
 use crate::moment::{self, Moments};
+use crate::storage::input::Input;
 
 /// The routes to the leaves that `is_wanted` picks, but for the keys of maps.
 pub(super) fn routes(fields: &Fields, is_wanted: &dyn Fn(&Field) -> bool) -> Vec<Route> {

@@ -12,12 +12,12 @@ use crate::Job;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{Outbox, ordered};
 use crate::base::settings::ReadOptions;
-use crate::input::Input;
 use crate::job::raw::{Whole, whole_pieces};
 use crate::json::infer::{MAX_PATHS, TOO_MANY_PATHS};
 use crate::json::split::Chunk;
 use crate::source::pieces::{Morsel, Morsels};
 use crate::source::{json, normalized};
+use crate::storage::input::Input;
 
 /// The weight of one task.
 const TASK: u64 = 1 << 20;

@@ -48,7 +48,7 @@ use super::{Emit, Encoder, Part, Writer, foreign_part, writing};
 use crate::base::error::{Error, Result};
 use crate::base::report::Tally;
 use crate::base::settings::Compression;
-use crate::output::Output;
+use crate::storage::output::Output;
 
 /// A row group ends once it has this many rows, or bytes in memory, or bytes in one dictionary.
 const GROUP_ROWS: usize = 1 << 20;

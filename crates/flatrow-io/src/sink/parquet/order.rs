@@ -13,7 +13,7 @@ use parquet::file::statistics::{Statistics, ValueStatistics};
 
 use super::bounds::{Bounds, Value};
 use crate::base::error::Cause;
-use crate::output::Output;
+use crate::storage::output::Output;
 
 /// Applies the order's rules to a chunk: no bounds beside a NaN or for a type without an order, and
 /// a bound at zero holds both zeros.

@@ -16,7 +16,7 @@ use crate::base::error::Result;
 use crate::base::report::Tally;
 use crate::base::settings::Format;
 use crate::base::terminal::printable;
-use crate::output::Output;
+use crate::storage::output::Output;
 
 /// Text is handed on in parts of about this size, which the cache holds.
 const PART_BYTES: usize = 256 << 10;

@@ -20,10 +20,10 @@ use serde_json::Value;
 use super::{hints, spark};
 use crate::base::caveat::{Caveat, Caveats};
 use crate::geometry;
-use crate::input::{Blob, BlobReader, read_range};
 use crate::parquet_schema::with_leaves;
 use crate::sink::parquet::categories::widened;
 use crate::source::pandas::{RangeIndex, note_timedeltas};
+use crate::storage::input::{Blob, BlobReader, read_range};
 
 /// A blob, as the parquet crate reads it.
 #[derive(Clone)]

@@ -28,7 +28,7 @@ use super::pieces::Wanted;
 use super::{Batches, decoding};
 use crate::base::arithmetic::scale;
 use crate::base::error::{Error, Result};
-use crate::input::Blob;
+use crate::storage::input::Blob;
 
 /// A batch holds about this many values of its longest leaf, so that it stays in the cache.
 const BATCH_VALUES: u64 = 32 * 1024;

@@ -9,7 +9,7 @@ use parquet::basic::Compression;
 use parquet::file::properties::{WriterProperties, WriterVersion};
 
 use super::*;
-use crate::input::memory;
+use crate::storage::memory;
 
 /// Any nested data in one row group, in pages of any size and encoding.
 fn any_file(random: &mut Random) -> Vec<u8> {

@@ -1,5 +1,8 @@
 //! Files on this machine, and streams that are copied to one.
 
+pub(crate) mod staged;
+pub(crate) mod uncached;
+
 use std::fs::{File, Metadata};
 use std::io::{self, Read, Write};
 use std::ops::Range;
@@ -7,10 +10,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
-use super::{Blob, Input, Location, copy};
+use super::copy;
+use super::identity::identity;
+use super::input::{Blob, Input, Location};
 use crate::base::error::{Cause, Error, Result};
 use crate::base::monitor::Monitor;
-use crate::identity::identity;
 
 #[derive(Debug)]
 struct LocalPath {

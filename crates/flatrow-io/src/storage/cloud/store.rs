@@ -11,10 +11,12 @@ use super::locate::Url;
 use super::small::Shelf;
 use super::upload::Upload;
 use super::{credentials, failure, keys, wait};
+use crate::Job;
 use crate::base::error::{Error, Result};
-use crate::input::{Input, unreadable};
-use crate::output::Output;
-use crate::{Job, Monitor};
+use crate::base::monitor::Monitor;
+use crate::storage::input::Input;
+use crate::storage::output::Output;
+use crate::storage::unreadable;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Store {

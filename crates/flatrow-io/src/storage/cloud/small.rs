@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex};
 use bytes::Bytes;
 
 use super::{Pending, start};
-use crate::Monitor;
 use crate::base::error::Result;
+use crate::base::monitor::Monitor;
 use crate::base::parallel::lock;
 
 /// An object up to this size is fetched whole, if it is one of several.

@@ -23,7 +23,7 @@ use super::wait;
 use crate::Job;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::lock;
-use crate::input::Input;
+use crate::storage::input::Input;
 
 /// How many ranges are read at once.
 const PARALLEL: usize = 16;

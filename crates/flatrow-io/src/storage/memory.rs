@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::{Blob, Input, copy};
+use super::copy;
+use super::input::{Blob, Input};
 
 pub(crate) struct Memory(pub Bytes);
 

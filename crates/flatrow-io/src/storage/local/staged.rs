@@ -9,13 +9,13 @@ use std::thread::JoinHandle;
 
 use tempfile::TempPath;
 
-use super::Medium;
-use super::direct::{self, Direct};
-use super::paths::{folder_of, real_path};
+use super::uncached::{self, Direct};
 use crate::base::parallel::lock;
+use crate::storage::output::Medium;
+use crate::storage::paths::{folder_of, real_path};
 
 /// After this many bytes, a file is written past the page cache if that can be done.
-const CACHED: usize = direct::BLOCK;
+const CACHED: usize = uncached::BLOCK;
 /// If not, the disk is asked to catch up after this many bytes, so that the last sync is short.
 const SYNC_EVERY: usize = 4 << 20;
 
@@ -48,7 +48,7 @@ pub(crate) fn create_folder(folder: &Path) -> io::Result<Vec<&Path>> {
 
 /// It is opened for each block, so that a job with thousands of tables stays within the limit on
 /// open files.
-pub(super) struct Staged {
+pub(crate) struct Staged {
     temporary: Option<TempPath>,
     place: PathBuf,
     /// Whether its folder is synced with it. A job that writes many files syncs each folder once.
@@ -61,7 +61,7 @@ pub(super) struct Staged {
 }
 
 impl Staged {
-    pub(super) fn new(path: &Path, staging: Option<&Path>) -> io::Result<Self> {
+    pub(crate) fn new(path: &Path, staging: Option<&Path>) -> io::Result<Self> {
         // A link that the user named stays a link: the file that it points to is replaced.
         let place = if staging.is_some() { path.to_owned() } else { real_path(path) };
         if place.is_dir() {
@@ -144,7 +144,7 @@ impl Medium for Staged {
     fn commit(&mut self) -> io::Result<String> {
         let temporary = self.temporary.take().ok_or(io::ErrorKind::NotFound)?;
         lock(&TEMPORARY).remove(&*temporary);
-        let version = crate::input::local::version(&temporary.metadata()?);
+        let version = crate::storage::local::version(&temporary.metadata()?);
         temporary.persist(&self.place).map_err(|error| error.error)?;
         if self.syncs_folder {
             sync_folder(folder_of(&self.place))?;

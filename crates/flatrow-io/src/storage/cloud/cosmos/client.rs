@@ -17,8 +17,8 @@ use reqwest::Url;
 use super::Container;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::lock;
-use crate::cloud::patience::{Backoff, Host, Unanswered, is_passing};
-use crate::cloud::{client, refusal};
+use crate::storage::cloud::patience::{Backoff, Host, Unanswered, is_passing};
+use crate::storage::cloud::{client, refusal};
 
 /// How long one request may be throttled in all.
 const PATIENCE: Duration = Duration::from_mins(10);

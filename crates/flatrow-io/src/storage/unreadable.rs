@@ -4,7 +4,7 @@
 use std::io;
 use std::sync::Arc;
 
-use super::{Blob, Input, Location};
+use super::input::{Blob, Input, Location};
 use crate::base::error::{Error, Result};
 
 #[derive(Debug)]

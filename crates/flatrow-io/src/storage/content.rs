@@ -3,7 +3,8 @@
 use std::io::{self, BufReader, Cursor, Read};
 use std::sync::Arc;
 
-use super::{Blob, BlobReader, Input, encoding, local};
+use super::input::{Blob, BlobReader, Input};
+use super::{encoding, local};
 use crate::Job;
 use crate::base::error::{Error, Result};
 use crate::base::monitor::Monitor;

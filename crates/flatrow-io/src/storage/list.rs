@@ -6,12 +6,13 @@ use std::path::{Component, Path, PathBuf};
 
 use globset::{GlobBuilder, GlobMatcher};
 
+use super::identity::identity;
+use super::input::Input;
+use super::paths::real_path;
 use super::table_format::{self, Found, Surroundings, Table};
-use super::{Input, local, unreadable};
+use super::{local, unreadable};
 use crate::Job;
 use crate::base::error::{Error, Result};
-use crate::identity::identity;
-use crate::output::real_path;
 
 /// The inputs in the order named; within a folder or glob, sorted.
 pub(crate) fn list(job: &Job, named: &[PathBuf]) -> Result<Vec<Input>> {
@@ -31,7 +32,7 @@ pub(crate) fn list(job: &Job, named: &[PathBuf]) -> Result<Vec<Input>> {
 pub(crate) fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
     match crate::base::address::url(path) {
         #[cfg(feature = "cloud")]
-        Some(url) => return crate::cloud::list(job, url),
+        Some(url) => return crate::storage::cloud::list(job, url),
         #[cfg(not(feature = "cloud"))]
         Some(_) => return Err(crate::base::address::unsupported(path)),
         None => {}
@@ -78,7 +79,7 @@ pub(crate) fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
 pub(crate) struct Finder<'a> {
     job: &'a Job,
     #[cfg(feature = "cloud")]
-    store: std::sync::Mutex<Option<crate::cloud::Store>>,
+    store: std::sync::Mutex<Option<crate::storage::cloud::Store>>,
 }
 
 impl<'a> Finder<'a> {
@@ -95,7 +96,7 @@ impl<'a> Finder<'a> {
         #[cfg(feature = "cloud")]
         if let Some(url) = crate::base::address::url(address) {
             let mut store = crate::base::parallel::lock(&self.store).clone();
-            let found = crate::cloud::find(self.job, url, &mut store);
+            let found = crate::storage::cloud::find(self.job, url, &mut store);
             *crate::base::parallel::lock(&self.store) = store;
             return found;
         }

@@ -7,9 +7,9 @@ use super::locate::Service;
 use super::{Store, failure, keys, wait};
 use crate::Job;
 use crate::base::error::{Error, Result};
-use crate::input::Input;
-use crate::input::list::{Pattern, is_pattern};
-use crate::input::table_format::{self, Found, Surroundings, Table};
+use crate::storage::input::Input;
+use crate::storage::list::{Pattern, is_pattern};
+use crate::storage::table_format::{self, Found, Surroundings, Table};
 
 impl Store {
     /// Every object below a key, in order, but for those that only stand for a folder. `None` if

@@ -7,8 +7,8 @@ use object_store::path::Path as Key;
 use object_store::{MultipartUpload, ObjectStoreExt};
 
 use super::{Pending, Store, failure, start, wait};
-use crate::Monitor;
-use crate::output::Medium;
+use crate::base::monitor::Monitor;
+use crate::storage::output::Medium;
 
 /// Parts have one size for as long as they can, as R2 takes no others and memory follows it. But S3
 /// takes at most 10,000, so the last ones double in size every so many.

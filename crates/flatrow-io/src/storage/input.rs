@@ -1,14 +1,5 @@
 //! Finds the inputs, and gives access to their bytes.
 
-pub(crate) mod content;
-pub(crate) mod copy;
-mod encoding;
-pub(crate) mod list;
-pub(crate) mod local;
-pub(crate) mod memory;
-pub(crate) mod table_format;
-pub(crate) mod unreadable;
-
 use std::fmt::Debug;
 use std::io::{self, Read};
 use std::ops::Range;
@@ -17,6 +8,7 @@ use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 
+use super::table_format;
 use crate::base::error::Result;
 use crate::json::surroundings::Surroundings;
 
@@ -48,7 +40,7 @@ pub(crate) trait Location: Debug + Send + Sync {
     /// Says that the input will soon be opened. One that is far away and small starts to come.
     fn prefetch(&self, _input: &Input) {}
 
-    /// See [`identity`](crate::identity).
+    /// See [`identity`](crate::storage::identity).
     fn identity(&self) -> String;
 
     /// Differs if the file may have been replaced, even by one of the same size and time.

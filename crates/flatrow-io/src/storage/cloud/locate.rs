@@ -145,7 +145,7 @@ impl Url {
         display(Path::new(&self.text))
     }
 
-    /// See [`identity`](crate::identity).
+    /// See [`identity`](crate::storage::identity).
     pub(super) fn identity(&self) -> String {
         self.identity_of(&self.key)
     }

@@ -1,20 +1,13 @@
 //! Where bytes go. A file appears whole or not at all: it is written beside its place, synced,
 //! and renamed. Devices and pipes are written to, never replaced.
 
-mod direct;
-mod paths;
-mod staged;
-
 use std::fs::OpenOptions;
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use self::paths::is_standard_output;
-pub(crate) use self::paths::{check_distinct, is_stream, real_path};
-use self::staged::Staged;
-pub use self::staged::remove_temporary_files;
-pub(crate) use self::staged::{create_folder, sync_folder};
+use super::local::staged::Staged;
+use super::paths::{is_standard_output, is_stream};
 use crate::base::address::url;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::lock;
@@ -66,7 +59,7 @@ impl Output {
     pub(crate) fn open(job: &crate::Job, path: &Path) -> Result<Self> {
         match url(path) {
             #[cfg(feature = "cloud")]
-            Some(url) => return crate::cloud::Store::open(job, url)?.create(""),
+            Some(url) => return crate::storage::cloud::Store::open(job, url)?.create(""),
             #[cfg(not(feature = "cloud"))]
             Some(_) => return Err(crate::base::address::unsupported(path)),
             None => {}

@@ -7,8 +7,9 @@ use std::sync::Arc;
 use serde_json::value::RawValue;
 
 use crate::base::error::Result;
-use crate::input::local::{OpenFile, Spool};
-use crate::input::{Blob, Input, copy};
+use crate::storage::copy;
+use crate::storage::input::{Blob, Input};
+use crate::storage::local::{OpenFile, Spool};
 
 pub(super) struct Pages {
     spool: Spool,

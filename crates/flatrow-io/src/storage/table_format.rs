@@ -9,7 +9,8 @@ use flatrow::Notice;
 use flatrow::internal::{listing, notice};
 use serde_json::Value;
 
-use super::{Input, content};
+use super::content;
+use super::input::Input;
 use crate::Job;
 use crate::base::error::{Error, Result};
 

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
+use super::identity::identity;
+use super::input::Input;
 use crate::base::address::{display, url};
 use crate::base::error::{Error, Result};
-use crate::identity::identity;
-use crate::input::Input;
 
 pub(super) fn is_standard_output(path: &Path) -> bool {
     ["-", "/dev/stdout", "/dev/fd/1"].iter().any(|name| path == Path::new(name))

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Blob, Input, Location};
+use super::input::{Blob, Input, Location};
 use crate::base::error::Result;
 
 struct Copied {

@@ -27,9 +27,10 @@ use tokio::runtime::{Builder, Runtime};
 use self::failure::{failure, refusal};
 use self::locate::{Service, Url};
 pub(crate) use self::store::Store;
+use super::input::Input;
+use crate::Job;
 use crate::base::error::{Error, Result};
-use crate::input::Input;
-use crate::{Job, Monitor};
+use crate::base::monitor::Monitor;
 
 /// The inputs at a URL.
 pub(crate) fn list(job: &Job, text: &str) -> Result<Vec<Input>> {
@@ -43,7 +44,7 @@ pub(crate) fn list(job: &Job, text: &str) -> Result<Vec<Input>> {
     }
 }
 
-/// See [`identity`](crate::identity). `None` if the URL is malformed.
+/// See [`identity`](crate::storage::identity). `None` if the URL is malformed.
 pub(crate) fn identity(text: &str) -> Option<String> {
     Url::parse(text).ok().map(|url| url.identity())
 }

@@ -5,15 +5,15 @@
 
 use std::path::Path;
 
+use super::paths::real_path;
 use crate::base::address::{display, url};
-use crate::output::real_path;
 
 /// The identity of what a path or URL names. That need not exist.
 pub(crate) fn identity(named: &Path) -> String {
     match url(named) {
         None => of_real_path(&real_path(named)),
         #[cfg(feature = "cloud")]
-        Some(url) if let Some(identity) = crate::cloud::identity(url) => identity,
+        Some(url) if let Some(identity) = crate::storage::cloud::identity(url) => identity,
         Some(_) => display(named),
     }
 }

@@ -16,12 +16,12 @@ use super::small::{self, Prefetched, Shelf};
 use super::store::version;
 use super::transport::Transcoded;
 use super::{Pending, failure, start, wait};
-use crate::Monitor;
 use crate::base::error::{Cause, Error, Result};
+use crate::base::monitor::Monitor;
 use crate::base::parallel::lock;
-use crate::input::local::Spool;
-use crate::input::memory::Memory;
-use crate::input::{Blob, Input, Location};
+use crate::storage::input::{Blob, Input, Location};
+use crate::storage::local::Spool;
+use crate::storage::memory::Memory;
 
 /// An object up to this size is fetched in one request when it is opened.
 const SMALL: u64 = 128 << 10;

@@ -34,11 +34,15 @@ pub(super) fn is_certificate(error: &(dyn Error + 'static)) -> bool {
 
 /// Why a client could not be built. The builder's message may quote a secret that it could not
 /// read, so only trouble with the machine's certificates is shown, and `otherwise` for the rest.
-pub(super) fn unbuilt(name: &str, error: &object_store::Error, otherwise: String) -> crate::Error {
+pub(super) fn unbuilt(
+    name: &str,
+    error: &object_store::Error,
+    otherwise: String,
+) -> crate::base::error::Error {
     if chain(error).any(<dyn Error>::is::<reqwest::Error>) && is_certificate(error) {
-        return crate::Error::io("reach", name, failure(error));
+        return crate::base::error::Error::io("reach", name, failure(error));
     }
-    crate::Error::usage(otherwise)
+    crate::base::error::Error::usage(otherwise)
 }
 
 fn status_in(text: &str) -> Option<u16> {

@@ -16,8 +16,8 @@ use super::transport::Connector;
 use super::{client, failure, refusal, wait};
 use crate::Job;
 use crate::base::error::{Error, Result};
-use crate::input::Input;
-use crate::input::local::Spool;
+use crate::storage::input::Input;
+use crate::storage::local::Spool;
 
 pub(super) fn input(job: &Job, url: &Url) -> Result<Input> {
     let name = url.name();
