@@ -31,20 +31,19 @@
 mod auto;
 mod base;
 mod folder;
-mod geometry;
+mod format;
 mod job;
-mod json;
-mod moment;
-mod parquet_schema;
-mod sink;
-mod source;
+mod pipeline;
+mod scan;
+mod schema;
 mod storage;
 
 pub use self::base::error::{Error, ErrorKind};
 pub use self::base::monitor::{Monitor, Phase, Progress};
 pub use self::base::settings::{Compression, Format, OnError, ReadOptions, Unwrap, WriteOptions};
 pub use self::folder::{Folder, Outcome, Step};
-pub use self::job::{Description, Job, Summary};
+pub use self::job::{Description, Job};
+pub use self::pipeline::summary::Summary;
 
 /// What the other flatrow crates need of this one. It may change in any release.
 #[doc(hidden)]
@@ -59,11 +58,14 @@ pub mod internal {
     pub use crate::base::terminal::height;
     pub use crate::base::terminal::printable;
     pub use crate::base::terminal::wrapped;
-    pub use crate::job::Written;
+    pub use crate::format::json::value::JsonKind;
+    pub use crate::format::json::value::JsonValue;
+    pub use crate::format::pandas::RangeIndex;
     pub use crate::job::lazy::FlatStream;
     pub use crate::job::lazy::Flattening;
     pub use crate::job::lazy::Inputs;
     pub use crate::job::lazy::Loaded;
+    pub use crate::job::preview_table::Preview;
     pub use crate::job::raw::Raw;
     pub use crate::job::raw::RawFile;
     pub use crate::job::raw::Unit;
@@ -73,12 +75,9 @@ pub mod internal {
     pub use crate::job::stream::flatten_batches;
     pub use crate::job::stream::preview_batches;
     pub use crate::job::stream::write_batches;
-    pub use crate::json::value::JsonKind;
-    pub use crate::json::value::JsonValue;
-    pub use crate::sink::preview::Preview;
-    pub use crate::source::measures::add_measure;
-    pub use crate::source::measures::measure_batch;
-    pub use crate::source::pandas::RangeIndex;
+    pub use crate::pipeline::summary::Written;
+    pub use crate::scan::measures::add_measure;
+    pub use crate::scan::measures::measure_batch;
     pub use crate::storage::local::staged::remove_temporary_files;
 }
 

@@ -6,11 +6,11 @@ use flatrow::internal::{listing, notice};
 
 use super::manifest::Receipt;
 use super::{Folder, Outcome, Stage, place};
-use crate::Summary;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::with_stack;
-use crate::job::convert::{Conversion, Shaper};
-use crate::sink::Sink;
+use crate::format::sink::Sink;
+use crate::pipeline::conversion::{Conversion, Shaper};
+use crate::pipeline::summary::Summary;
 use crate::storage::output::Output;
 
 impl Folder {
@@ -37,7 +37,9 @@ impl Folder {
             let inputs: Vec<_> = self.members.drain(..).map(|member| member.input).collect();
             let mut summary = conversion.summary(&inputs, &tally)?;
             if busy < self.named || !self.failures.is_empty() || tally.rows > 0 {
-                summary.notices.retain(|other| *other != notice(crate::job::NO_RECORDS));
+                summary
+                    .notices
+                    .retain(|other| *other != notice(crate::pipeline::summary::NO_RECORDS));
             }
             summary.notices.append(&mut self.notices);
             summary.notices.extend(self.gone.notices(&self.manifest.outputs, self.job.write.prune));

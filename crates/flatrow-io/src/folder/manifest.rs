@@ -18,11 +18,11 @@ use crate::Job;
 use crate::auto::choices::Choices;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::settings::Format;
-use crate::json::column::JSON_KEY;
-use crate::json::shape::Shape;
-use crate::source::measures::SavedMeasure;
-use crate::source::saved::{SavedField, versioned};
-use crate::source::survey::Survey;
+use crate::schema::marks::JSON_KEY;
+use crate::schema::saved::{SavedField, versioned};
+use crate::schema::saved_measure::SavedMeasure;
+use crate::schema::shape::Shape;
+use crate::schema::survey::Survey;
 use crate::storage::input::{Input, Lookahead};
 
 const VERSION: u64 = 1;

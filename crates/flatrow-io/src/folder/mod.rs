@@ -28,16 +28,18 @@ use self::recognise::Member;
 use self::stems::{Located, locate};
 use self::step::{Handle, Target, Task, Work};
 pub use self::step::{Outcome, Step};
+use crate::Job;
 use crate::base::address::{join, url};
 use crate::base::error::{Cause, Error, Result};
 use crate::base::parallel::with_stack;
 use crate::base::settings::Format;
 use crate::job::lazy::Inputs;
-use crate::source::saved::{SavedSchema, save};
-use crate::source::survey::Survey;
-use crate::source::{Layout, Source};
+use crate::pipeline::summary::Summary;
+use crate::scan::path_columns::Layout;
+use crate::scan::source::Source;
+use crate::schema::saved::{SavedSchema, save};
+use crate::schema::survey::Survey;
 use crate::storage::identity::{below, identity};
-use crate::{Job, Summary};
 
 /// A job that writes one output for each input, taken apart so that a cluster can run it.
 /// [`Job::flatten`] does the same on one machine.

@@ -10,10 +10,11 @@ use flatrow::internal::{conform, element, same_name};
 use serde::{Deserialize, Serialize};
 
 use super::manifest::Table;
+use crate::Job;
 use crate::base::error::{Error, Result};
-use crate::source::merge::widen;
-use crate::source::saved::load;
-use crate::{Job, geometry};
+use crate::schema::geometry;
+use crate::schema::merge::widen;
+use crate::schema::saved::load;
 
 /// How the outputs of one earlier table become the new one.
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -8,7 +8,7 @@ use super::names::check_unshared;
 use super::recognise::{Claim, Member};
 use super::step::Task;
 use crate::base::error::{Error, Result};
-use crate::source::pieces::Pieces;
+use crate::scan::morsels::Pieces;
 
 impl Folder {
     fn receipts_by_stem(&self) -> HashMap<&str, Vec<&Receipt>> {

@@ -12,10 +12,10 @@ use crate::base::error::{Cause, Error, Result};
 use crate::base::monitor::Phase;
 use crate::base::parallel::with_stack;
 use crate::base::report::Tally;
-use crate::json::shape::Shape;
-use crate::source::measures::SavedMeasure;
-use crate::source::saved::SavedSchema;
-use crate::source::survey::Survey;
+use crate::schema::saved::SavedSchema;
+use crate::schema::saved_measure::SavedMeasure;
+use crate::schema::shape::Shape;
+use crate::schema::survey::Survey;
 use crate::storage::input::Input;
 use crate::storage::list;
 
@@ -200,7 +200,7 @@ fn receive<T: serde::de::DeserializeOwned>(bytes: &[u8]) -> Result<T> {
         release: String,
         body: T,
     }
-    let message = crate::source::saved::versioned::<Message<T>>(bytes, "flatrow_message", 1).ok();
+    let message = crate::schema::saved::versioned::<Message<T>>(bytes, "flatrow_message", 1).ok();
     let message = message.filter(|message| message.release == env!("CARGO_PKG_VERSION"));
     message.map(|message| message.body).ok_or_else(|| {
         Error::usage("a step came from another release; install the same flatrow everywhere")

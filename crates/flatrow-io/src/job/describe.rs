@@ -15,8 +15,9 @@ use crate::base::error::{Cause, Result};
 use crate::base::parallel::with_stack;
 use crate::base::report::Tally;
 use crate::base::terminal::{printable, wrapped};
-use crate::source::saved::SavedSchema;
-use crate::source::{Source, Types};
+use crate::scan::source::Source;
+use crate::schema::Types;
+use crate::schema::saved::SavedSchema;
 use crate::storage::input::Input;
 use crate::storage::table_format;
 
@@ -73,7 +74,8 @@ impl Description {
         let mut notices =
             source.notices(job, layout_of(&plan).selected.fields(), &Tally::default());
         notices.extend(table_format::notices(inputs));
-        let units = super::Summary::new(inputs, &Tally::default(), Vec::new()).request_units;
+        let units = crate::pipeline::summary::Summary::new(inputs, &Tally::default(), Vec::new())
+            .request_units;
         notices.extend(units.map(|units| notice(format!("{units:.1} request units spent"))));
         Ok(Self { flags: job.flags(), ..Self::new(plan, notices, &source.types)? })
     }

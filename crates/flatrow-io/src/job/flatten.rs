@@ -2,16 +2,19 @@
 
 use std::path::{Path, PathBuf};
 
-use super::convert::{Conversion, Shaper};
 use super::lazy::Inputs;
-use super::{Job, Summary, owned};
+use super::{Job, owned};
 use crate::auto::choices::Goal;
 use crate::base::error::{Cause, Error, ErrorKind, Result};
 use crate::base::monitor::Phase;
 use crate::base::parallel::with_stack;
 use crate::base::settings::Format;
-use crate::sink::Sink;
-use crate::source::{Layout, Source, Trust};
+use crate::format::sink::Sink;
+use crate::pipeline::conversion::{Conversion, Shaper};
+use crate::pipeline::summary::Summary;
+use crate::scan::path_columns::Layout;
+use crate::scan::source::Source;
+use crate::schema::Trust;
 use crate::storage::input::{Input, total_size};
 use crate::storage::output::Output;
 use crate::storage::paths::is_stream;

@@ -1,10 +1,10 @@
 //! The verbs: each joins a source to sinks.
 
-pub(crate) mod convert;
 mod describe;
 mod flatten;
 pub(crate) mod lazy;
 mod preview;
+pub(crate) mod preview_table;
 pub(crate) mod raw;
 pub(crate) mod read;
 mod stats;
@@ -16,22 +16,17 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use flatrow::internal::notice;
-use flatrow::{Notice, Options};
+use flatrow::Options;
 
 pub use self::describe::Description;
 use crate::auto::choices::Choices;
 use crate::base::error::{Error, Result};
 use crate::base::monitor::Monitor;
-use crate::base::report::Tally;
 use crate::base::settings::{Format, ReadOptions, WriteOptions};
 use crate::storage::input::Input;
 use crate::storage::list::list;
 use crate::storage::output::Output;
 use crate::storage::paths::{check_distinct, is_stream};
-use crate::storage::table_format;
-
-pub(crate) const NO_RECORDS: &str = "the input has no records";
 
 /// The settings for reading, shaping and writing. One value can run any number of jobs.
 ///
@@ -67,77 +62,6 @@ pub struct Job {
     pub(crate) choices: Option<Arc<Choices>>,
     /// Whether JSON is cut without regard to records, which are not known yet.
     pub(crate) cuts_anywhere: bool,
-}
-
-/// What a job did.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct Summary {
-    /// Files read.
-    pub inputs: usize,
-    /// Records read: those converted and those rejected.
-    pub records: u64,
-    /// Records skipped as bad.
-    pub rejected: u64,
-    /// Rows written, over all tables.
-    pub rows: u64,
-    /// Columns written, over all tables.
-    pub columns: usize,
-    /// Tables written.
-    pub tables: usize,
-    /// Each of the linked tables.
-    #[doc(hidden)]
-    pub written: Vec<Written>,
-    /// For a folder of outputs: the inputs whose outputs needed no work.
-    pub up_to_date: usize,
-    /// With `keep_going`: why each input that was not converted failed.
-    pub failed: Vec<String>,
-    /// What reading from Cosmos DB cost.
-    pub request_units: Option<f64>,
-    /// What [`Job::auto`] chose, as arguments of the command.
-    pub flags: Vec<String>,
-    /// What the user should know.
-    pub notices: Vec<Notice>,
-}
-
-/// One of the linked tables of a job.
-#[derive(Debug, Clone)]
-pub struct Written {
-    /// Its file's name, if it has one.
-    pub name: String,
-    /// Its rows.
-    pub rows: u64,
-    /// Its columns, keys included.
-    pub columns: usize,
-}
-
-impl Summary {
-    pub(crate) fn new(inputs: &[Input], tally: &Tally, mut notices: Vec<Notice>) -> Self {
-        let records = tally.records + tally.rejected;
-        if records == 0 {
-            notices.push(notice(NO_RECORDS));
-        }
-        notices.extend(table_format::notices(inputs));
-        if tally.formulas {
-            notices.push(notice(
-                "some text starts with =, +, - or @, and a spreadsheet would run it as a formula; \
-                 --spreadsheet keeps it text",
-            ));
-        }
-        let request_units =
-            inputs.iter().filter_map(|input| input.request_units).reduce(|sum, units| sum + units);
-        let (rejected, rows) = (tally.rejected, tally.rows);
-        Self {
-            inputs: inputs.len(),
-            records,
-            rejected,
-            rows,
-            tables: 1,
-            request_units,
-            notices,
-            ..Self::default()
-        }
-    }
 }
 
 impl Job {

@@ -2,16 +2,18 @@
 
 use std::path::Path;
 
-use super::convert::{Conversion, Shaper};
-use super::{Job, Summary, owned};
+use super::preview_table::{Preview, ROWS};
+use super::{Job, owned};
 use crate::auto::choices::Goal;
 use crate::base::error::{Cause, ErrorKind, Result};
 use crate::base::parallel::with_stack;
 use crate::base::report::Tally;
 use crate::base::settings::{Compression, OnError};
-use crate::sink::preview::{Preview, ROWS};
-use crate::sink::{Part, Sink};
-use crate::source::{Layout, Source};
+use crate::format::sink::{Part, Sink};
+use crate::pipeline::conversion::{Conversion, Shaper};
+use crate::pipeline::summary::Summary;
+use crate::scan::path_columns::Layout;
+use crate::scan::source::Source;
 use crate::storage::output::Output;
 
 /// Rows are counted to the end if the inputs weigh no more, and give no more values.
@@ -63,9 +65,9 @@ impl Job {
             };
             Output::commit_all(Vec::from_iter(rejects), &self.monitor)?;
             let mut summary = conversion.summary(&inputs, &tally)?;
-            summary
-                .notices
-                .retain(|notice| total.is_some() || notice.to_string() != super::NO_RECORDS);
+            summary.notices.retain(|notice| {
+                total.is_some() || notice.to_string() != crate::pipeline::summary::NO_RECORDS
+            });
             Ok((Preview::new(&schema, &batches, total)?, summary))
         })
     }

@@ -14,9 +14,13 @@ use crate::base::error::{Error, Result};
 use crate::base::monitor::Phase;
 use crate::base::parallel::{Outbox, ordered, with_stack};
 use crate::base::tokenizer::fault::NOT_UTF8;
-use crate::json::split::{Chunk, MAX_RECORD};
-use crate::source::pieces::{CHUNK_BYTES, Morsel, Morsels, Piece, Pieces, Wanted};
-use crate::source::{Layout, Numbers, Source, json};
+use crate::format::json::chunks::CHUNK_BYTES;
+use crate::format::json::passes;
+use crate::format::json::split::{Chunk, MAX_RECORD};
+use crate::format::{Numbers, Wanted};
+use crate::scan::morsels::{Morsel, Morsels, Piece, Pieces};
+use crate::scan::path_columns::Layout;
+use crate::scan::source::Source;
 use crate::storage::content::{self, Stream};
 use crate::storage::input::{Input, total_size};
 use crate::storage::{list, table_format};
@@ -192,7 +196,7 @@ fn records(
 ) -> Result<()> {
     whole_pieces(job, input, piece, wanted, &mut |piece| match piece {
         Whole::Json(mut chunk) => {
-            let spans = json::spans(job, input, &mut chunk)?;
+            let spans = passes::spans(job, input, &mut chunk)?;
             emit(Raw::Texts(Buffer::from_vec(chunk.text), spans))
         }
         Whole::Batch(batch) => emit(Raw::Batch(batch)),

@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::{Job, Summary};
+use super::Job;
 use crate::base::error::Result;
 use crate::base::parallel::{Outbox, ordered, with_stack};
-use crate::source::scan::Scan;
+use crate::pipeline::summary::Summary;
+use crate::scan::read::Scan;
 
 /// Decodes the inputs to nested batches and drops them. Gives the number of records.
 ///
@@ -17,7 +18,7 @@ pub fn read_only(job: &Job, inputs: &[PathBuf]) -> Result<u64> {
         let inputs = job.inputs(inputs)?;
         job.with_source(&inputs, &[], |source| {
             let (threads, records) = (job.thread_count(), AtomicU64::new(0));
-            let target = crate::sink::row_group_weight(source.weight, threads);
+            let target = crate::format::sink::row_group_weight(source.weight, threads);
             let scan = Scan::new(job, source, &inputs, source.schema().fields(), target);
             let work = |morsel, _: &Outbox<'_, '_, ()>| {
                 records.fetch_add(scan.read(morsel, &mut |_| Ok(()))?.records, Ordering::Relaxed);

@@ -9,7 +9,8 @@ use flatrow::internal::{Counts, Layout, Speller, children, covered, element, ope
 use super::Job;
 use crate::base::error::Result;
 use crate::base::monitor::Phase;
-use crate::source::{Origin, Source};
+use crate::format::origin::Origin;
+use crate::scan::source::Source;
 use crate::storage::input::{Input, total_size};
 
 /// Of one field.

@@ -8,12 +8,13 @@ use arrow_schema::SchemaRef;
 use flatrow::internal::{Rows, layout_of, windows};
 use flatrow::{Notice, Plan};
 
-use super::{Job, Summary};
+use super::Job;
+use super::preview_table::{self, Preview};
 use crate::base::error::Result;
 use crate::base::parallel::{Outbox, lock, ordered, with_stack};
 use crate::base::report::Tally;
-use crate::sink::preview::{self, Preview};
-use crate::sink::{Part, Sink};
+use crate::format::sink::{Part, Sink};
+use crate::pipeline::summary::Summary;
 use crate::storage::output::Output;
 
 /// A table in memory is worked on in slices of at most this many records.
@@ -82,13 +83,13 @@ pub fn preview_batches(
     mut batches: impl Iterator<Item = Result<RecordBatch>>,
 ) -> Result<Preview> {
     let (mut first, mut rows) = (Vec::new(), 0);
-    while rows <= preview::ROWS
+    while rows <= preview_table::ROWS
         && let Some(batch) = batches.next().transpose()?
     {
         rows += batch.num_rows();
         first.push(batch);
     }
-    Preview::new(schema, &first, (rows <= preview::ROWS).then_some(rows as u64))
+    Preview::new(schema, &first, (rows <= preview_table::ROWS).then_some(rows as u64))
 }
 
 /// Flattens a table in memory on all threads. Gives the batches, in order, and the notices.

@@ -5,16 +5,17 @@ use std::path::{Path, PathBuf};
 
 use flatrow::internal::{TablePlan, listing, notice, unique_names};
 
-use super::convert::{Conversion, Shaper};
 use super::lazy::Inputs;
-use super::{Job, Summary, owned};
+use super::{Job, owned};
 use crate::auto::choices::Goal;
 use crate::base::address::{join, url};
 use crate::base::error::{Error, Result};
 use crate::base::parallel::with_stack;
 use crate::base::settings::Format;
-use crate::sink::Sink;
-use crate::source::Source;
+use crate::format::sink::Sink;
+use crate::pipeline::conversion::{Conversion, Shaper};
+use crate::pipeline::summary::Summary;
+use crate::scan::source::Source;
 use crate::storage::input::Input;
 use crate::storage::local::staged::create_folder;
 use crate::storage::output::Output;

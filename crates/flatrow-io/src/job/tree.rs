@@ -9,7 +9,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::stats::Stats;
 use crate::base::terminal::{printable, shorten, shorten_start};
-use crate::source::types::spell;
+use crate::schema::type_names::spell;
 
 /// A label, a type, how often it is filled, its lengths and an example, and its columns.
 type Line = [String; 5];

@@ -10,7 +10,7 @@ use bytes::Bytes;
 
 use super::table_format;
 use crate::base::error::Result;
-use crate::json::surroundings::Surroundings;
+use crate::format::json::surroundings::Surroundings;
 
 /// One file, object or stream.
 #[derive(Debug, Clone)]

@@ -11,9 +11,9 @@ use std::hash::Hash;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::pass::Profiled;
-use crate::json::keys::Keys;
-use crate::json::shape::{MOST_KEYS, Seen};
-use crate::moment::Moment;
+use crate::schema::keys::Keys;
+use crate::schema::moment::Moment;
+use crate::schema::shape::{MOST_KEYS, Seen};
 
 /// A field with more distinct texts is not told apart from one with any number.
 pub(super) const MOST_DISTINCT: usize = 100;

@@ -12,11 +12,12 @@ use crate::Job;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{Outbox, ordered};
 use crate::base::settings::ReadOptions;
+use crate::format::json::passes;
+use crate::format::json::split::Chunk;
 use crate::job::raw::{Whole, whole_pieces};
-use crate::json::infer::{MAX_PATHS, TOO_MANY_PATHS};
-use crate::json::split::Chunk;
-use crate::source::pieces::{Morsel, Morsels};
-use crate::source::{json, normalized};
+use crate::scan::morsels::{Morsel, Morsels};
+use crate::schema::batch::normalized;
+use crate::schema::shape::{MAX_PATHS, TOO_MANY_PATHS};
 use crate::storage::input::Input;
 
 /// The weight of one task.
@@ -100,9 +101,9 @@ impl Profiled {
         let attempt = |chunk: &Chunk| text::profile(chunk, number);
         // The sieve needs whole records, which only a cut between top-level values promises.
         let (root, edges, paths) = if chunk.start.is_empty() && chunk.end.is_empty() {
-            json::checked(job, input, &mut chunk, |_, _| Ok(()), attempt)?
+            passes::checked(job, input, &mut chunk, |_, _| Ok(()), attempt)?
         } else {
-            attempt(&chunk).map_err(|fault| json::located(input, &chunk, *fault))?
+            attempt(&chunk).map_err(|fault| passes::located(input, &chunk, *fault))?
         };
         self.edges.push(edges);
         self.merge(Self { root, paths, has_json: true, ..Self::default() })

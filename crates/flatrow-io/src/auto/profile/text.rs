@@ -8,11 +8,11 @@ use wide::u8x16;
 use super::{FirstRow, Lists, MOST_POSITIONS, Objects, Position, Profile};
 use crate::base::tokenizer::fault::{FaultKind, Parsed};
 use crate::base::tokenizer::{Parser, unquoted};
-use crate::json::infer::{MAX_PATHS, TOO_MANY_PATHS};
-use crate::json::keys::START;
-use crate::json::records::{BYTE_ORDER_MARK, REMOVED};
-use crate::json::scan::{Context, Frame};
-use crate::json::split::Chunk;
+use crate::format::json::cuts::{Context, Frame};
+use crate::format::json::records::{BYTE_ORDER_MARK, REMOVED};
+use crate::format::json::split::Chunk;
+use crate::schema::keys::START;
+use crate::schema::shape::{MAX_PATHS, TOO_MANY_PATHS};
 
 /// The lengths of the lists that are open at a chunk's ends, as far as they lie in it.
 #[derive(Debug)]

@@ -2,7 +2,7 @@
 
 use super::{Objects, Profile};
 use crate::base::settings::Unwrap;
-use crate::json::rewrite::unwrap::{GA4_TIME, Payload};
+use crate::format::json::rewrite::unwrap::{GA4_TIME, Payload};
 
 impl Objects {
     /// Whether each of these objects is a wrapper of this kind.

@@ -6,7 +6,7 @@ use flatrow::internal::KEY_FIELDS;
 
 use crate::auto::profile::{Lists, MOST_DISTINCT, MOST_POSITIONS, Objects, Position, Profile};
 use crate::base::settings::Unwrap;
-use crate::json::resolve::is_read_as_map;
+use crate::schema::resolve::is_read_as_map;
 
 /// Whether `part` is at least so many percent of `whole`.
 pub(super) fn reaches(part: u64, percent: u64, whole: u64) -> bool {

@@ -1,0 +1,4 @@
+//! Arrow IPC.
+
+pub(crate) mod read;
+pub(crate) mod write;

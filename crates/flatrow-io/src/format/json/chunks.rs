@@ -1,0 +1,152 @@
+//! Deals out the text of a JSON input.
+//!
+//! A file of one record a line is not even read here: a look around each cut finds a line start,
+//! and the thread that parses a stretch reads it, into its own cache. Lines are then counted only
+//! if a message needs one.
+
+use std::io::Read;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::cuts::{Context, Cuts, last_line_start};
+use super::find_surroundings::surroundings;
+use super::split::{Chunk, Position, Splitter};
+use super::surroundings::Surroundings;
+use crate::Job;
+use crate::base::error::{Error, Result};
+use crate::base::settings::OnError;
+use crate::storage::content::{Stream, counted};
+use crate::storage::input::{Blob, BlobReader, Input, read_range};
+
+/// How far before a cut a line start is looked for, first briefly and then thoroughly.
+const LOOKS: [u64; 2] = [8 << 10, 256 << 10];
+
+/// Whole records.
+pub(crate) enum Text {
+    Loaded(Chunk),
+    Lines(Arc<dyn Blob>, Range<u64>),
+}
+
+impl Text {
+    pub(crate) fn len(&self) -> u64 {
+        match self {
+            Self::Loaded(chunk) => chunk.text.len() as u64,
+            Self::Lines(_, range) => range.end - range.start,
+        }
+    }
+
+    pub(crate) fn load(self, job: &Job, input: &Input) -> Result<Chunk> {
+        let (blob, range) = match self {
+            Self::Loaded(chunk) => return Ok(chunk),
+            Self::Lines(blob, range) => (blob, range),
+        };
+        job.monitor.advance(range.end - range.start);
+        let text = read(&blob, &range).map_err(|source| Error::io("read", &input.name, source))?;
+        let position = Position::uncounted(range.start);
+        Ok(Chunk {
+            text,
+            position,
+            start: Context::new(),
+            end: Context::new(),
+            oversized: false,
+            surroundings: None,
+        })
+    }
+}
+
+fn read(blob: &Arc<dyn Blob>, range: &Range<u64>) -> std::io::Result<Vec<u8>> {
+    read_range(blob, range.start, usize::try_from(range.end - range.start).unwrap_or(usize::MAX))
+        .map(Vec::from)
+}
+
+/// Cuts a text where this job may.
+pub(super) fn splitter(
+    job: &Job,
+    stream: Stream,
+    expected: u64,
+    start: Position,
+    has_top_level_rows: bool,
+) -> Splitter<'_> {
+    let way = job.read.records_keys();
+    let cuts = match job.read.on_error {
+        _ if job.cuts_anywhere => Cuts::Anywhere,
+        _ if has_top_level_rows => Cuts::TopLevel,
+        OnError::Fail if !job.read.needs_surroundings() => Cuts::OutsideRecords(way),
+        // To be skipped or looked into, what lies beside the records must be in one piece.
+        _ => Cuts::OnTheWay(way),
+    };
+    Splitter::new(stream, cuts, job.chunk_bytes.unwrap_or(CHUNK_BYTES), expected, start)
+}
+
+pub(crate) enum Texts<'a> {
+    /// From a line start on.
+    Lines(BlobReader),
+    Split(Splitter<'a>, Option<Arc<Surroundings>>),
+}
+
+impl<'a> Texts<'a> {
+    pub(crate) fn of_stream(job: &'a Job, input: &Input, stream: Stream) -> Result<Self> {
+        let around = surroundings(job, input)?;
+        let has_top_level_rows = around.as_ref().is_some_and(|around| around.has_top_level_rows);
+        Ok(Self::Split(
+            splitter(job, stream, input.size, Position::START, has_top_level_rows),
+            around,
+        ))
+    }
+
+    /// Skipped records each need their line, so then lines are counted all along. Surroundings
+    /// are known for the cuts of a stream.
+    pub(crate) fn of_file(job: &'a Job, input: &Input, reader: BlobReader) -> Result<Self> {
+        if job.read.on_error == OnError::Fail && !job.read.needs_surroundings() {
+            Ok(Self::Lines(reader))
+        } else {
+            Self::of_stream(job, input, counted(reader, job))
+        }
+    }
+
+    pub(crate) fn next(&mut self, job: &'a Job) -> std::io::Result<Option<Text>> {
+        let BlobReader { blob, offset } = match self {
+            Self::Split(splitter, around) => {
+                let surrounded = |chunk| Chunk { surroundings: around.clone(), ..chunk };
+                return Ok(splitter.next()?.map(surrounded).map(Text::Loaded));
+            }
+            Self::Lines(reader) => reader,
+        };
+        let (start, goal) = (*offset, *offset + job.chunk_bytes.unwrap_or(CHUNK_BYTES) as u64);
+        let mut end = (goal >= blob.size()).then(|| blob.size());
+        for look in LOOKS {
+            if end.is_none() {
+                let from = goal.saturating_sub(look).max(start);
+                end = last_line_start(&read(blob, &(from..goal))?, 0).map(|at| from + at as u64);
+            }
+        }
+        if let Some(end) = end {
+            *offset = end;
+            return Ok((start < end).then(|| Text::Lines(blob.clone(), start..end)));
+        }
+        let rest = counted(BlobReader { blob: blob.clone(), offset: start }, job);
+        *self = Self::Split(
+            splitter(job, rest, blob.size() - start, Position::uncounted(start), false),
+            None,
+        );
+        self.next(job)
+    }
+}
+
+/// The line of a position, with the lines before its stretch counted now. If the input cannot be
+/// read again, the job fails for that.
+pub(crate) fn line_of(input: &Input, position: Position) -> u64 {
+    let mut before = Position::START;
+    if let Some(blob) = (position.uncounted > 0).then(|| input.location.open(input).ok()).flatten()
+    {
+        let (mut reader, mut buffer) =
+            (BlobReader { blob, offset: 0 }.take(position.uncounted), vec![0; CHUNK_BYTES]);
+        while let Ok(read @ 1..) = reader.read(&mut buffer) {
+            before = before.after(&buffer[..read]);
+        }
+    }
+    before.line + position.line - 1
+}
+
+/// JSON is parsed in chunks of this size.
+pub(crate) const CHUNK_BYTES: usize = 1 << 20;

@@ -1,0 +1,343 @@
+//! Runs a JSON chunk through a pass, with the sieve as the way out when the fast path fails.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use arrow_array::cast::AsArray;
+use arrow_schema::{DataType, Field, FieldRef, Fields};
+use flatrow::Path;
+
+use super::bad_records::{is_text, sieve};
+use super::column::Column;
+use super::decode::Decoder;
+use super::observe::Observer;
+use super::other_files;
+use super::records::{Around, Records};
+use super::rewrite::Rewriter;
+use super::split::{Chunk, Position};
+use crate::Job;
+use crate::base::error::{Cause, Error, Place, Result};
+use crate::base::report::{Reject, Tally};
+use crate::base::tokenizer::Parser;
+use crate::base::tokenizer::fault::{Fault, FaultKind, Parsed};
+use crate::format::origin::Origin;
+use crate::schema::Trust;
+use crate::schema::hint::Hint;
+use crate::schema::shape::Shape;
+use crate::schema::survey::Survey;
+use crate::storage::input::Input;
+
+/// A batch is cut short at this many values, which sparse records reach long before a chunk ends.
+const BATCH_CELLS: usize = 2 << 20;
+
+pub(crate) fn place(input: &Input, position: Position) -> Place {
+    Place::Text {
+        name: input.name.clone(),
+        line: super::chunks::line_of(input, position),
+        column: position.column,
+    }
+}
+
+pub(crate) fn located(input: &Input, chunk: &Chunk, fault: Fault) -> Error {
+    let position = chunk.position.after(&chunk.text[..fault.at.min(chunk.text.len())]);
+    Cause::Record { place: place(input, position), cause: fault.cause }.into()
+}
+
+/// Takes the bad records out of a chunk, or fails at the first.
+fn sift(
+    job: &Job,
+    input: &Input,
+    chunk: &mut Chunk,
+    check: impl FnMut(&mut Parser<'_>, Around<'_>) -> Parsed<()>,
+) -> Result<Vec<Reject>> {
+    let skipped =
+        sieve(chunk, job.read.records_keys(), job.read.on_error, check).map_err(|bad| {
+            let is_first = chunk.position.offset == 0 && bad.fault.kind == FaultKind::Syntax;
+            if let Some(cause) = other_files::explain(input, &chunk.text).filter(|_| is_first) {
+                return Cause::Input { name: input.name.clone(), cause };
+            }
+            let remedy = match bad.fault.kind {
+                FaultKind::Misfit => "; update the schema, or use --on-error skip",
+                FaultKind::Syntax | FaultKind::Unfit | FaultKind::Limit => "",
+            };
+            let (place, cause) = (place(input, bad.position), bad.fault.cause + remedy);
+            if bad.fault.kind == FaultKind::Unfit {
+                Cause::Unfit { place, cause }
+            } else {
+                Cause::Record { place, cause }
+            }
+        })?;
+    Ok(skipped
+        .into_iter()
+        .map(|bad| Reject {
+            place: place(input, bad.position),
+            cause: bad.fault.cause,
+            text: bad.text,
+            is_unbounded: bad.is_unbounded,
+        })
+        .collect())
+}
+
+/// One of the two texts that make a record.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Part {
+    Record,
+    /// The fields of its wrapper.
+    Meta,
+}
+
+/// Lets `read` parse the record at the parser, and then the fields of its wrapper, as rewritten.
+#[inline]
+fn read_parts(
+    rewriter: &mut Rewriter,
+    (parser, around): (&mut Parser<'_>, Around<'_>),
+    mut read: impl FnMut(Part, &mut Parser<'_>) -> Parsed<()>,
+) -> Parsed<()> {
+    let at = parser.at;
+    rewriter.read(parser, around.header, |parser| read(Part::Record, parser))?;
+    if around.meta.is_empty() {
+        return Ok(());
+    }
+    let meta = rewriter.read_meta(&mut Parser::new(around.meta), |parser| read(Part::Meta, parser));
+    meta.map_err(|fault| fault.kind.at(at, fault.cause))
+}
+
+/// What a chunk holds.
+pub(crate) fn observe(
+    job: &Job,
+    hint: &Arc<Hint>,
+    (input, number): (&Input, u64),
+    mut chunk: Chunk,
+) -> Result<Survey> {
+    let attempt = |chunk: &Chunk| -> Parsed<Survey> {
+        let mut records = Records::new(chunk, job.read.records_keys());
+        let mut observer = Observer::new(&job.read, (number, chunk.position.offset));
+        let (mut rewriter, mut shapes) = (Rewriter::of_records(job, hint), [None, None]);
+        let mut see = |part: Part, parser: &mut Parser<'_>, observer: &mut Observer| {
+            // What a path names among the wrapper's fields depends on the keys of all records.
+            let hint = Some(hint).filter(|_| part == Part::Record);
+            let shape = shapes[part as usize].get_or_insert_with(|| Shape::new(hint));
+            observer.value(shape, parser, 0)
+        };
+        // A header gives its columns even if no row follows.
+        let first_row = chunk.surroundings.as_ref().and_then(|around| around.first_row.as_ref());
+        if let Some((_, header)) = first_row.filter(|_| chunk.position.offset == 0) {
+            observer.rewritten_from = Some(0);
+            rewriter.read(&mut Parser::new(b"[]"), Some(header), |row| {
+                see(Part::Record, row, &mut observer)
+            })?;
+        }
+        while records.next()? {
+            let at = records.parser.at;
+            read_parts(&mut rewriter, records.around(at)?, |part, parser| {
+                let is_rewritten = !std::ptr::eq(parser.text, &raw const chunk.text[..]);
+                observer.rewritten_from = is_rewritten.then(|| chunk.position.offset + at as u64);
+                see(part, parser, &mut observer)
+            })?;
+        }
+        let [shape, meta] = shapes;
+        Ok(Survey {
+            json_first: shape.is_some(),
+            json: shape.map(|shape| (input.name.clone(), shape)),
+            meta,
+            weight: chunk.text.len() as u64,
+            wrapper: records.wrapper,
+            paths: observer.added,
+            ..Survey::default()
+        })
+    };
+    let mut rewriter = Rewriter::of_records(job, hint);
+    let check = |parser: &mut Parser<'_>, around: Around<'_>| {
+        read_parts(&mut rewriter, (parser, around), |_, _| Ok(()))
+    };
+    checked(job, input, &mut chunk, check, attempt)
+}
+
+/// Where each record of a chunk is, after checking it.
+pub(crate) fn spans(job: &Job, input: &Input, chunk: &mut Chunk) -> Result<Vec<Range<usize>>> {
+    checked(
+        job,
+        input,
+        chunk,
+        |_, _| Ok(()),
+        |chunk| {
+            let (mut records, mut spans) = (Records::new(chunk, &[]), Vec::new());
+            while records.next()? {
+                let len = records.parser.raw(0)?.len();
+                spans.push(records.parser.at - len..records.parser.at);
+            }
+            Ok(spans)
+        },
+    )
+}
+
+/// Runs a pass that keeps no state, again after sifting if it fails.
+pub(crate) fn checked<T>(
+    job: &Job,
+    input: &Input,
+    chunk: &mut Chunk,
+    check: impl FnMut(&mut Parser<'_>, Around<'_>) -> Parsed<()>,
+    attempt: impl Fn(&Chunk) -> Parsed<T>,
+) -> Result<T> {
+    if is_text(chunk)
+        && let Ok(result) = attempt(chunk)
+    {
+        return Ok(result);
+    }
+    sift(job, input, chunk, check)?;
+    attempt(chunk).map_err(|fault| located(input, chunk, *fault))
+}
+
+/// A column that builds the `wanted` part of `field`.
+pub(crate) fn column(field: &FieldRef, wanted: &DataType, path: Path) -> Result<Column> {
+    Column::new(field, Some(wanted), path).map_err(|path| {
+        Error::usage(format!(
+            "--schema gives {path} a type that JSON is not read as; use bool, int64, float64, \
+             decimal(38,0) or string there, and convert it with --cast"
+        ))
+    })
+}
+
+#[inline]
+fn decode(
+    decoder: &mut Decoder,
+    root: &mut Column,
+    row: usize,
+    part: Part,
+    parser: &mut Parser<'_>,
+) -> Parsed<()> {
+    match part {
+        Part::Record => decoder.value(root, row, parser, 0),
+        Part::Meta => decoder.meta(root, row, parser),
+    }
+}
+
+/// Decodes chunks into batches. It is kept from chunk to chunk, with the key order that it learnt.
+pub(crate) struct Reader<'a> {
+    job: &'a Job,
+    trust: Trust,
+    record: FieldRef,
+    wanted: DataType,
+    root: Column,
+    rewriter: Rewriter,
+}
+
+impl<'a> Reader<'a> {
+    pub(crate) fn new(
+        job: &'a Job,
+        trust: Trust,
+        fields: &Fields,
+        wanted: &Fields,
+    ) -> Result<Self> {
+        let record = Arc::new(Field::new_struct("record", fields.clone(), true));
+        let wanted = DataType::Struct(wanted.clone());
+        let (root, rewriter) =
+            (column(&record, &wanted, Path::default())?, Rewriter::of_records(job, &Hint::of(job)));
+        let mut reader = Self { job, trust, record, wanted, root, rewriter };
+        reader.doubt_dates();
+        Ok(reader)
+    }
+
+    /// Where the first records had only nulls, a date shows a guess to be wrong.
+    fn doubt_dates(&mut self) {
+        if self.trust == Trust::Guessed && (self.job.read.dates || self.job.read.unwrap.is_some()) {
+            self.root.doubt_dates();
+        }
+    }
+
+    pub(crate) fn read(
+        &mut self,
+        input: &Input,
+        mut chunk: Chunk,
+        tally: &mut Tally,
+        emit: &mut dyn FnMut(RecordBatch, Origin<'_>) -> Result<()>,
+    ) -> Result<Vec<Reject>> {
+        let mut emitted = 0;
+        if is_text(&chunk) {
+            match self.attempt(input, &chunk, &mut emitted, tally, emit)? {
+                Ok(()) => return Ok(Vec::new()),
+                Err(fault) if fault.kind == FaultKind::Misfit && self.trust == Trust::Guessed => {
+                    return Err(Cause::WrongGuess.into());
+                }
+                Err(_) => {}
+            }
+        }
+        let fresh = || column(&self.record, &self.wanted, Path::default());
+        let (mut trial, saved) = (fresh()?, self.trust == Trust::Saved);
+        let rejects = sift(self.job, input, &mut chunk, |parser, around| {
+            read_parts(&mut self.rewriter, (parser, around), |part, parser| {
+                // Only a saved schema makes a misfit a bad record. Each trial overwrites the last.
+                if saved {
+                    decode(&mut Decoder::default(), &mut trial, 0, part, parser)
+                } else {
+                    Ok(())
+                }
+            })
+        })?;
+        self.root = fresh()?;
+        self.doubt_dates();
+        self.attempt(input, &chunk, &mut emitted, tally, emit)?.map_err(|fault| {
+            match fault.kind {
+                FaultKind::Misfit => self.trust.misfit(input),
+                _ => located(input, &chunk, *fault),
+            }
+        })?;
+        Ok(rejects)
+    }
+
+    /// Emits the records after the first `emitted`, which an earlier attempt dealt with.
+    fn attempt(
+        &mut self,
+        input: &Input,
+        chunk: &Chunk,
+        emitted: &mut usize,
+        tally: &mut Tally,
+        emit: &mut dyn FnMut(RecordBatch, Origin<'_>) -> Result<()>,
+    ) -> Result<Parsed<()>> {
+        let mut records = Records::new(chunk, self.job.read.records_keys());
+        let (mut passed, mut starts, width) = (*emitted, Vec::new(), self.root.width());
+        loop {
+            let (from, mut decoder) = (records.parser.at, Decoder::default());
+            starts.clear();
+            let mut fill = || -> Parsed<bool> {
+                while decoder.cells < BATCH_CELLS {
+                    if !records.next()? {
+                        return Ok(false);
+                    }
+                    if passed > 0 {
+                        passed -= 1;
+                        records.parser.skip(0)?;
+                        continue;
+                    }
+                    starts.push(records.parser.at);
+                    decoder.cells += width;
+                    let (at, row) = (records.parser.at, starts.len() - 1);
+                    read_parts(&mut self.rewriter, records.around(at)?, |part, parser| {
+                        decode(&mut decoder, &mut self.root, row, part, parser)
+                    })?;
+                }
+                Ok(true)
+            };
+            let more = match fill() {
+                Ok(more) => more,
+                Err(fault) => return Ok(Err(fault)),
+            };
+            if !starts.is_empty() {
+                *emitted += starts.len();
+                self.root.repeated_keys(&mut tally.repeated);
+                let batch =
+                    crate::schema::batch::batch_of(self.root.finish(starts.len())?.as_struct())?;
+                emit(
+                    batch,
+                    Origin::text(input, chunk, &starts, (records.parser.at - from) as u64),
+                )?;
+            }
+            if !more {
+                tally.wrapper.found |= records.wrapper.found;
+                tally.wrapper.others.append(&mut records.wrapper.others);
+                return Ok(Ok(()));
+            }
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! Cuts a JSON text into chunks of whole records.
+
+use std::io::{self, Read};
+use std::sync::Arc;
+
+use super::cuts::{Context, Cuts, Scanner, last_line_start};
+use super::surroundings::Surroundings;
+use crate::base::byte_count::count;
+
+/// The most bytes in one record.
+pub(crate) const MAX_RECORD: usize = 1 << 30;
+
+/// Whole records, and where they stand in their input.
+#[derive(Debug, Clone)]
+pub(crate) struct Chunk {
+    pub text: Vec<u8>,
+    pub position: Position,
+    pub start: Context,
+    pub end: Context,
+    /// Whether the text stops inside a record that passes [`MAX_RECORD`].
+    pub oversized: bool,
+    pub surroundings: Option<Arc<Surroundings>>,
+}
+
+/// A place in a text. Lines and columns count from 1, columns in characters.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Position {
+    pub offset: u64,
+    pub line: u64,
+    pub column: u64,
+    /// How many bytes at the start of the text `line` does not cover.
+    pub uncounted: u64,
+    after_return: bool,
+}
+
+impl Position {
+    pub(crate) const START: Self =
+        Self { offset: 0, line: 1, column: 1, uncounted: 0, after_return: false };
+
+    /// The start of a line whose number is not known.
+    pub(crate) fn uncounted(offset: u64) -> Self {
+        Self { offset, uncounted: offset, ..Self::START }
+    }
+
+    /// The position after `text`. A line ends with LF, CR LF or CR.
+    pub(crate) fn after(self, text: &[u8]) -> Self {
+        let Some(&last) = text.last() else { return self };
+        let returns =
+            memchr::memchr_iter(b'\r', text).filter(|&at| text.get(at + 1) != Some(&b'\n'));
+        let counted = usize::from(self.after_return && text[0] == b'\n');
+        let lines = memchr::memchr_iter(b'\n', text).count() + returns.count() - counted;
+        let (column, tail) = match memchr::memrchr2(b'\n', b'\r', text) {
+            Some(end) => (1, &text[end + 1..]),
+            None => (self.column, text),
+        };
+        Self {
+            offset: self.offset + text.len() as u64,
+            line: self.line + lines as u64,
+            column: column + count(tail, |byte| byte & 0xC0 != 0x80) as u64,
+            after_return: last == b'\r',
+            ..self
+        }
+    }
+}
+
+/// Reads a text, and yields it as chunks. Cuts depend on the text and the chunk size alone.
+pub(crate) struct Splitter<'a> {
+    reader: Option<Box<dyn Read + Send>>,
+    cuts: Cuts<'a>,
+    size: usize,
+    /// What was read beyond the last cut.
+    carry: Vec<u8>,
+    position: Position,
+    context: Context,
+}
+
+impl<'a> Splitter<'a> {
+    /// `expected` is about the length of the text; a small file gets a small buffer.
+    pub(crate) fn new(
+        reader: Box<dyn Read + Send>,
+        cuts: Cuts<'a>,
+        size: usize,
+        expected: u64,
+        position: Position,
+    ) -> Self {
+        let room = usize::try_from(expected).map_or(size, |expected| size.min(expected + 1));
+        let carry = Vec::with_capacity(room);
+        Self { reader: Some(reader), cuts, size, carry, position, context: Context::new() }
+    }
+
+    pub(crate) fn next(&mut self) -> io::Result<Option<Chunk>> {
+        let Some(mut reader) = self.reader.take() else { return Ok(None) };
+        let mut text = std::mem::take(&mut self.carry);
+        let mut scanner = Scanner::new(self.cuts, self.position.offset, self.context.clone());
+        let mut searched = 0;
+        let cut = loop {
+            // After a cut at a fault, the carry may hold a chunk already.
+            let wanted =
+                if searched == 0 { self.size.saturating_sub(text.len()) } else { self.size };
+            if (&mut reader).take(wanted as u64).read_to_end(&mut text)? < wanted {
+                break None;
+            }
+            let line = (self.context.is_empty()).then(|| last_line_start(&text, searched));
+            let cut =
+                line.flatten().map(|at| (at, Context::new())).or_else(|| scanner.last_cut(&text));
+            if cut.is_some() || text.len() > MAX_RECORD {
+                break cut;
+            }
+            searched = text.len();
+        };
+        let (position, start) = (self.position, std::mem::take(&mut self.context));
+        let Some((at, end)) = cut else {
+            let oversized = text.len() > MAX_RECORD;
+            return Ok(Some(Chunk {
+                text,
+                position,
+                start,
+                end: Context::new(),
+                oversized,
+                surroundings: None,
+            }));
+        };
+        self.carry = Vec::with_capacity(self.size);
+        self.carry.extend_from_slice(&text[at..]);
+        text.truncate(at);
+        (self.reader, self.position, self.context) =
+            (Some(reader), position.after(&text), end.clone());
+        Ok(Some(Chunk { text, position, start, end, oversized: false, surroundings: None }))
+    }
+}

@@ -1,0 +1,77 @@
+//! Reads one row group: with the direct reader as far as that goes, and then with the stock one.
+
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
+
+use super::footer::Chunks;
+use super::{ParquetFile, direct};
+use crate::base::error::{Error, Result, catch};
+use crate::format::{Numbers, decoding};
+
+pub(super) struct Reading {
+    file: Arc<ParquetFile>,
+    group: usize,
+    /// The records of a batch, and those read so far.
+    size: usize,
+    read: usize,
+    direct: Option<direct::Reader>,
+    stock: Option<ParquetRecordBatchReader>,
+    /// Downloads that the direct reader started, and did not use.
+    unread: Option<Chunks>,
+}
+
+impl Reading {
+    pub(super) fn new(
+        file: &Arc<ParquetFile>,
+        group: usize,
+        size: usize,
+        numbers: Numbers,
+    ) -> Self {
+        let (chunks, metadata) = (file.fetching(group), file.footer.metadata.row_group(group));
+        let columns = (&file.footer.stored, &file.columns[..]);
+        let direct = || direct::Reader::new(chunks.clone(), metadata, columns, size, numbers);
+        let direct = catch(direct).ok().flatten();
+        let unread = direct.is_none().then_some(chunks);
+        Self { file: file.clone(), group, size, read: 0, direct, stock: None, unread }
+    }
+
+    /// If the direct reader gives up, the stock one starts over and passes what was read.
+    fn batch(&mut self) -> Result<Option<RecordBatch>> {
+        if let Some(direct) = &mut self.direct
+            && let Ok(Some(batch)) = catch(|| direct.next())
+        {
+            return Ok(Some(batch).filter(|batch| batch.num_rows() > 0));
+        }
+        self.direct = None;
+        let Self { file, group, size, read, .. } = self;
+        let batch = decoding(&file.name, "Parquet", || {
+            if let Some(stock) = &mut self.stock {
+                return stock.next().transpose();
+            }
+            let chunks = self.unread.take().unwrap_or_else(|| file.fetching(*group));
+            let stock = self.stock.insert(file.stock(chunks, *group, *size)?);
+            stock.take(read.div_ceil(*size)).try_for_each(|batch| batch.map(drop))?;
+            stock.next().transpose()
+        })?;
+        Ok(batch.map(|batch| file.mended(batch)).transpose()?)
+    }
+
+    pub(super) fn next(&mut self) -> Result<Option<RecordBatch>> {
+        let batch =
+            self.batch().map_err(|error| self.file.elsewhere(self.group).unwrap_or(error))?;
+        self.read += batch.as_ref().map_or(0, RecordBatch::num_rows);
+        let (records, read) = (self.file.records(self.group), self.read);
+        if batch.is_none() && (read as u64) < records {
+            let cause = format!(
+                "the Parquet data is corrupt (a row group of {records} records holds {read}); get the file again"
+            );
+            return Err(Error::input(&self.file.name, cause));
+        }
+        Ok(batch)
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,223 @@
+//! Encodes one flat column into pages, with a dictionary where that pays.
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int32Type;
+use arrow_array::{Array, ArrayRef};
+use arrow_buffer::BooleanBufferBuilder;
+use arrow_schema::DataType;
+use flatrow::internal::Runs;
+use parquet::basic::Encoding;
+use parquet::column::writer::ColumnCloseResult;
+use parquet::errors::Result;
+use parquet::schema::types::ColumnDescPtr;
+
+use super::boolean::Booleans;
+use super::bytes::ByteArrays;
+use super::chunk::{PageFacts, Pages, Stored, kind};
+use super::codec::Codec;
+use super::dictionary_cost::Usage;
+use super::dictionary_reuse::Carried;
+use super::non_null_runs::Picks;
+use super::snappy::Kind;
+use super::store::Store;
+use super::{DICTIONARY_BYTES, fixed, hybrid};
+
+/// A page ends once it has this many rows or plain bytes.
+const PAGE_ROWS: usize = 20_000;
+const PAGE_BYTES: usize = 512 << 10;
+/// A page of long repeats stays tiny and slows readers if cut so often. Its indices count instead,
+/// up to this many rows.
+const REPEATED_PAGE_ROWS: usize = 16 * PAGE_ROWS;
+/// This many values decide whether to start a dictionary.
+const SAMPLE: usize = 1024;
+/// A dictionary beyond this size is given up if it has not paid so far.
+const TRIAL_BYTES: usize = 1 << 20;
+
+pub(super) struct ColumnEncoder {
+    column: ColumnDescPtr,
+    store: Box<dyn Store>,
+    carried: Carried,
+    /// `None` until there are values to decide by.
+    encoding: Option<Encoding>,
+    pages: Pages,
+    /// The open page: which rows have values, and for a dictionary their indices and repeats.
+    valid: BooleanBufferBuilder,
+    nulls: usize,
+    ids: Vec<u32>,
+    repeats: Vec<u32>,
+    /// What the dictionary has stood for so far.
+    usage: Usage,
+}
+
+impl ColumnEncoder {
+    /// An encoder, if the type has one.
+    pub(super) fn new(data_type: &DataType, column: &ColumnDescPtr) -> Option<Self> {
+        let store: Box<dyn Store> = match data_type {
+            DataType::Boolean => Box::new(Booleans::new()),
+            DataType::Utf8
+            | DataType::LargeUtf8
+            | DataType::Utf8View
+            | DataType::Binary
+            | DataType::LargeBinary
+            | DataType::BinaryView => Box::<ByteArrays>::default(),
+            DataType::Dictionary(keys, values)
+                if **keys == DataType::Int32 && **values == DataType::Utf8 =>
+            {
+                Box::<ByteArrays>::default()
+            }
+            other => fixed::store(other, column.physical_type())?,
+        };
+        Some(Self {
+            column: column.clone(),
+            store,
+            carried: Carried::default(),
+            encoding: None,
+            pages: Pages::default(),
+            valid: BooleanBufferBuilder::new(0),
+            nulls: 0,
+            ids: Vec::new(),
+            repeats: Vec::new(),
+            usage: Usage::default(),
+        })
+    }
+
+    /// Adds a window. The chunk will have about `expected` rows.
+    pub(super) fn push(
+        &mut self,
+        array: &ArrayRef,
+        runs: &Runs,
+        expected: usize,
+        codec: &mut Codec,
+    ) -> Result<()> {
+        let nulls = array.logical_nulls();
+        match runs.validity(nulls.as_ref()) {
+            Some(valid) => {
+                self.valid.append_buffer(valid.inner());
+                self.nulls += valid.null_count();
+            }
+            None => self.valid.append_n(runs.rows(), true),
+        }
+        let picks = Picks::new(runs, nulls.as_ref());
+        if picks.count > 0 {
+            if self.encoding.is_none() {
+                self.encoding = Some(self.choose(array, &picks, expected.div_ceil(runs.rows())));
+            }
+            self.store(array, &picks);
+        }
+        let give_up = self.encoding == Some(Encoding::RLE_DICTIONARY)
+            && self.usage.bytes > TRIAL_BYTES
+            && !self.usage.pays(self.usage.elements);
+        let rows = if self.repeats.is_empty() { self.valid.len() } else { self.ids.len() };
+        let is_full = rows >= PAGE_ROWS || self.valid.len() >= REPEATED_PAGE_ROWS;
+        if give_up || is_full || self.store.plain_bytes() >= PAGE_BYTES {
+            self.end_page(codec)?;
+        }
+        if give_up {
+            self.encoding = Some(Encoding::PLAIN);
+        }
+        Ok(())
+    }
+
+    /// Decides by a sample of the first of about `windows` windows.
+    fn choose(&mut self, array: &dyn Array, picks: &Picks<'_>, windows: usize) -> Encoding {
+        let Some(dictionary) = self.store.dictionary() else { return Encoding::PLAIN };
+        let sample = picks.sample(SAMPLE);
+        self.carried.intern(array, &sample, dictionary, &mut Vec::new());
+        let usage = Usage {
+            elements: sample.count,
+            values: sample.values(),
+            entries: dictionary.entries(),
+            bytes: dictionary.encoded().len(),
+        };
+        let too_few = sample.count < SAMPLE / 4 && windows > 1;
+        let elements = picks.count * windows.max(1);
+        if !too_few && !usage.pays(elements) {
+            return Encoding::PLAIN;
+        }
+        // Growing step by step would copy the entries, and rebuild their table, again and again.
+        let most = DICTIONARY_BYTES / (usage.bytes / usage.entries);
+        let entries = if too_few { 0 } else { usage.expected_entries(elements).min(most) };
+        dictionary.reserve(entries, array.as_any_dictionary_opt().is_none());
+        Encoding::RLE_DICTIONARY
+    }
+
+    fn store(&mut self, array: &dyn Array, picks: &Picks<'_>) {
+        let dictionary =
+            self.store.dictionary().filter(|_| self.encoding == Some(Encoding::RLE_DICTIONARY));
+        let Some(dictionary) = dictionary else {
+            return match array.as_dictionary_opt::<Int32Type>() {
+                Some(array) => {
+                    self.store.append(array.values(), &picks.through(array.keys().values()));
+                }
+                None => self.store.append(array, picks),
+            };
+        };
+        if !picks.repeats.is_empty() {
+            self.repeats.resize(self.ids.len(), 1);
+            self.repeats.extend_from_slice(&picks.repeats);
+        }
+        self.carried.intern(array, picks, dictionary, &mut self.ids);
+        if !self.repeats.is_empty() {
+            self.repeats.resize(self.ids.len(), 1);
+        }
+        self.usage = Usage {
+            elements: self.usage.elements + picks.count,
+            values: self.usage.values + picks.values(),
+            entries: dictionary.entries(),
+            bytes: dictionary.encoded().len(),
+        };
+    }
+
+    fn end_page(&mut self, codec: &mut Codec) -> Result<()> {
+        let (rows, page) = (self.valid.len(), &mut codec.page);
+        if self.column.max_def_level() > 0 {
+            hybrid::levels(self.valid.as_slice(), rows, page);
+        }
+        let start = page.len();
+        // Not every reader takes indices after a plain page, even one of nulls alone.
+        let (encoding, bounds) =
+            match self.store.dictionary().filter(|_| self.encoding != Some(Encoding::PLAIN)) {
+                Some(dictionary) => {
+                    hybrid::indices(&self.ids, &self.repeats, dictionary.entries(), page);
+                    (Encoding::RLE_DICTIONARY, dictionary.bounds(&self.ids))
+                }
+                None => (Encoding::PLAIN, self.store.take_plain(page)),
+            };
+        self.valid.truncate(0);
+        self.ids.clear();
+        self.repeats.clear();
+        let kind = if encoding == Encoding::PLAIN { kind(&self.column) } else { Kind::Other };
+        self.pages.add(
+            codec,
+            (start, kind),
+            PageFacts { encoding, rows, nulls: std::mem::take(&mut self.nulls), bounds },
+        )
+    }
+
+    pub(super) fn dictionary_bytes(&self) -> usize {
+        if self.encoding == Some(Encoding::PLAIN) { 0 } else { self.usage.bytes }
+    }
+
+    /// About the bytes held.
+    pub(super) fn memory(&self) -> usize {
+        self.pages.bytes
+            + self.store.plain_bytes()
+            + self.usage.bytes
+            + 16 * self.usage.entries
+            + 8 * self.ids.len()
+    }
+
+    pub(super) fn close(mut self, codec: &mut Codec) -> Result<(Stored, ColumnCloseResult)> {
+        if self.pages.is_empty() {
+            self.encoding.get_or_insert(Encoding::PLAIN);
+        }
+        if !self.valid.is_empty() {
+            self.end_page(codec)?;
+        }
+        let entries = self.store.dictionary().map_or(0, |dictionary| {
+            codec.page.extend_from_slice(dictionary.encoded());
+            dictionary.entries()
+        });
+        self.pages.close(self.column, codec, entries)
+    }
+}

@@ -1,0 +1,312 @@
+//! Writes Parquet from runs: a repeated value is encoded once, and its repeats are a run of
+//! dictionary indices.
+//!
+//! Common types have encoders of their own ([`column`]). The rest are expanded and go through the
+//! parquet crate's column writers, into the same row groups.
+
+mod boolean;
+mod bounds;
+mod bytes;
+pub(crate) mod categories;
+mod chunk;
+mod codec;
+mod column;
+pub(crate) mod dictionary_cost;
+pub(crate) mod dictionary_reuse;
+mod entries;
+mod fixed;
+pub(crate) mod hash_table;
+mod hybrid;
+pub(crate) mod non_null_runs;
+mod snappy;
+mod store;
+pub(crate) mod type_order;
+pub(crate) mod types;
+
+use std::sync::Arc;
+
+use arrow_array::ArrayRef;
+use arrow_schema::{Field, FieldRef, Fields, Schema};
+use flatrow::Notice;
+use flatrow::internal::{Rows, conform};
+use parquet::arrow::arrow_writer::{
+    ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves,
+};
+use parquet::basic::{self, GzipLevel, ZstdLevel};
+use parquet::column::writer::ColumnCloseResult;
+use parquet::errors::ParquetError;
+use parquet::file::properties::WriterProperties;
+use parquet::file::writer::SerializedFileWriter;
+use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor};
+
+use self::categories::Categories;
+use self::chunk::Stored;
+use self::codec::Codec;
+use self::column::ColumnEncoder;
+use self::type_order::{Footed, mend_statistics};
+use crate::base::error::{Error, Result};
+use crate::base::report::Tally;
+use crate::base::settings::Compression;
+use crate::format::sink::{Emit, Encoder, Part, Writer, foreign_part, writing};
+use crate::storage::output::Output;
+
+/// A row group ends once it has this many rows, or bytes in memory, or bytes in one dictionary.
+const GROUP_ROWS: usize = 1 << 20;
+const GROUP_BYTES: usize = 40 << 20;
+const DICTIONARY_BYTES: usize = 8 << 20;
+
+pub(crate) struct ParquetSink {
+    /// The columns, in the types that they are stored as.
+    fields: Fields,
+    descriptor: SchemaDescriptor,
+    properties: Arc<WriterProperties>,
+    compression: Compression,
+    columns: Vec<Route>,
+    stock: ArrowRowGroupWriterFactory,
+}
+
+/// How a column is encoded.
+enum Route {
+    Own {
+        field: FieldRef,
+        leaf: ColumnDescPtr,
+        /// Whether the values arrive in another type than the field's.
+        converts: bool,
+    },
+    /// As the parquet crate takes it, and with its number of leaves.
+    Stock(FieldRef, usize),
+}
+
+/// One encoded row group.
+pub(crate) struct RowGroup {
+    /// In column order.
+    chunks: Vec<Chunk>,
+    /// With their column's position.
+    categories: Vec<(usize, Categories)>,
+}
+
+enum Chunk {
+    Own(Stored, ColumnCloseResult),
+    Stock(ArrowColumnChunk),
+}
+
+fn failed(error: ParquetError) -> Error {
+    writing("Parquet", error)
+}
+
+/// The values in the type that their column is stored as.
+fn converted(values: &ArrayRef, field: &Field) -> Result<ArrayRef> {
+    conform(values, field.data_type())
+        .map_err(|error| Error::data(format!("Parquet cannot hold {}: {error}", field.name())))
+}
+
+impl ParquetSink {
+    pub(crate) fn new(schema: &Schema, compression: Compression) -> Result<Self> {
+        let codec = match compression {
+            Compression::Snappy => basic::Compression::SNAPPY,
+            Compression::Zstd => basic::Compression::ZSTD(ZstdLevel::default()),
+            Compression::Gzip => basic::Compression::GZIP(GzipLevel::default()),
+            Compression::None => basic::Compression::UNCOMPRESSED,
+        };
+        let writer = concat!("flatrow version ", env!("CARGO_PKG_VERSION")).to_owned();
+        let properties = Arc::new(
+            WriterProperties::builder().set_compression(codec).set_created_by(writer).build(),
+        );
+        let fields: Fields = schema.fields().iter().map(|field| types::stored(field)).collect();
+        let descriptor = types::describe(&fields).map_err(failed)?;
+        let mut leaves = vec![Vec::new(); schema.fields().len()];
+        for (position, leaf) in descriptor.columns().iter().enumerate() {
+            leaves[descriptor.get_column_root_idx(position)].push(leaf.clone());
+        }
+        let (mut columns, mut rare, mut stored) = (Vec::new(), Vec::new(), Vec::new());
+        for ((field, given), leaves) in fields.iter().zip(schema.fields()).zip(leaves) {
+            columns.push(match &leaves[..] {
+                [leaf] if ColumnEncoder::new(field.data_type(), leaf).is_some() => {
+                    let converts = field.data_type() != given.data_type();
+                    Route::Own { field: field.clone(), leaf: leaf.clone(), converts }
+                }
+                _ => {
+                    rare.push(field.clone());
+                    stored.push(Arc::new(types::for_stock_writer(field)));
+                    Route::Stock(stored[stored.len() - 1].clone(), leaves.len())
+                }
+            });
+        }
+        // The factory takes its columns from a file writer; this one has just the rare columns.
+        let template = SerializedFileWriter::new(
+            std::io::sink(),
+            types::describe(&rare).map_err(failed)?.root_schema_ptr(),
+            properties.clone(),
+        );
+        let stock = template.and_then(|file| {
+            ArrowRowGroupWriterFactory::try_new(&file, Arc::new(Schema::new(stored)))
+        });
+        let stock = stock.map_err(failed)?;
+        Ok(Self { fields, descriptor, properties, compression, columns, stock })
+    }
+
+    pub(crate) fn notice(&self) -> Option<Notice> {
+        types::notice_of(&self.fields)
+    }
+
+    pub(crate) fn encoder(&self) -> ParquetEncoder<'_> {
+        ParquetEncoder {
+            sink: self,
+            codec: Codec::new(self.compression),
+            columns: Vec::new(),
+            rows: 0,
+        }
+    }
+
+    pub(crate) fn writer(&self, output: Output) -> Result<ParquetWriter> {
+        let name = output.name.clone();
+        let file = SerializedFileWriter::new(
+            Footed::new(output),
+            self.descriptor.root_schema_ptr(),
+            self.properties.clone(),
+        );
+        let file = file.map_err(|error| writing(&name, error))?;
+        let categories = self.fields.iter().map(|field| Categories::new(field)).collect();
+        Ok(ParquetWriter { name, file, fields: self.fields.clone(), categories })
+    }
+}
+
+enum Column<'a> {
+    /// With the field to convert the values to, if they need that.
+    Own(Box<ColumnEncoder>, Option<&'a Field>),
+    Stock(&'a Field, Vec<ArrowColumnWriter>, Categories),
+}
+
+pub(crate) struct ParquetEncoder<'a> {
+    sink: &'a ParquetSink,
+    codec: Codec,
+    /// Those of the open row group.
+    columns: Vec<Column<'a>>,
+    rows: usize,
+}
+
+impl<'a> ParquetEncoder<'a> {
+    fn open(&mut self) -> Result<()> {
+        let mut stock = self.sink.stock.create_column_writers(0).map_err(failed)?.into_iter();
+        let column = |route: &'a Route| match route {
+            Route::Own { field, leaf, converts } => {
+                let encoder = ColumnEncoder::new(field.data_type(), leaf)?;
+                Some(Column::Own(Box::new(encoder), converts.then_some(field)))
+            }
+            Route::Stock(field, leaves) => {
+                let writers = stock.by_ref().take(*leaves).collect();
+                Some(Column::Stock(field, writers, Categories::new(field)))
+            }
+        };
+        self.columns = self.sink.columns.iter().filter_map(column).collect();
+        Ok(())
+    }
+
+    fn close(&mut self, emit: Emit<'_>) -> Result<()> {
+        if std::mem::take(&mut self.rows) == 0 {
+            return Ok(());
+        }
+        let (mut chunks, mut categories, mut bytes) = (Vec::new(), Vec::new(), 0);
+        for (position, column) in self.columns.drain(..).enumerate() {
+            match column {
+                Column::Own(encoder, _) => {
+                    let (data, mut result) = encoder.close(&mut self.codec).map_err(failed)?;
+                    mend_statistics(&mut result).map_err(failed)?;
+                    bytes += usize::try_from(result.bytes_written).unwrap_or(usize::MAX);
+                    chunks.push(Chunk::Own(data, result));
+                }
+                Column::Stock(_, writers, seen) => {
+                    categories.push((position, seen));
+                    for writer in writers {
+                        bytes += writer.get_estimated_total_bytes();
+                        let mut chunk = writer.close().map_err(failed)?;
+                        mend_statistics(chunk.close_mut()).map_err(failed)?;
+                        chunks.push(Chunk::Stock(chunk));
+                    }
+                }
+            }
+        }
+        emit(Part::RowGroup(RowGroup { chunks, categories }), bytes)
+    }
+}
+
+impl Encoder for ParquetEncoder<'_> {
+    fn push(&mut self, rows: &Rows, expected: u64, emit: Emit<'_>) -> Result<()> {
+        if self.rows == 0 {
+            self.open()?;
+        }
+        self.rows += rows.count();
+        let expected = usize::try_from(expected).map_or(GROUP_ROWS, |rows| rows.min(GROUP_ROWS));
+        let (mut bytes, mut dictionary) = (0, 0);
+        for (column, (values, runs)) in self.columns.iter_mut().zip(rows.columns()) {
+            match column {
+                Column::Own(encoder, field) => {
+                    let converted = field.map(|field| converted(values, field)).transpose()?;
+                    let values = converted.as_ref().unwrap_or(values);
+                    encoder.push(values, runs, expected, &mut self.codec).map_err(failed)?;
+                    bytes += encoder.memory();
+                    dictionary = dictionary.max(encoder.dictionary_bytes());
+                }
+                Column::Stock(field, writers, categories) => {
+                    let array = converted(&runs.gather(values)?, field)?;
+                    categories.observe(&array)?;
+                    for (writer, leaf) in
+                        writers.iter_mut().zip(compute_leaves(field, &array).map_err(failed)?)
+                    {
+                        writer.write(&leaf).map_err(failed)?;
+                        bytes += writer.memory_size();
+                    }
+                }
+            }
+        }
+        // Each column has some fixed cost, which must not end a wide table's groups at once.
+        let full =
+            bytes >= GROUP_BYTES + self.columns.len() * (8 << 10) || dictionary >= DICTIONARY_BYTES;
+        if full || self.rows >= GROUP_ROWS { self.close(emit) } else { Ok(()) }
+    }
+
+    fn finish(&mut self, _tally: &mut Tally, emit: Emit<'_>) -> Result<()> {
+        self.close(emit)
+    }
+}
+
+pub(crate) struct ParquetWriter {
+    name: String,
+    file: SerializedFileWriter<Footed>,
+    fields: Fields,
+    /// For each column.
+    categories: Vec<Categories>,
+}
+
+impl Writer for ParquetWriter {
+    fn write(&mut self, part: Part) -> Result<()> {
+        let Part::RowGroup(RowGroup { chunks, categories }) = part else {
+            return Err(foreign_part());
+        };
+        for (column, seen) in categories {
+            self.categories[column].add(seen);
+        }
+        let written = self.file.next_row_group().and_then(|mut group| {
+            for chunk in chunks {
+                match chunk {
+                    Chunk::Own(data, result) => group.append_column(&data, result)?,
+                    Chunk::Stock(chunk) => chunk.append_to_row_group(&mut group)?,
+                }
+            }
+            group.close()
+        });
+        written.map(drop).map_err(|error| writing(&self.name, error))
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        let fields =
+            self.fields.iter().zip(&self.categories).map(|(field, seen)| seen.fitted(field));
+        for entry in types::entries(fields.collect()) {
+            self.file.append_key_value_metadata(entry);
+        }
+        self.file.inner_mut().hold();
+        self.file.finish().map_err(|error| writing(&self.name, error))?;
+        let columns = self.file.schema_descr().num_columns();
+        self.file.inner_mut().release(columns)
+    }
+}

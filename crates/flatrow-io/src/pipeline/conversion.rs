@@ -1,0 +1,278 @@
+//! The pass that every verb shares: morsels in, encoded parts out, in order.
+
+use std::sync::{Condvar, Mutex, PoisonError};
+use std::time::Duration;
+
+use flatrow::Plan;
+use flatrow::internal::{Layout, Rows, Split, TablePlan, counted_notices, layout_of, windows};
+
+use super::summary::{Summary, Written};
+use crate::base::arithmetic::scale;
+use crate::base::error::Result;
+use crate::base::parallel::{Outbox, lock, ordered_ahead};
+use crate::base::report::Tally;
+use crate::format::Numbers;
+use crate::format::sink::{Encoder, Part, Sink};
+use crate::job::Job;
+use crate::scan::morsels::Morsel;
+use crate::scan::read::{Event, Scan};
+use crate::scan::source::Source;
+use crate::schema::survey::check_wrapper;
+use crate::storage::input::Input;
+use crate::storage::output::Output;
+
+/// Morsels up to this weight are read ahead, up to that weight in all.
+const LIGHT: u64 = 1 << 20;
+const AHEAD: u64 = 16 << 20;
+
+/// What nested batches become.
+pub(crate) enum Shaper {
+    Flat(Plan),
+    Linked(Box<TablePlan>),
+}
+
+impl Shaper {
+    pub(crate) fn flat(job: &Job, source: &Source) -> Result<Plan> {
+        Ok(Plan::new(&source.schema(), &source.writing_options(job))?)
+    }
+
+    fn layout(&self) -> &Layout {
+        match self {
+            Self::Flat(plan) => layout_of(plan),
+            Self::Linked(plan) => &plan.layout,
+        }
+    }
+}
+
+/// All that is settled before rows are made. There is one sink for each table.
+pub(crate) struct Conversion<'a> {
+    pub job: &'a Job,
+    pub source: &'a Source,
+    pub shaper: Shaper,
+    pub sinks: Vec<Sink>,
+}
+
+enum Product {
+    Part(usize, Part),
+    Reject(Vec<u8>),
+    Tally(Box<Tally>),
+}
+
+impl Conversion<'_> {
+    /// Converts inputs of about this `weight`. `commit` gets each table's parts, in order.
+    pub(crate) fn run(
+        &self,
+        inputs: &[Input],
+        weight: u64,
+        threads: usize,
+        mut rejects: Option<Output>,
+        mut commit: impl FnMut(usize, Part) -> Result<()> + Send,
+    ) -> Result<Tally> {
+        let job = self.job;
+        let target = job
+            .chunk_bytes
+            .map_or_else(|| self.sinks[0].morsel_weight(weight, threads), |bytes| 4 * bytes as u64);
+        let mut scan =
+            Scan::new(job, self.source, inputs, self.shaper.layout().selected.fields(), target);
+        if matches!(self.sinks[0], Sink::Parquet(_)) {
+            scan.numbers = Numbers::Keys;
+        }
+        let skips = job.read.on_error == crate::base::settings::OnError::Skip;
+        scan.screen =
+            Some(self.shaper.layout()).filter(|layout| skips && !layout.reshaping.is_empty());
+        scan.writes_metadata = !matches!(self.sinks[0], Sink::Text(_));
+        let numbering =
+            Numbering { next: Mutex::new((0, vec![0; self.sinks.len()])), passed: Condvar::new() };
+        let work = |morsel: Morsel, outbox: &Outbox<'_, '_, Product>| {
+            let encoders = self.sinks.iter().map(Sink::encoder).collect();
+            let mut worker =
+                Worker { encoders, outbox, tally: Tally::default(), weight: morsel.weight };
+            let read = match &self.shaper {
+                Shaper::Flat(plan) => worker.flat(&scan, morsel, plan),
+                Shaper::Linked(plan) => worker.linked(&scan, morsel, plan, &numbering),
+            };
+            worker.finish(read?)
+        };
+        let mut tally = Tally::default();
+        let take = |product| match product {
+            Product::Part(table, part) => commit(table, part),
+            Product::Reject(line) => rejects.as_mut().map_or(Ok(()), |rejects| rejects.put(&line)),
+            Product::Tally(later) => {
+                tally.add(*later);
+                Ok(())
+            }
+        };
+        // A row group's first batch decompresses a page of every column. Light morsels cover for that.
+        let is_enough = |stock: &mut dyn Iterator<Item = &Morsel>| {
+            target > LIGHT || stock.map(|morsel| morsel.weight.max(LIGHT)).sum::<u64>() >= AHEAD
+        };
+        scan.with_morsels(|morsels| {
+            ordered_ahead(threads, &job.monitor, || morsels.next(), is_enough, work, take)
+        })?;
+        tally.caveats.add(&lock(&scan.caveats));
+        Ok(tally)
+    }
+
+    pub(crate) fn summary(&self, inputs: &[Input], tally: &Tally) -> Result<Summary> {
+        check_wrapper(self.job, &tally.wrapper)?;
+        let layout = self.shaper.layout();
+        let (planned, columns) = match &self.shaper {
+            Shaper::Flat(plan) => {
+                let notices = if self.job.explains_rows {
+                    counted_notices(plan, &tally.counts, tally.records, tally.rows)
+                } else {
+                    plan.notices().to_vec()
+                };
+                (notices, plan.schema().fields().len())
+            }
+            Shaper::Linked(plan) => (
+                plan.notices.clone(),
+                plan.tables.iter().map(|table| table.schema().fields().len()).sum(),
+            ),
+        };
+        let mut notices = self.source.notices(self.job, layout.selected.fields(), tally);
+        notices.extend(planned.into_iter().chain(tally.counts.notices(layout)));
+        notices.extend(self.sinks.iter().filter_map(Sink::notice));
+        let flags = self.job.flags();
+        let linked = if let Shaper::Linked(plan) = &self.shaper { &plan.tables[..] } else { &[] };
+        let written = linked.iter().enumerate().map(|(position, table)| Written {
+            name: table.name().to_owned(),
+            rows: tally.table_rows.get(&position).copied().unwrap_or(0),
+            columns: table.schema().fields().len(),
+        });
+        Ok(Summary {
+            columns,
+            tables: self.sinks.len(),
+            flags,
+            written: written.collect(),
+            ..Summary::new(inputs, tally, notices)
+        })
+    }
+}
+
+/// The state of converting one morsel.
+struct Worker<'a, 'o, 'l> {
+    encoders: Vec<Box<dyn Encoder + 'a>>,
+    outbox: &'a Outbox<'o, 'l, Product>,
+    tally: Tally,
+    weight: u64,
+}
+
+impl Worker<'_, '_, '_> {
+    fn push(&mut self, table: usize, rows: &Rows, expected: u64) -> Result<()> {
+        self.outbox.check()?;
+        self.tally.rows += rows.count() as u64;
+        *self.tally.table_rows.entry(table).or_default() += rows.count() as u64;
+        self.encoders[table].push(rows, expected, &mut |part, bytes| {
+            self.outbox.send(Product::Part(table, part), bytes)
+        })
+    }
+
+    fn reject(&self, line: Vec<u8>) -> Result<()> {
+        let bytes = line.len();
+        self.outbox.send(Product::Reject(line), bytes)
+    }
+
+    fn flat(&mut self, scan: &Scan<'_>, morsel: Morsel, plan: &Plan) -> Result<Tally> {
+        scan.read(morsel, &mut |event| match event {
+            Event::Reject(reject) => self.reject(reject.to_line()),
+            Event::Batch(batch, origin) => {
+                let mut windows = windows(plan, &batch).map_err(|error| origin.blame(error))?;
+                self.tally.counts.add(&windows.counts);
+                let expected = scale(windows.total(), self.weight, origin.weight);
+                windows.try_for_each(|rows| self.push(0, &rows, expected))
+            }
+        })
+    }
+
+    /// Rows are numbered across morsels. So a morsel is decoded and counted first, then waits for
+    /// its first numbers and passes on the next, and only then is encoded.
+    fn linked(
+        &mut self,
+        scan: &Scan<'_>,
+        morsel: Morsel,
+        plan: &TablePlan,
+        numbering: &Numbering,
+    ) -> Result<Tally> {
+        let (mut held, mut weight, mut numbers) = (Vec::new(), 0, None);
+        let tally = scan.read(morsel, &mut |event| {
+            let (batch, origin) = match event {
+                Event::Reject(reject) => return self.reject(reject.to_line()),
+                Event::Batch(batch, origin) => (batch, origin),
+            };
+            held.push(plan.split(&batch).map_err(|error| origin.blame(error))?);
+            weight += origin.weight;
+            // A small compressed file can hold far more than it seemed to.
+            if weight > 2 * self.weight.max(8 << 20) {
+                let numbers = match &mut numbers {
+                    Some(numbers) => numbers,
+                    none => none.insert(numbering.wait(self.outbox)?),
+                };
+                self.encode(plan, std::mem::take(&mut held), numbers)?;
+            }
+            self.outbox.check()
+        })?;
+        let mut numbers = numbers.map_or_else(|| numbering.wait(self.outbox), Ok)?;
+        let mut after = numbers.clone();
+        for split in &held {
+            split.count_into(&mut after);
+        }
+        numbering.pass(after);
+        self.encode(plan, held, &mut numbers).map(|()| tally)
+    }
+
+    fn encode(&mut self, plan: &TablePlan, splits: Vec<Split>, numbers: &mut [u64]) -> Result<()> {
+        let mut expected = vec![0; numbers.len()];
+        for split in &splits {
+            split.count_into(&mut expected);
+        }
+        for split in splits {
+            for (table, &expected) in expected.iter().enumerate() {
+                split
+                    .rows(plan, table, numbers)
+                    .try_for_each(|rows| self.push(table, &rows, expected))?;
+            }
+            split.count_into(numbers);
+            self.tally.counts.add(&split.counts);
+        }
+        Ok(())
+    }
+
+    fn finish(mut self, read: Tally) -> Result<()> {
+        for (table, encoder) in self.encoders.iter_mut().enumerate() {
+            encoder.finish(&mut self.tally, &mut |part, bytes| {
+                self.outbox.send(Product::Part(table, part), bytes)
+            })?;
+        }
+        self.tally.add(read);
+        self.outbox.send(Product::Tally(Box::new(self.tally)), 0)
+    }
+}
+
+/// Hands each morsel, in turn, the number of rows that each table has before it.
+struct Numbering {
+    next: Mutex<(usize, Vec<u64>)>,
+    passed: Condvar,
+}
+
+impl Numbering {
+    fn wait(&self, outbox: &Outbox<'_, '_, Product>) -> Result<Vec<u64>> {
+        let mut next = lock(&self.next);
+        while next.0 != outbox.task() {
+            // An earlier morsel that fails never passes the numbers on.
+            outbox.check()?;
+            next = self
+                .passed
+                .wait_timeout(next, Duration::from_millis(20))
+                .unwrap_or_else(PoisonError::into_inner)
+                .0;
+        }
+        Ok(next.1.clone())
+    }
+
+    fn pass(&self, numbers: Vec<u64>) {
+        let mut next = lock(&self.next);
+        *next = (next.0 + 1, numbers);
+        self.passed.notify_all();
+    }
+}

@@ -1,0 +1,4 @@
+//! Turns nested batches into rows, and delivers those whole or not at all.
+
+pub(crate) mod conversion;
+pub(crate) mod summary;

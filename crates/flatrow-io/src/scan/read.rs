@@ -1,0 +1,325 @@
+//! The second pass: turns morsels into nested batches.
+
+use std::sync::Mutex;
+
+use arrow_array::{Array, BooleanArray, RecordBatch, StructArray};
+use arrow_schema::{DataType, Field, Fields};
+use arrow_select::filter::filter_record_batch;
+use flatrow::Path;
+use flatrow::internal::{Layout, Route, Speller, bad_records, children, normalize};
+
+use super::morsels::{Morsel, Morsels, Piece, Pieces};
+use super::source::Source;
+use super::text_dates;
+use crate::Job;
+use crate::base::arithmetic::scale;
+use crate::base::caveat::Caveats;
+use crate::base::error::{Cause, Error, Result};
+use crate::base::parallel::lock;
+use crate::base::report::{Reject, Tally};
+use crate::base::settings::OnError;
+use crate::base::tokenizer::fault::{Fault, FaultKind};
+use crate::format::Numbers;
+use crate::format::json::{parse_json, passes};
+use crate::format::origin::Origin;
+use crate::schema::batch::normalized;
+use crate::schema::moment::Moments;
+use crate::schema::presented::{presented, presented_fields};
+use crate::schema::prune::needed;
+use crate::schema::{Trust, merge};
+use crate::storage::input::Input;
+
+/// An IPC batch can be any size; more rows than this are worked on in slices.
+const SLICE_ROWS: usize = 32 * 1024;
+
+pub(crate) enum Event<'a> {
+    Batch(RecordBatch, &'a Origin<'a>),
+    Reject(Reject),
+}
+
+/// One pass over some inputs, for the `selected` part of the source's schema.
+pub(crate) struct Scan<'a> {
+    job: &'a Job,
+    source: &'a Source,
+    inputs: &'a [Input],
+    selected: Fields,
+    /// The same in the inputs' own types, before any text is parsed.
+    wanted: Fields,
+    /// The leaves among those that a columnar input has as text, and the engine as dates.
+    dated: Vec<Route>,
+    /// The weight of a morsel.
+    target: u64,
+    pub numbers: Numbers,
+    /// Whether the output will say what the fields' metadata says, which must then be true.
+    pub writes_metadata: bool,
+    /// The layout that records must fit, if those that do not are to be skipped.
+    pub screen: Option<&'a Layout>,
+    /// Of the inputs that have been opened.
+    pub caveats: Mutex<Caveats>,
+}
+
+/// The state of reading one morsel.
+struct Reading<'a, 'v> {
+    scan: &'a Scan<'a>,
+    json: Option<passes::Reader<'a>>,
+    tally: Tally,
+    visit: &'v mut dyn FnMut(Event<'_>) -> Result<()>,
+}
+
+impl<'a> Scan<'a> {
+    pub(crate) fn new(
+        job: &'a Job,
+        source: &'a Source,
+        inputs: &'a [Input],
+        selected: &Fields,
+        target: u64,
+    ) -> Self {
+        let stored = DataType::Struct(presented_fields(&source.types.fields));
+        let wanted: Fields = children(&needed(&stored, &DataType::Struct(selected.clone()))).into();
+        Self {
+            job,
+            source,
+            inputs,
+            selected: selected.clone(),
+            dated: text_dates::routes(&wanted, &|leaf| Moments::typing(leaf).is_some()),
+            wanted,
+            target,
+            numbers: Numbers::Values,
+            writes_metadata: false,
+            screen: None,
+            caveats: Mutex::default(),
+        }
+    }
+
+    /// Lends the morsels, and then makes sure that no input changed meanwhile: if one did, that is
+    /// also the true cause of whatever else went wrong.
+    pub(crate) fn with_morsels<T>(
+        &self,
+        run: impl FnOnce(&mut Morsels<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let check = |input: &Input, pieces: &Pieces<'_>| self.check(input, pieces);
+        let wanted = |_: &Fields| self.wanted.clone();
+        let mut morsels = Morsels::new(self.job, self.inputs, Some(&wanted), self.target, &check);
+        morsels.numbers = self.numbers;
+        let result = run(&mut morsels);
+        self.inputs.iter().try_for_each(|input| input.location.verify(input))?;
+        result
+    }
+
+    /// A columnar input must add nothing to types that were not made from it.
+    fn check(&self, input: &Input, pieces: &Pieces<'_>) -> Result<()> {
+        lock(&self.caveats).add(&pieces.caveats);
+        let (fields, declared) = match (&pieces.fields, &pieces.declared, self.source.trust) {
+            (Some(_), _, Trust::Guessed) => return Err(Cause::WrongGuess.into()),
+            (Some(fields), Some(declared), Trust::Saved) => (fields, declared),
+            _ => return Ok(()),
+        };
+        let Some(cause) = self.misfit(&normalize(fields)?) else { return Ok(()) };
+        // Version 0.1.0 saved the declared types, and its schemas still give what they gave.
+        if self.misfit(&normalize(declared)?).is_none() {
+            return Ok(());
+        }
+        Err(Error::input(
+            &input.name,
+            format!("it does not fit --schema: {cause}; save the schema again"),
+        ))
+    }
+
+    /// What these fields have that the source's types lack.
+    fn misfit(&self, fields: &Fields) -> Option<String> {
+        let (known, root) = (&self.source.types.fields, Path::default());
+        match merge::merge(known, fields, &root) {
+            Ok(merged) => {
+                let mut cause = merge::first_difference(known, &merged, &root)
+                    .map(|path| format!("{path} is new, wider or more often null"));
+                merge::lost_extensions(known, &merged, &root, &mut |path| {
+                    if self.writes_metadata {
+                        cause = Some(format!(
+                            "{path} has another coordinate system, Enum or extension type"
+                        ));
+                    }
+                });
+                cause
+            }
+            Err(conflict) => {
+                Some(format!("{} is {}, not {}", conflict.path, conflict.types.1, conflict.types.0))
+            }
+        }
+    }
+
+    /// Calls `visit` with each batch and skipped record, in order.
+    pub(crate) fn read(
+        &self,
+        morsel: Morsel,
+        visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
+    ) -> Result<Tally> {
+        let mut reading = Reading { scan: self, json: None, tally: Tally::default(), visit };
+        for (position, piece, weight) in morsel.pieces {
+            reading.piece(&self.inputs[position], piece, weight)?;
+        }
+        Ok(reading.tally)
+    }
+
+    /// Parses texts, and adds the columns that come from the input's name.
+    fn complete(
+        &self,
+        mut batch: RecordBatch,
+        mut origin: Origin<'_>,
+        tally: &mut Tally,
+        visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let dated = if origin.is_text() { &[] } else { &self.dated[..] };
+        if !(self.source.routes.is_empty() && dated.is_empty()) {
+            batch = normalized(batch)?;
+        }
+        for route in dated {
+            let (converted, causes) = text_dates::convert(route, &batch)?;
+            batch = self.reject(&converted, &mut origin, causes.into_iter(), tally, visit)?;
+        }
+        for (route, field) in &self.source.routes {
+            let Some(wanted) = route.follow(&self.selected) else { continue };
+            let wanted = needed(presented(field).data_type(), &wanted);
+            loop {
+                let (parsed, faults) = parse_json::decode(
+                    self.job,
+                    route,
+                    &batch,
+                    passes::column(field, &wanted, route.path.clone())?,
+                )?;
+                if faults.is_empty() {
+                    batch = parsed;
+                    break;
+                }
+                let is_fatal = |(_, fault): &&(usize, Box<Fault>)| fault.kind == FaultKind::Limit;
+                if let Some((record, fault)) = faults.iter().find(is_fatal) {
+                    return Err(bad_text(&origin, route, *record, fault).into());
+                }
+                let causes =
+                    faults.iter().map(|(record, fault)| (*record, text_cause(route, fault)));
+                batch = self.reject(&batch, &mut origin, causes, tally, visit)?;
+            }
+        }
+        if let Some(layout) = self.screen {
+            let faults =
+                bad_records(layout, &self.source.extras.append(batch.clone(), origin.input)?)?;
+            let causes = faults.iter().map(|(record, fault)| (*record, fault.to_string()));
+            batch = self.reject(&batch, &mut origin, causes, tally, visit)?;
+        }
+        tally.records += batch.num_rows() as u64;
+        visit(Event::Batch(self.source.extras.append(batch, origin.input)?, &origin))
+    }
+
+    /// Skips the records that have a cause against them, or fails at the first. Gives the others.
+    fn reject(
+        &self,
+        batch: &RecordBatch,
+        origin: &mut Origin<'_>,
+        causes: impl Iterator<Item = (usize, String)>,
+        tally: &mut Tally,
+        visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
+    ) -> Result<RecordBatch> {
+        let mut causes = causes.peekable();
+        if causes.peek().is_none() {
+            return Ok(batch.clone());
+        }
+        let records = StructArray::from(normalized(batch.clone())?);
+        let speller = Speller::new(&Field::new("", records.data_type().clone(), false), &records)?;
+        let mut keep = vec![true; batch.num_rows()];
+        for (record, cause) in causes {
+            let place = || origin.place(record);
+            if self.job.read.on_error == OnError::Fail {
+                return Err(Cause::Record { place: place(), cause }.into());
+            }
+            if std::mem::replace(&mut keep[record], false) {
+                let mut text = origin.text_of(record).unwrap_or_default().to_vec();
+                if text.is_empty() {
+                    speller.json(record, &mut text);
+                }
+                report(Reject { place: place(), cause, text, is_unbounded: false }, tally, visit)?;
+            }
+        }
+        origin.retain(&keep);
+        Ok(filter_record_batch(batch, &BooleanArray::from(keep))?)
+    }
+}
+
+impl Reading<'_, '_> {
+    fn piece(&mut self, input: &Input, piece: Piece, weight: u64) -> Result<()> {
+        let scan = self.scan;
+        match piece {
+            Piece::Whole => {
+                let mut pieces = Pieces::open(scan.job, input, Some(&|_| scan.wanted.clone()))?;
+                scan.check(input, &pieces)?;
+                while let Some((piece, weight)) = pieces.next(u64::MAX, scan.numbers)? {
+                    self.piece(input, piece, weight)?;
+                }
+            }
+            Piece::Json(text) => {
+                let chunk = text.load(scan.job, input)?;
+                let fields = scan.source.types.json.clone().unwrap_or_default();
+                let reader = match &mut self.json {
+                    Some(reader) => reader,
+                    none => none.insert(passes::Reader::new(
+                        scan.job,
+                        scan.source.trust,
+                        &fields,
+                        &scan.wanted,
+                    )?),
+                };
+                let mut remarks = Tally::default();
+                let mut emit = |batch, origin: Origin<'_>| {
+                    scan.complete(batch, origin, &mut self.tally, self.visit)
+                };
+                let rejects = reader.read(input, chunk, &mut remarks, &mut emit)?;
+                self.tally.add(remarks);
+                rejects
+                    .into_iter()
+                    .try_for_each(|reject| report(reject, &mut self.tally, self.visit))?;
+            }
+            Piece::RowGroup(file, group, mut first) => {
+                let mut batches = file.batches(group, scan.numbers);
+                while let Some(batch) = batches()? {
+                    let rows = batch.num_rows() as u64;
+                    self.piece(
+                        input,
+                        Piece::Batch(batch, first),
+                        scale(weight, rows, file.records(group)),
+                    )?;
+                    first += rows;
+                }
+            }
+            Piece::Batch(batch, first) => {
+                for start in (0..batch.num_rows()).step_by(SLICE_ROWS) {
+                    let slice = batch.slice(start, SLICE_ROWS.min(batch.num_rows() - start));
+                    let weight = scale(weight, slice.num_rows() as u64, batch.num_rows() as u64);
+                    scan.complete(
+                        slice,
+                        Origin::rows(input, first + start as u64, weight),
+                        &mut self.tally,
+                        self.visit,
+                    )?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn report(
+    reject: Reject,
+    tally: &mut Tally,
+    visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
+) -> Result<()> {
+    tally.rejected += 1;
+    tally.unbounded_bytes += if reject.is_unbounded { reject.text.len() as u64 } else { 0 };
+    tally.first_reject.get_or_insert_with(|| format!("{}: {}", reject.place, reject.cause));
+    visit(Event::Reject(reject))
+}
+
+fn text_cause(route: &Route, fault: &Fault) -> String {
+    format!("--parse-json {}, at byte {} of the text: {}", route.path, fault.at + 1, fault.cause)
+}
+
+pub(crate) fn bad_text(origin: &Origin<'_>, route: &Route, record: usize, fault: &Fault) -> Cause {
+    Cause::Record { place: origin.place(record), cause: text_cause(route, fault) }
+}

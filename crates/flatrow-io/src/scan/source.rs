@@ -1,0 +1,141 @@
+//! Gives all inputs one schema, and reads them as nested batches.
+
+use std::sync::Arc;
+
+use arrow_schema::{FieldRef, Fields, Schema, SchemaRef};
+use flatrow::internal::{Route, check_path, listing, notice};
+use flatrow::{Notice, Path};
+
+use super::path_columns::Extras;
+use super::text_dates;
+use crate::Job;
+use crate::base::error::{Error, Result};
+use crate::base::report::Tally;
+use crate::schema::moment::Moments;
+use crate::schema::presented::presented_fields;
+use crate::schema::resolve::Findings;
+use crate::schema::{Trust, Types};
+
+/// Typed inputs, ready to be read.
+#[derive(Debug, Clone)]
+pub(crate) struct Source {
+    pub types: Types,
+    pub trust: Trust,
+    /// The decisions behind the types, if they were taken in this process.
+    pub findings: Option<Findings>,
+    /// About the weight of all inputs.
+    pub weight: u64,
+    /// The text leaves to parse, outermost first, and what each holds.
+    pub(super) routes: Vec<(Route, FieldRef)>,
+    /// The fields once those are parsed.
+    pub(super) fields: Fields,
+    pub(super) extras: Extras,
+}
+
+impl Source {
+    /// The source before any text is parsed or column added.
+    pub(crate) fn new(types: Types, trust: Trust, findings: Option<Findings>, weight: u64) -> Self {
+        let fields = presented_fields(&types.fields);
+        Self {
+            types,
+            trust,
+            findings,
+            weight,
+            routes: Vec::new(),
+            fields,
+            extras: Extras::default(),
+        }
+    }
+
+    /// The nested schema that the engine sees.
+    pub(crate) fn schema(&self) -> SchemaRef {
+        Arc::new(Schema::new(
+            self.fields.iter().cloned().chain(self.extras.fields()).collect::<Fields>(),
+        ))
+    }
+
+    /// The job's options. With no fields there is nothing that a path could be wrong about.
+    pub(crate) fn options(&self, job: &Job) -> flatrow::Options {
+        if self.fields.is_empty() {
+            return flatrow::Options::default();
+        }
+        let mut options = job.options.clone();
+        options.measures.0.extend(self.types.measures.0.iter().cloned());
+        options
+    }
+
+    /// The same for a table that is written out, whose sink has its own way with repeats.
+    pub(crate) fn writing_options(&self, job: &Job) -> flatrow::Options {
+        let mut options = self.options(job);
+        options.repeats = flatrow::Repeats::Plain;
+        options
+    }
+
+    /// What was decided about the `selected` paths, and what happened while reading.
+    pub(crate) fn notices(&self, job: &Job, selected: &Fields, tally: &Tally) -> Vec<Notice> {
+        let options = &job.options;
+        let settled = |path: &Path| {
+            let mut casts = options.cast.iter().chain(&options.try_cast);
+            casts.any(|(cast, _)| cast == path)
+        };
+        let matters = |path: &Path| !settled(path) && flatrow::internal::has_path(selected, path);
+        let mut notices = job.choices.as_ref().map(|choices| choices.notices()).unwrap_or_default();
+        notices.extend(self.findings.iter().flat_map(|findings| findings.notices(matters)));
+        let mut caveats = tally.caveats.clone();
+        self.findings.iter().for_each(|findings| caveats.add(&findings.caveats));
+        notices.extend(caveats.notices(|path| flatrow::internal::has_path(selected, path)));
+        let in_utc = text_dates::routes(selected, &|leaf| {
+            Moments::typing(leaf).is_some_and(Moments::is_utc)
+        });
+        if job.read.dates && !in_utc.is_empty() {
+            let paths = listing(in_utc.iter().map(|route| &route.path));
+            notices.push(notice(format!("times with an offset are given in UTC: {paths}")));
+        }
+        if !tally.repeated.is_empty() {
+            let paths = listing(&tally.repeated);
+            notices.push(notice(format!(
+                "a key comes twice in one object, and the last value is kept: {paths}"
+            )));
+        }
+        if let Some(first) = &tally.first_reject {
+            let (count, s) = (tally.rejected, if tally.rejected == 1 { "" } else { "s" });
+            let kept = job
+                .read
+                .rejects
+                .as_ref()
+                .map_or("keep them with --rejects FILE".to_owned(), |_| {
+                    "see the --rejects file".to_owned()
+                });
+            notices.push(notice(format!(
+                "skipped {count} bad record{s} ({kept}); the first is at {first}"
+            )));
+            if tally.unbounded_bytes > 0 {
+                notices.push(notice(format!(
+                    "where a bad record's end could not be found, the rest of its line went with \
+                     it: {} bytes in all, which may hold other records",
+                    tally.unbounded_bytes
+                )));
+            }
+            if tally.records == 0 {
+                notices.push(notice("every record was rejected, so no row was written"));
+            }
+        }
+        notices
+    }
+
+    /// A `--map` or `--struct` that met no object is a mistake.
+    pub(crate) fn check_readings(&self, job: &Job) -> Result<()> {
+        let maps = job.read.map.iter().map(|path| ("map", path));
+        for (option, path) in maps.chain(job.read.r#struct.iter().map(|path| ("struct", path))) {
+            if self.findings.as_ref().is_some_and(|findings| !findings.objects.contains(path))
+                && !self.fields.is_empty()
+            {
+                check_path(&self.fields, option, path)?;
+                return Err(Error::usage(format!(
+                    "--{option}: {path} holds no JSON object; name one"
+                )));
+            }
+        }
+        Ok(())
+    }
+}

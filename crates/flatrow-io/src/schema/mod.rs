@@ -1,0 +1,54 @@
+//! Types: what the inputs were seen to hold, how that merges, and how it is saved.
+
+pub(crate) mod batch;
+pub(crate) mod geometry;
+pub(crate) mod hint;
+pub(crate) mod keys;
+pub(crate) mod marks;
+pub(crate) mod merge;
+pub(crate) mod moment;
+pub(crate) mod presented;
+pub(crate) mod prune;
+pub(crate) mod resolve;
+pub(crate) mod saved;
+pub(crate) mod saved_measure;
+pub(crate) mod shape;
+pub(crate) mod survey;
+pub(crate) mod type_names;
+
+use arrow_schema::{FieldRef, Fields};
+use flatrow::{Measures, Path};
+
+use crate::base::error::{Cause, Error};
+use crate::storage::input::Input;
+
+/// The types of a set of inputs.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Types {
+    /// Of all inputs, merged.
+    pub fields: Fields,
+    /// Of those that are JSON.
+    pub json: Option<Fields>,
+    /// Of the JSON inside text leaves.
+    pub parsed: Vec<(Path, FieldRef)>,
+    /// The keys and lengths that the engine needs.
+    pub measures: Measures,
+}
+
+/// Where the types came from, which decides what it means if a record does not fit them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Trust {
+    /// From every record, so the input has changed.
+    Inferred,
+    /// From the first records, so the job must start again.
+    Guessed,
+    /// From the user, so the record is bad.
+    Saved,
+}
+
+impl Trust {
+    pub(crate) fn misfit(self, input: &Input) -> Error {
+        if self == Self::Guessed { Cause::WrongGuess } else { Cause::Changed(input.name.clone()) }
+            .into()
+    }
+}
