@@ -35,7 +35,7 @@ use crate::base::parallel::with_stack;
 use crate::base::settings::Format;
 use crate::job::lazy::Inputs;
 use crate::pipeline::summary::Summary;
-use crate::scan::path_columns::Layout;
+use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
 use crate::schema::saved::{SavedSchema, save};
 use crate::schema::survey::Survey;
@@ -352,7 +352,7 @@ impl Folder {
             self.stage = Stage::Parsing(Box::new(source));
             return Ok(self.step(Work::Parse(types), &self.fresh));
         }
-        let source = source.finish(&self.job, &[], Layout::Mirrored)?;
+        let source = source.finish(&self.job, &[], Folders::Mirrored)?;
         self.manifest.follow_numbered_meta(&source.types.fields);
         let options = options_of(&self.job, self.format);
         let same_naming =

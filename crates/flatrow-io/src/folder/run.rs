@@ -23,7 +23,7 @@ use crate::format::parquet::write::types::stored;
 use crate::format::sink::{Sink, Writer};
 use crate::pipeline::conversion::{Conversion, Shaper};
 use crate::scan::morsels::{Piece, Pieces};
-use crate::scan::path_columns::Layout;
+use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
 use crate::schema::Trust;
 use crate::schema::saved::SavedSchema;
@@ -65,7 +65,7 @@ impl Step {
                 Work::Profile | Work::Survey => None,
                 Work::Parse(types) => Some(restore(job, types)?),
                 Work::Convert(target) => {
-                    Some(restore(job, &target.types)?.finish(job, &[], Layout::Mirrored)?)
+                    Some(restore(job, &target.types)?.finish(job, &[], Folders::Mirrored)?)
                 }
             };
             let runner = match (&self.work, &source) {

@@ -1,6 +1,6 @@
 //! Leads from a record of a batch back to its place in the input.
 
-use super::json::split::Chunk;
+use super::json::split::JsonChunk;
 use crate::base::error::{Cause, Error, Place};
 use crate::storage::input::Input;
 
@@ -20,7 +20,7 @@ enum Records<'a> {
     /// The number of the first, from 0.
     Rows(u64),
     /// Where each starts in the chunk.
-    Text(&'a Chunk, &'a [usize]),
+    Text(&'a JsonChunk, &'a [usize]),
 }
 
 impl<'a> Origin<'a> {
@@ -30,7 +30,7 @@ impl<'a> Origin<'a> {
 
     pub(crate) fn text(
         input: &'a Input,
-        chunk: &'a Chunk,
+        chunk: &'a JsonChunk,
         starts: &'a [usize],
         weight: u64,
     ) -> Self {

@@ -12,7 +12,7 @@ use crate::base::settings::Format;
 use crate::format::sink::Sink;
 use crate::pipeline::conversion::{Conversion, Shaper};
 use crate::pipeline::summary::Summary;
-use crate::scan::path_columns::Layout;
+use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
 use crate::schema::Trust;
 use crate::storage::input::{Input, total_size};
@@ -126,6 +126,6 @@ impl Job {
                 result => return result,
             }
         }
-        run(&Source::infer(self, inputs, Layout::OneTable)?)
+        run(&Source::infer(self, inputs, Folders::AsColumns)?)
     }
 }

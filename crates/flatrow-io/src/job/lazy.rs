@@ -23,7 +23,7 @@ use crate::base::settings::Compression;
 use crate::format::sink::{Part, Sink};
 use crate::pipeline::conversion::{Conversion, Shaper};
 use crate::pipeline::summary::Summary;
-use crate::scan::path_columns::Layout;
+use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
 use crate::storage::input::Input;
 use crate::storage::list::list;
@@ -113,7 +113,7 @@ impl Flattening {
         with_stack(|| {
             let inputs = inputs.find(job)?;
             let job = &*job.settled(&inputs, goal)?;
-            let source = Source::infer(job, &inputs, Layout::OneTable)?;
+            let source = Source::infer(job, &inputs, Folders::AsColumns)?;
             let plan = Plan::new(&source.schema(), &source.options(job))?;
             Ok(Self { job: job.clone(), plan, inputs, source })
         })

@@ -12,7 +12,7 @@ use crate::base::settings::{Compression, OnError};
 use crate::format::sink::{Part, Sink};
 use crate::pipeline::conversion::{Conversion, Shaper};
 use crate::pipeline::summary::Summary;
-use crate::scan::path_columns::Layout;
+use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
 use crate::storage::output::Output;
 
@@ -33,7 +33,7 @@ impl Job {
             let inputs = self.inputs(&inputs)?;
             let rejects = self.open_rejects(&[], &inputs)?;
             let job = &*self.settled(&inputs, Goal::Flat)?;
-            let source = &Source::infer(job, &inputs, Layout::OneTable)?;
+            let source = &Source::infer(job, &inputs, Folders::AsColumns)?;
             let plan = Shaper::flat(job, source)?;
             let schema = plan.schema();
             let sinks = vec![Sink::Batches(schema.clone(), Compression::None)];

@@ -16,10 +16,10 @@ use crate::base::parallel::{Outbox, ordered, with_stack};
 use crate::base::tokenizer::fault::NOT_UTF8;
 use crate::format::json::chunks::CHUNK_BYTES;
 use crate::format::json::passes;
-use crate::format::json::split::{Chunk, MAX_RECORD};
+use crate::format::json::split::{JsonChunk, MAX_RECORD};
 use crate::format::{Numbers, Wanted};
 use crate::scan::morsels::{Morsel, Morsels, Piece, Pieces};
-use crate::scan::path_columns::Layout;
+use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
 use crate::storage::content::{self, Stream};
 use crate::storage::input::{Input, total_size};
@@ -103,7 +103,7 @@ impl RawFile {
     /// # Errors
     /// If one is bad, or they do not merge.
     pub fn schema(job: &Job, files: &[Self]) -> Result<SchemaRef> {
-        with_stack(|| Ok(Source::infer(job, &inputs(files), Layout::Mirrored)?.schema()))
+        with_stack(|| Ok(Source::infer(job, &inputs(files), Folders::Mirrored)?.schema()))
     }
 }
 
@@ -205,7 +205,7 @@ fn records(
 
 /// A piece that is in memory, with nothing left out or converted.
 pub(crate) enum Whole {
-    Json(Chunk),
+    Json(JsonChunk),
     Batch(RecordBatch),
 }
 

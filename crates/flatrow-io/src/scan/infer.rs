@@ -11,7 +11,7 @@ use flatrow::internal::{Route, map_leaves, normalize};
 use flatrow::{Measures, Path};
 
 use super::morsels::Morsel;
-use super::path_columns::{Extras, Layout};
+use super::path_columns::{Folders, PathColumns};
 use super::read::{Event, Scan, bad_text};
 use super::source::Source;
 use crate::Job;
@@ -36,7 +36,7 @@ const SAMPLE: u64 = 2 << 20;
 
 impl Source {
     /// With types from every record, or from `--schema`.
-    pub(crate) fn infer(job: &Job, inputs: &[Input], layout: Layout) -> Result<Self> {
+    pub(crate) fn infer(job: &Job, inputs: &[Input], layout: Folders) -> Result<Self> {
         let source = if let Some(path) = &job.read.schema {
             Self::saved(job, path, total_size(inputs))?
         } else {
@@ -57,9 +57,9 @@ impl Source {
         let survey = survey(job, inputs, Some(sample))?;
         let source = Self::surveyed(job, &survey);
         if !survey.partial {
-            return source?.complete(job, inputs, Layout::OneTable).map(Some);
+            return source?.complete(job, inputs, Folders::AsColumns).map(Some);
         }
-        let source = source.and_then(|source| source.finish(job, inputs, Layout::OneTable));
+        let source = source.and_then(|source| source.finish(job, inputs, Folders::AsColumns));
         let sound = |source: &Self| {
             survey.columnar.is_empty()
                 && survey.json.is_some()
@@ -97,7 +97,7 @@ impl Source {
         Ok(Self::new(types, Trust::Saved, None, weight))
     }
 
-    fn complete(mut self, job: &Job, inputs: &[Input], layout: Layout) -> Result<Self> {
+    fn complete(mut self, job: &Job, inputs: &[Input], layout: Folders) -> Result<Self> {
         self.parse_known(job)?;
         while let Some(route) = self.next_route(job)? {
             job.monitor.begin(Phase::Inferring, total_size(inputs));
@@ -114,7 +114,7 @@ impl Source {
         Ok(self)
     }
 
-    pub(crate) fn finish(mut self, job: &Job, inputs: &[Input], layout: Layout) -> Result<Self> {
+    pub(crate) fn finish(mut self, job: &Job, inputs: &[Input], layout: Folders) -> Result<Self> {
         self.check_readings(job)?;
         self.findings.as_ref().map_or(Ok(()), Findings::check)?;
         if inputs.len() > 1 {
@@ -123,7 +123,7 @@ impl Source {
             self.fields =
                 self.fields.iter().map(|field| map_leaves(field, &mut unordered)).collect();
         }
-        self.extras = Extras::new(job, inputs, &self.fields, layout);
+        self.path_columns = PathColumns::new(job, inputs, &self.fields, layout);
         Ok(self)
     }
 

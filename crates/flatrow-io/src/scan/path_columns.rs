@@ -13,24 +13,24 @@ use crate::storage::input::Input;
 
 /// Whether `key=value` folders become columns.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Layout {
+pub(crate) enum Folders {
     /// They do: the folders are gone from the output.
-    OneTable,
+    AsColumns,
     /// They do not: the output has the same folders.
     Mirrored,
 }
 
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Extras {
+pub(crate) struct PathColumns {
     /// Each folder key, or `None` for the input's name, and its field.
     columns: Vec<(Option<String>, FieldRef)>,
 }
 
-impl Extras {
-    pub(crate) fn new(job: &Job, inputs: &[Input], data: &Fields, layout: Layout) -> Self {
+impl PathColumns {
+    pub(crate) fn new(job: &Job, inputs: &[Input], data: &Fields, layout: Folders) -> Self {
         let mut keys: Vec<String> = Vec::new();
         for (key, _) in
-            inputs.iter().filter(|_| layout == Layout::OneTable).flat_map(Input::partitions)
+            inputs.iter().filter(|_| layout == Folders::AsColumns).flat_map(Input::partitions)
         {
             if !keys.contains(&key) {
                 keys.push(key);

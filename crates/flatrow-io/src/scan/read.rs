@@ -59,9 +59,9 @@ pub(crate) struct Scan<'a> {
 }
 
 /// The state of reading one morsel.
-struct Reading<'a, 'v> {
+struct MorselReader<'a, 'v> {
     scan: &'a Scan<'a>,
-    json: Option<passes::Reader<'a>>,
+    json: Option<passes::ChunkDecoder<'a>>,
     tally: Tally,
     visit: &'v mut dyn FnMut(Event<'_>) -> Result<()>,
 }
@@ -153,7 +153,7 @@ impl<'a> Scan<'a> {
         morsel: Morsel,
         visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
     ) -> Result<Tally> {
-        let mut reading = Reading { scan: self, json: None, tally: Tally::default(), visit };
+        let mut reading = MorselReader { scan: self, json: None, tally: Tally::default(), visit };
         for (position, piece, weight) in morsel.pieces {
             reading.piece(&self.inputs[position], piece, weight)?;
         }
@@ -200,13 +200,15 @@ impl<'a> Scan<'a> {
             }
         }
         if let Some(layout) = self.screen {
-            let faults =
-                bad_records(layout, &self.source.extras.append(batch.clone(), origin.input)?)?;
+            let faults = bad_records(
+                layout,
+                &self.source.path_columns.append(batch.clone(), origin.input)?,
+            )?;
             let causes = faults.iter().map(|(record, fault)| (*record, fault.to_string()));
             batch = self.reject(&batch, &mut origin, causes, tally, visit)?;
         }
         tally.records += batch.num_rows() as u64;
-        visit(Event::Batch(self.source.extras.append(batch, origin.input)?, &origin))
+        visit(Event::Batch(self.source.path_columns.append(batch, origin.input)?, &origin))
     }
 
     /// Skips the records that have a cause against them, or fails at the first. Gives the others.
@@ -243,7 +245,7 @@ impl<'a> Scan<'a> {
     }
 }
 
-impl Reading<'_, '_> {
+impl MorselReader<'_, '_> {
     fn piece(&mut self, input: &Input, piece: Piece, weight: u64) -> Result<()> {
         let scan = self.scan;
         match piece {
@@ -259,7 +261,7 @@ impl Reading<'_, '_> {
                 let fields = scan.source.types.json.clone().unwrap_or_default();
                 let reader = match &mut self.json {
                     Some(reader) => reader,
-                    none => none.insert(passes::Reader::new(
+                    none => none.insert(passes::ChunkDecoder::new(
                         scan.job,
                         scan.source.trust,
                         &fields,

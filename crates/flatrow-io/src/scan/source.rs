@@ -6,7 +6,7 @@ use arrow_schema::{FieldRef, Fields, Schema, SchemaRef};
 use flatrow::internal::{Route, check_path, listing, notice};
 use flatrow::{Notice, Path};
 
-use super::path_columns::Extras;
+use super::path_columns::PathColumns;
 use super::text_dates;
 use crate::Job;
 use crate::base::error::{Error, Result};
@@ -29,7 +29,7 @@ pub(crate) struct Source {
     pub(super) routes: Vec<(Route, FieldRef)>,
     /// The fields once those are parsed.
     pub(super) fields: Fields,
-    pub(super) extras: Extras,
+    pub(super) path_columns: PathColumns,
 }
 
 impl Source {
@@ -43,14 +43,14 @@ impl Source {
             weight,
             routes: Vec::new(),
             fields,
-            extras: Extras::default(),
+            path_columns: PathColumns::default(),
         }
     }
 
     /// The nested schema that the engine sees.
     pub(crate) fn schema(&self) -> SchemaRef {
         Arc::new(Schema::new(
-            self.fields.iter().cloned().chain(self.extras.fields()).collect::<Fields>(),
+            self.fields.iter().cloned().chain(self.path_columns.fields()).collect::<Fields>(),
         ))
     }
 

@@ -9,7 +9,7 @@ use globset::{GlobBuilder, GlobMatcher};
 use super::identity::identity;
 use super::input::Input;
 use super::paths::real_path;
-use super::table_format::{self, Found, Surroundings, Table};
+use super::table_format::{self, Ancestors, Found, Table};
 use super::{local, unreadable};
 use crate::Job;
 use crate::base::error::{Error, Result};
@@ -178,7 +178,7 @@ pub(crate) fn is_hidden(name: &str) -> bool {
 }
 
 /// For a path without links.
-impl Surroundings for PathBuf {
+impl Ancestors for PathBuf {
     fn names(&self) -> Vec<String> {
         self.iter().map(|name| name.to_string_lossy().into_owned()).collect()
     }

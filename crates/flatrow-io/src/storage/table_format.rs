@@ -25,7 +25,7 @@ pub(crate) struct Doubt {
 }
 
 /// The folders around the one that was listed. `up` counts the steps to an ancestor, from 1.
-pub(crate) trait Surroundings {
+pub(crate) trait Ancestors {
     /// The names that lead down to the listed folder.
     fn names(&self) -> Vec<String>;
 
@@ -90,7 +90,7 @@ pub(crate) fn mark(
     (name, is_glob): (&str, bool),
     inputs: &mut [Input],
     mut found: Vec<Found>,
-    around: &dyn Surroundings,
+    around: &dyn Ancestors,
 ) -> Result<()> {
     for input in &*inputs {
         if let [root @ .., folder, _] = &input.relative[..]
@@ -120,7 +120,7 @@ pub(crate) fn mark(
 }
 
 /// The table that the listed folder is a partition of, or the `data` folder.
-fn enclosing(job: &Job, around: &dyn Surroundings) -> Option<Table> {
+fn enclosing(job: &Job, around: &dyn Ancestors) -> Option<Table> {
     for (up, name) in (1..).zip(around.names().iter().rev()) {
         if name == "data" {
             return iceberg_data(job, around.files(up, "metadata"));

@@ -13,7 +13,7 @@ use crate::base::error::{Error, Result};
 use crate::base::parallel::{Outbox, ordered};
 use crate::base::settings::ReadOptions;
 use crate::format::json::passes;
-use crate::format::json::split::Chunk;
+use crate::format::json::split::JsonChunk;
 use crate::job::raw::{Whole, whole_pieces};
 use crate::scan::morsels::{Morsel, Morsels};
 use crate::schema::batch::normalized;
@@ -96,9 +96,9 @@ impl Profiled {
         &mut self,
         job: &Job,
         (input, number): (&Input, u64),
-        mut chunk: Chunk,
+        mut chunk: JsonChunk,
     ) -> Result<()> {
-        let attempt = |chunk: &Chunk| text::profile(chunk, number);
+        let attempt = |chunk: &JsonChunk| text::profile(chunk, number);
         // The sieve needs whole records, which only a cut between top-level values promises.
         let (root, edges, paths) = if chunk.start.is_empty() && chunk.end.is_empty() {
             passes::checked(job, input, &mut chunk, |_, _| Ok(()), attempt)?

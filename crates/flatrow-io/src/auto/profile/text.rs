@@ -8,17 +8,17 @@ use wide::u8x16;
 use super::{FirstRow, Lists, MOST_POSITIONS, Objects, Position, Profile};
 use crate::base::tokenizer::fault::{FaultKind, Parsed};
 use crate::base::tokenizer::{Parser, unquoted};
-use crate::format::json::cuts::{Context, Frame};
+use crate::format::json::cuts::{Frame, OpenBrackets};
 use crate::format::json::records::{BYTE_ORDER_MARK, REMOVED};
-use crate::format::json::split::Chunk;
+use crate::format::json::split::JsonChunk;
 use crate::schema::keys::START;
 use crate::schema::shape::{MAX_PATHS, TOO_MANY_PATHS};
 
 /// The lengths of the lists that are open at a chunk's ends, as far as they lie in it.
 #[derive(Debug)]
 pub(super) struct Edges {
-    start: Context,
-    end: Context,
+    start: OpenBrackets,
+    end: OpenBrackets,
     /// For each frame of `start`, and for each of `end` that is not also one of those.
     before: Vec<u64>,
     after: Vec<u64>,
@@ -26,7 +26,7 @@ pub(super) struct Edges {
 
 /// Where a value stands.
 #[derive(Clone, Copy)]
-struct Place {
+struct Spot {
     depth: usize,
     /// Stands for the object around it.
     parent: u64,
@@ -35,7 +35,7 @@ struct Place {
 }
 
 struct Profiler<'a> {
-    chunk: &'a Chunk,
+    chunk: &'a JsonChunk,
     input: u64,
     edges: Edges,
     added: usize,
@@ -43,7 +43,7 @@ struct Profiler<'a> {
 }
 
 /// What the top-level values of a chunk hold, and about how many paths that is.
-pub(super) fn profile(chunk: &Chunk, input: u64) -> Parsed<(Profile, Edges, usize)> {
+pub(super) fn profile(chunk: &JsonChunk, input: u64) -> Parsed<(Profile, Edges, usize)> {
     let (start, end) = (chunk.start.clone(), chunk.end.clone());
     let edges = Edges { before: vec![0; start.len()], after: vec![0; end.len()], start, end };
     let mut profiler = Profiler { chunk, input, edges, added: 0, name: Vec::new() };
@@ -72,7 +72,7 @@ impl Profiler<'_> {
                 _ => drop(self.value(
                     root,
                     parser,
-                    Place { depth: 0, parent: 0, is_element: true },
+                    Spot { depth: 0, parent: 0, is_element: true },
                 )?),
             }
         }
@@ -101,10 +101,10 @@ impl Profiler<'_> {
             let (parent, is_element) =
                 (self.identity(frame.offset), above.is_none_or(|it| !it.is_object));
             let objects = profile.objects.get_or_insert_default();
-            return self.members(objects, parser, Place { depth, parent, is_element }, more);
+            return self.members(objects, parser, Spot { depth, parent, is_element }, more);
         }
         let parent = above.map_or(0, |above| self.identity(above.offset));
-        let place = Place { depth, parent, is_element: false };
+        let place = Spot { depth, parent, is_element: false };
         let (len, result) =
             self.elements(profile.lists.get_or_insert_default(), parser, place, more);
         self.edges.before[depth] = len;
@@ -114,12 +114,7 @@ impl Profiler<'_> {
     /// Parses one value, and tells its kind as a [`Position`] counts it.
     #[expect(clippy::inline_always, reason = "scalars then need no call")]
     #[inline(always)]
-    fn value(
-        &mut self,
-        profile: &mut Profile,
-        parser: &mut Parser<'_>,
-        place: Place,
-    ) -> Parsed<u8> {
+    fn value(&mut self, profile: &mut Profile, parser: &mut Parser<'_>, place: Spot) -> Parsed<u8> {
         let byte = parser.peek();
         let start = parser.at;
         match byte {
@@ -155,12 +150,12 @@ impl Profiler<'_> {
         &mut self,
         objects: &mut Objects,
         mut parser: Parser<'_>,
-        place: Place,
+        place: Spot,
     ) -> Parsed<usize> {
         objects.count += 1;
         let parent = self.identity(self.chunk.position.offset + parser.at as u64);
         let more = parser.enter(b'}', place.depth)?;
-        self.members(objects, &mut parser, Place { parent, ..place }, more).map(|()| parser.at)
+        self.members(objects, &mut parser, Spot { parent, ..place }, more).map(|()| parser.at)
     }
 
     /// Here `place.parent` stands for the object itself.
@@ -170,10 +165,10 @@ impl Profiler<'_> {
         &mut self,
         objects: &mut Objects,
         parser: &mut Parser<'_>,
-        place: Place,
+        place: Spot,
         mut more: bool,
     ) -> Parsed<()> {
-        let below = Place { depth: place.depth + 1, is_element: false, ..place };
+        let below = Spot { depth: place.depth + 1, is_element: false, ..place };
         let mut previous = START;
         while more {
             let mut number = objects.keys.read(parser, previous, &mut self.name)?;
@@ -205,7 +200,7 @@ impl Profiler<'_> {
         Ok(objects.add(&String::from_utf8_lossy(&self.name)))
     }
 
-    fn list(&mut self, lists: &mut Lists, mut parser: Parser<'_>, place: Place) -> Parsed<usize> {
+    fn list(&mut self, lists: &mut Lists, mut parser: Parser<'_>, place: Spot) -> Parsed<usize> {
         lists.count += 1;
         if place.is_element && lists.first.is_none() {
             let seen = (self.input, self.chunk.position.offset + parser.at as u64);
@@ -227,10 +222,10 @@ impl Profiler<'_> {
         &mut self,
         lists: &mut Lists,
         parser: &mut Parser<'_>,
-        place: Place,
+        place: Spot,
         more: bool,
     ) -> (u64, Parsed<()>) {
-        let (below, mut len) = (Place { depth: place.depth + 1, is_element: true, ..place }, 0);
+        let (below, mut len) = (Spot { depth: place.depth + 1, is_element: true, ..place }, 0);
         let mut result = Ok(more);
         while let Ok(true) = result {
             let first = parser.peek();

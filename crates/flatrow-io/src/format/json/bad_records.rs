@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::records::{Around, REMOVED, Records};
-use super::split::{Chunk, MAX_RECORD, Position};
+use super::split::{JsonChunk, MAX_RECORD, Position};
 use crate::base::settings::OnError;
 use crate::base::tokenizer::Parser;
 use crate::base::tokenizer::fault::{Fault, FaultKind, NOT_UTF8, Parsed};
@@ -20,19 +20,19 @@ pub(crate) struct BadRecord {
 }
 
 /// Whether a chunk may go to a fast pass as it is.
-pub(crate) fn is_text(chunk: &Chunk) -> bool {
+pub(crate) fn is_text(chunk: &JsonChunk) -> bool {
     !chunk.oversized && simdutf8::basic::from_utf8(&chunk.text).is_ok()
 }
 
 /// Removes the bad records, or gives the first one that may not be skipped. `check` parses a
 /// record that is known to be JSON.
-pub(crate) fn sieve(
-    chunk: &mut Chunk,
+pub(crate) fn take_out_bad_records(
+    chunk: &mut JsonChunk,
     path: &[String],
     on_error: OnError,
     mut check: impl FnMut(&mut Parser<'_>, Around<'_>) -> Parsed<()>,
 ) -> Result<Vec<BadRecord>, Box<BadRecord>> {
-    let mut sieve = Sieve {
+    let mut search = Search {
         records: Records::new(chunk, path),
         taken: 0,
         scalars: None,
@@ -40,10 +40,10 @@ pub(crate) fn sieve(
         line_end: 0,
         splits_until: 0,
     };
-    sieve.records.sieved = false;
+    search.records.has_gaps = false;
     let (mut bad, mut spans) = (Vec::new(), Vec::new());
     let (mut position, mut counted) = (chunk.position, 0);
-    while let Some((mut fault, span)) = sieve.next_fault(&mut check) {
+    while let Some((mut fault, span)) = search.next_fault(&mut check) {
         if chunk.oversized && fault.at + 64 >= chunk.text.trim_ascii_end().len() {
             let cause = format!(
                 "a record passes {} GiB, the limit; if it wraps an array, stream that with --records PATH",
@@ -64,7 +64,7 @@ pub(crate) fn sieve(
             position: position.after(&chunk.text[counted..at]),
             fault: *fault,
             text: Vec::new(),
-            is_unbounded: std::mem::take(&mut sieve.is_unbounded),
+            is_unbounded: std::mem::take(&mut search.is_unbounded),
         };
         let Some(span) = span.filter(|_| skips) else {
             if skips {
@@ -86,12 +86,12 @@ pub(crate) fn sieve(
     Ok(bad)
 }
 
-fn is_followed(chunk: &Chunk, span: &Range<usize>) -> bool {
+fn is_followed(chunk: &JsonChunk, span: &Range<usize>) -> bool {
     let next = chunk.text[span.end..].iter().find(|byte| !is_break(**byte));
     chunk.text[span.start] == b'{' && next == Some(&b'{')
 }
 
-struct Sieve<'a> {
+struct Search<'a> {
     records: Records<'a>,
     /// Where the last good record starts.
     taken: usize,
@@ -105,7 +105,7 @@ struct Sieve<'a> {
     splits_until: usize,
 }
 
-impl Sieve<'_> {
+impl Search<'_> {
     /// The next fault, and the text to remove if the cursor could go on after it.
     fn next_fault(
         &mut self,

@@ -8,9 +8,9 @@ use std::io::Read;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::cuts::{Context, Cuts, last_line_start};
+use super::cuts::{Cuts, OpenBrackets, last_line_start};
 use super::find_surroundings::surroundings;
-use super::split::{Chunk, Position, Splitter};
+use super::split::{JsonChunk, Position, Splitter};
 use super::surroundings::Surroundings;
 use crate::Job;
 use crate::base::error::{Error, Result};
@@ -23,7 +23,7 @@ const LOOKS: [u64; 2] = [8 << 10, 256 << 10];
 
 /// Whole records.
 pub(crate) enum Text {
-    Loaded(Chunk),
+    Loaded(JsonChunk),
     Lines(Arc<dyn Blob>, Range<u64>),
 }
 
@@ -35,7 +35,7 @@ impl Text {
         }
     }
 
-    pub(crate) fn load(self, job: &Job, input: &Input) -> Result<Chunk> {
+    pub(crate) fn load(self, job: &Job, input: &Input) -> Result<JsonChunk> {
         let (blob, range) = match self {
             Self::Loaded(chunk) => return Ok(chunk),
             Self::Lines(blob, range) => (blob, range),
@@ -43,11 +43,11 @@ impl Text {
         job.monitor.advance(range.end - range.start);
         let text = read(&blob, &range).map_err(|source| Error::io("read", &input.name, source))?;
         let position = Position::uncounted(range.start);
-        Ok(Chunk {
+        Ok(JsonChunk {
             text,
             position,
-            start: Context::new(),
-            end: Context::new(),
+            start: OpenBrackets::new(),
+            end: OpenBrackets::new(),
             oversized: false,
             surroundings: None,
         })
@@ -107,7 +107,7 @@ impl<'a> Texts<'a> {
     pub(crate) fn next(&mut self, job: &'a Job) -> std::io::Result<Option<Text>> {
         let BlobReader { blob, offset } = match self {
             Self::Split(splitter, around) => {
-                let surrounded = |chunk| Chunk { surroundings: around.clone(), ..chunk };
+                let surrounded = |chunk| JsonChunk { surroundings: around.clone(), ..chunk };
                 return Ok(splitter.next()?.map(surrounded).map(Text::Loaded));
             }
             Self::Lines(reader) => reader,

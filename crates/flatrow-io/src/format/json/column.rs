@@ -21,7 +21,7 @@ use crate::schema::marks::{JSON_KEY, sole};
 use crate::schema::moment::Moments;
 
 #[derive(Debug)]
-pub(crate) struct Column {
+pub(crate) struct ColumnBuilder {
     pub len: usize,
     pub values: Values,
     /// Whether `{}` counts as null.
@@ -69,7 +69,7 @@ pub(crate) struct Text {
 pub(crate) struct Struct {
     pub keys: Keys,
     /// The members by key number, then the inline ones.
-    pub columns: Vec<Column>,
+    pub columns: Vec<ColumnBuilder>,
     /// The column that takes whole objects, and the one that takes all other values.
     pub objects: Option<usize>,
     pub others: Option<usize>,
@@ -82,7 +82,7 @@ pub(crate) struct Struct {
 #[derive(Debug)]
 pub(crate) struct List {
     pub ends: Vec<i32>,
-    pub elements: Column,
+    pub elements: ColumnBuilder,
     /// Whether a value that is no list counts as a list of one.
     pub wraps: bool,
     /// How many columns each element makes longer.
@@ -141,7 +141,7 @@ impl Text {
 }
 
 impl List {
-    fn new(elements: Column, wraps: bool) -> Self {
+    fn new(elements: ColumnBuilder, wraps: bool) -> Self {
         Self { ends: vec![0], width: elements.width(), elements, wraps }
     }
 
@@ -172,7 +172,7 @@ impl Map {
     }
 }
 
-impl Column {
+impl ColumnBuilder {
     /// A column for `field` that builds the part of it that is `wanted`.
     ///
     /// # Errors
@@ -394,7 +394,7 @@ impl Struct {
         for (number, position) in positions.into_iter().enumerate() {
             let field = &fields[position];
             let path = if Role::Sole.of(field) { path.clone() } else { path_of(path, field) };
-            object.columns.push(Column::new(field, wanted[position], path)?);
+            object.columns.push(ColumnBuilder::new(field, wanted[position], path)?);
             order[position] = wanted[position].map(|_| number);
             match field.data_type() {
                 _ if !keyless(field) => {

@@ -10,7 +10,7 @@ use crate::base::tokenizer::Parser;
 
 /// The brackets that are open at a cut, outermost first. With none it lies between top-level
 /// values, and else just after a comma.
-pub(crate) type Context = Vec<Frame>;
+pub(crate) type OpenBrackets = Vec<Frame>;
 
 /// An open bracket.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -54,9 +54,9 @@ pub(crate) struct Scanner<'a> {
     scanned: usize,
     depth: usize,
     /// The outer open brackets, as far as a better cut could lie directly in them.
-    frames: Context,
+    frames: OpenBrackets,
     /// The last of the shallowest cuts so far.
-    best: Option<(usize, Context)>,
+    best: Option<(usize, OpenBrackets)>,
     /// Whether `frames` is no longer the context of `best`.
     has_moved: bool,
     /// All ones inside a string.
@@ -66,7 +66,7 @@ pub(crate) struct Scanner<'a> {
 }
 
 impl<'a> Scanner<'a> {
-    pub(crate) fn new(cuts: Cuts<'a>, offset: u64, frames: Context) -> Self {
+    pub(crate) fn new(cuts: Cuts<'a>, offset: u64, frames: OpenBrackets) -> Self {
         let depth = frames.len();
         Self {
             cuts,
@@ -82,7 +82,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// The last of the shallowest cuts in the part of `text` that was not scanned before.
-    pub(crate) fn last_cut(&mut self, text: &[u8]) -> Option<(usize, Context)> {
+    pub(crate) fn last_cut(&mut self, text: &[u8]) -> Option<(usize, OpenBrackets)> {
         let mut line = None;
         while let Some(block) = text[self.scanned..].first_chunk::<64>() {
             let base = self.scanned;
@@ -97,7 +97,10 @@ impl<'a> Scanner<'a> {
                     memchr::memchr2(b'\n', b'\r', &text[base + broken.trailing_zeros() as usize..])
             {
                 // The text is malformed. Reading on could swallow the rest of the input.
-                return Some((base + broken.trailing_zeros() as usize + end + 1, Context::new()));
+                return Some((
+                    base + broken.trailing_zeros() as usize + end + 1,
+                    OpenBrackets::new(),
+                ));
             }
             // Setting this bit turns square brackets into curly ones.
             let bracket = |curly| {
@@ -150,7 +153,7 @@ impl<'a> Scanner<'a> {
             }
         }
         // A line is skipped as a whole if it is bad, so it is not cut without need.
-        line.map(|at| (at, Context::new())).or(self.best.take())
+        line.map(|at| (at, OpenBrackets::new())).or(self.best.take())
     }
 
     /// Whether a comma in the innermost frame is a cut.

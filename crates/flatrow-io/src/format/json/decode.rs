@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::column::{Column, List, Map, Struct, Takes, Values};
+use super::column::{ColumnBuilder, List, Map, Struct, Takes, Values};
 use crate::base::short_text::offset;
 use crate::base::tokenizer::fault::{Fault, FaultKind, Parsed};
 use crate::base::tokenizer::{Parser, unquoted};
@@ -27,7 +27,7 @@ impl Decoder {
     #[inline(always)]
     pub(crate) fn value(
         &mut self,
-        column: &mut Column,
+        column: &mut ColumnBuilder,
         row: usize,
         parser: &mut Parser<'_>,
         depth: usize,
@@ -67,7 +67,7 @@ impl Decoder {
     /// Parses the fields of a record's wrapper into `row`, if the records have a column for them.
     pub(crate) fn meta(
         &mut self,
-        records: &mut Column,
+        records: &mut ColumnBuilder,
         row: usize,
         parser: &mut Parser<'_>,
     ) -> Parsed<()> {
@@ -83,7 +83,7 @@ impl Decoder {
     #[inline(never)]
     fn other(
         &mut self,
-        column: &mut Column,
+        column: &mut ColumnBuilder,
         row: usize,
         mut parser: Parser<'_>,
         depth: usize,
@@ -256,7 +256,7 @@ impl Decoder {
 
 #[cold]
 #[expect(clippy::unnecessary_box_returns, reason = "see `Fault`")]
-fn misfit(column: &Column, mut parser: Parser<'_>, depth: usize) -> Box<Fault> {
+fn misfit(column: &ColumnBuilder, mut parser: Parser<'_>, depth: usize) -> Box<Fault> {
     let at = parser.at;
     match parser.raw(depth) {
         Ok(value) => {

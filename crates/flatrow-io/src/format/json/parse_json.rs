@@ -5,7 +5,7 @@ use arrow_schema::{ArrowError, DataType, Field, Fields};
 use flatrow::Path;
 use flatrow::internal::{Owners, Route, Speller};
 
-use super::column::Column;
+use super::column::ColumnBuilder;
 use super::decode::Decoder;
 use super::observe::Observer;
 use super::rewrite::Rewriter;
@@ -66,7 +66,7 @@ pub(crate) fn decode(
     job: &Job,
     route: &Route,
     batch: &RecordBatch,
-    mut column: Column,
+    mut column: ColumnBuilder,
 ) -> Result<(RecordBatch, Faults)> {
     let (mut faults, mut rewriter) = (Faults::new(), rewriter(job, route));
     let batch = edit(route, batch, &mut |texts, owners| {

@@ -8,14 +8,14 @@ use arrow_array::cast::AsArray;
 use arrow_schema::{DataType, Field, FieldRef, Fields};
 use flatrow::Path;
 
-use super::bad_records::{is_text, sieve};
-use super::column::Column;
+use super::bad_records::{is_text, take_out_bad_records};
+use super::column::ColumnBuilder;
 use super::decode::Decoder;
 use super::observe::Observer;
 use super::other_files;
 use super::records::{Around, Records};
 use super::rewrite::Rewriter;
-use super::split::{Chunk, Position};
+use super::split::{JsonChunk, Position};
 use crate::Job;
 use crate::base::error::{Cause, Error, Place, Result};
 use crate::base::report::{Reject, Tally};
@@ -39,7 +39,7 @@ pub(crate) fn place(input: &Input, position: Position) -> Place {
     }
 }
 
-pub(crate) fn located(input: &Input, chunk: &Chunk, fault: Fault) -> Error {
+pub(crate) fn located(input: &Input, chunk: &JsonChunk, fault: Fault) -> Error {
     let position = chunk.position.after(&chunk.text[..fault.at.min(chunk.text.len())]);
     Cause::Record { place: place(input, position), cause: fault.cause }.into()
 }
@@ -48,11 +48,11 @@ pub(crate) fn located(input: &Input, chunk: &Chunk, fault: Fault) -> Error {
 fn sift(
     job: &Job,
     input: &Input,
-    chunk: &mut Chunk,
+    chunk: &mut JsonChunk,
     check: impl FnMut(&mut Parser<'_>, Around<'_>) -> Parsed<()>,
 ) -> Result<Vec<Reject>> {
-    let skipped =
-        sieve(chunk, job.read.records_keys(), job.read.on_error, check).map_err(|bad| {
+    let skipped = take_out_bad_records(chunk, job.read.records_keys(), job.read.on_error, check)
+        .map_err(|bad| {
             let is_first = chunk.position.offset == 0 && bad.fault.kind == FaultKind::Syntax;
             if let Some(cause) = other_files::explain(input, &chunk.text).filter(|_| is_first) {
                 return Cause::Input { name: input.name.clone(), cause };
@@ -81,7 +81,7 @@ fn sift(
 
 /// One of the two texts that make a record.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Part {
+enum RecordPart {
     Record,
     /// The fields of its wrapper.
     Meta,
@@ -92,14 +92,15 @@ enum Part {
 fn read_parts(
     rewriter: &mut Rewriter,
     (parser, around): (&mut Parser<'_>, Around<'_>),
-    mut read: impl FnMut(Part, &mut Parser<'_>) -> Parsed<()>,
+    mut read: impl FnMut(RecordPart, &mut Parser<'_>) -> Parsed<()>,
 ) -> Parsed<()> {
     let at = parser.at;
-    rewriter.read(parser, around.header, |parser| read(Part::Record, parser))?;
+    rewriter.read(parser, around.header, |parser| read(RecordPart::Record, parser))?;
     if around.meta.is_empty() {
         return Ok(());
     }
-    let meta = rewriter.read_meta(&mut Parser::new(around.meta), |parser| read(Part::Meta, parser));
+    let meta =
+        rewriter.read_meta(&mut Parser::new(around.meta), |parser| read(RecordPart::Meta, parser));
     meta.map_err(|fault| fault.kind.at(at, fault.cause))
 }
 
@@ -108,15 +109,15 @@ pub(crate) fn observe(
     job: &Job,
     hint: &Arc<Hint>,
     (input, number): (&Input, u64),
-    mut chunk: Chunk,
+    mut chunk: JsonChunk,
 ) -> Result<Survey> {
-    let attempt = |chunk: &Chunk| -> Parsed<Survey> {
+    let attempt = |chunk: &JsonChunk| -> Parsed<Survey> {
         let mut records = Records::new(chunk, job.read.records_keys());
         let mut observer = Observer::new(&job.read, (number, chunk.position.offset));
         let (mut rewriter, mut shapes) = (Rewriter::of_records(job, hint), [None, None]);
-        let mut see = |part: Part, parser: &mut Parser<'_>, observer: &mut Observer| {
+        let mut see = |part: RecordPart, parser: &mut Parser<'_>, observer: &mut Observer| {
             // What a path names among the wrapper's fields depends on the keys of all records.
-            let hint = Some(hint).filter(|_| part == Part::Record);
+            let hint = Some(hint).filter(|_| part == RecordPart::Record);
             let shape = shapes[part as usize].get_or_insert_with(|| Shape::new(hint));
             observer.value(shape, parser, 0)
         };
@@ -125,7 +126,7 @@ pub(crate) fn observe(
         if let Some((_, header)) = first_row.filter(|_| chunk.position.offset == 0) {
             observer.rewritten_from = Some(0);
             rewriter.read(&mut Parser::new(b"[]"), Some(header), |row| {
-                see(Part::Record, row, &mut observer)
+                see(RecordPart::Record, row, &mut observer)
             })?;
         }
         while records.next()? {
@@ -155,7 +156,7 @@ pub(crate) fn observe(
 }
 
 /// Where each record of a chunk is, after checking it.
-pub(crate) fn spans(job: &Job, input: &Input, chunk: &mut Chunk) -> Result<Vec<Range<usize>>> {
+pub(crate) fn spans(job: &Job, input: &Input, chunk: &mut JsonChunk) -> Result<Vec<Range<usize>>> {
     checked(
         job,
         input,
@@ -176,9 +177,9 @@ pub(crate) fn spans(job: &Job, input: &Input, chunk: &mut Chunk) -> Result<Vec<R
 pub(crate) fn checked<T>(
     job: &Job,
     input: &Input,
-    chunk: &mut Chunk,
+    chunk: &mut JsonChunk,
     check: impl FnMut(&mut Parser<'_>, Around<'_>) -> Parsed<()>,
-    attempt: impl Fn(&Chunk) -> Parsed<T>,
+    attempt: impl Fn(&JsonChunk) -> Parsed<T>,
 ) -> Result<T> {
     if is_text(chunk)
         && let Ok(result) = attempt(chunk)
@@ -190,8 +191,8 @@ pub(crate) fn checked<T>(
 }
 
 /// A column that builds the `wanted` part of `field`.
-pub(crate) fn column(field: &FieldRef, wanted: &DataType, path: Path) -> Result<Column> {
-    Column::new(field, Some(wanted), path).map_err(|path| {
+pub(crate) fn column(field: &FieldRef, wanted: &DataType, path: Path) -> Result<ColumnBuilder> {
+    ColumnBuilder::new(field, Some(wanted), path).map_err(|path| {
         Error::usage(format!(
             "--schema gives {path} a type that JSON is not read as; use bool, int64, float64, \
              decimal(38,0) or string there, and convert it with --cast"
@@ -202,28 +203,28 @@ pub(crate) fn column(field: &FieldRef, wanted: &DataType, path: Path) -> Result<
 #[inline]
 fn decode(
     decoder: &mut Decoder,
-    root: &mut Column,
+    root: &mut ColumnBuilder,
     row: usize,
-    part: Part,
+    part: RecordPart,
     parser: &mut Parser<'_>,
 ) -> Parsed<()> {
     match part {
-        Part::Record => decoder.value(root, row, parser, 0),
-        Part::Meta => decoder.meta(root, row, parser),
+        RecordPart::Record => decoder.value(root, row, parser, 0),
+        RecordPart::Meta => decoder.meta(root, row, parser),
     }
 }
 
 /// Decodes chunks into batches. It is kept from chunk to chunk, with the key order that it learnt.
-pub(crate) struct Reader<'a> {
+pub(crate) struct ChunkDecoder<'a> {
     job: &'a Job,
     trust: Trust,
     record: FieldRef,
     wanted: DataType,
-    root: Column,
+    root: ColumnBuilder,
     rewriter: Rewriter,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> ChunkDecoder<'a> {
     pub(crate) fn new(
         job: &'a Job,
         trust: Trust,
@@ -249,7 +250,7 @@ impl<'a> Reader<'a> {
     pub(crate) fn read(
         &mut self,
         input: &Input,
-        mut chunk: Chunk,
+        mut chunk: JsonChunk,
         tally: &mut Tally,
         emit: &mut dyn FnMut(RecordBatch, Origin<'_>) -> Result<()>,
     ) -> Result<Vec<Reject>> {
@@ -290,7 +291,7 @@ impl<'a> Reader<'a> {
     fn attempt(
         &mut self,
         input: &Input,
-        chunk: &Chunk,
+        chunk: &JsonChunk,
         emitted: &mut usize,
         tally: &mut Tally,
         emit: &mut dyn FnMut(RecordBatch, Origin<'_>) -> Result<()>,

@@ -1,7 +1,7 @@
 //! Steps from record to record in a chunk, through top-level arrays and wrappers.
 
 use super::rewrite::header::Header;
-use super::split::Chunk;
+use super::split::JsonChunk;
 use super::surroundings::Wrappers;
 use crate::base::report::Wrapper;
 use crate::base::tokenizer::Parser;
@@ -20,12 +20,12 @@ pub(crate) struct Records<'a> {
     pub top: Option<usize>,
     pub wrapper: Wrapper,
     /// Whether [`REMOVED`] is passed over.
-    pub sieved: bool,
+    pub has_gaps: bool,
     /// Whether a top-level array is a record, rather than a list of them.
     pub has_top_level_rows: bool,
     wrappers: Option<Wrappers<'a>>,
     path: &'a [String],
-    chunk: &'a Chunk,
+    chunk: &'a JsonChunk,
     /// The brackets around the cursor, outermost first.
     open: Vec<Open>,
     /// Whether the cursor is after a member or an element, rather than before one.
@@ -50,7 +50,7 @@ struct Open {
 }
 
 impl<'a> Records<'a> {
-    pub(crate) fn new(chunk: &'a Chunk, path: &'a [String]) -> Self {
+    pub(crate) fn new(chunk: &'a JsonChunk, path: &'a [String]) -> Self {
         let open =
             chunk.start.iter().map(|it| Open { is_object: it.is_object, matched: it.matched });
         let (parser, wrapper, open) =
@@ -62,7 +62,7 @@ impl<'a> Records<'a> {
             parser,
             top: None,
             wrapper,
-            sieved: true,
+            has_gaps: true,
             has_top_level_rows,
             wrappers,
             path,
@@ -116,7 +116,7 @@ impl<'a> Records<'a> {
                 }
                 Some(Open { matched, .. }) => self.value(byte, matched)?,
             };
-            if found && self.sieved && self.parser.peek() == REMOVED {
+            if found && self.has_gaps && self.parser.peek() == REMOVED {
                 self.parser.at += 1;
             } else if found && self.is_at_header() {
                 self.parser.skip(0)?;
@@ -166,7 +166,7 @@ impl<'a> Records<'a> {
                 self.enter(byte, matched)?;
             }
             b'n' if depth > 0 => self.parser.word(b"null")?,
-            _ if arrived || (byte == REMOVED && self.sieved) => return Ok(true),
+            _ if arrived || (byte == REMOVED && self.has_gaps) => return Ok(true),
             _ => {
                 let (at, key) = (self.parser.at, &self.path[keys]);
                 self.parser.skip(depth)?;

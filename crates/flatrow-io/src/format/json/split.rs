@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 use std::sync::Arc;
 
-use super::cuts::{Context, Cuts, Scanner, last_line_start};
+use super::cuts::{Cuts, OpenBrackets, Scanner, last_line_start};
 use super::surroundings::Surroundings;
 use crate::base::byte_count::count;
 
@@ -12,11 +12,11 @@ pub(crate) const MAX_RECORD: usize = 1 << 30;
 
 /// Whole records, and where they stand in their input.
 #[derive(Debug, Clone)]
-pub(crate) struct Chunk {
+pub(crate) struct JsonChunk {
     pub text: Vec<u8>,
     pub position: Position,
-    pub start: Context,
-    pub end: Context,
+    pub start: OpenBrackets,
+    pub end: OpenBrackets,
     /// Whether the text stops inside a record that passes [`MAX_RECORD`].
     pub oversized: bool,
     pub surroundings: Option<Arc<Surroundings>>,
@@ -71,7 +71,7 @@ pub(crate) struct Splitter<'a> {
     /// What was read beyond the last cut.
     carry: Vec<u8>,
     position: Position,
-    context: Context,
+    open_brackets: OpenBrackets,
 }
 
 impl<'a> Splitter<'a> {
@@ -85,13 +85,20 @@ impl<'a> Splitter<'a> {
     ) -> Self {
         let room = usize::try_from(expected).map_or(size, |expected| size.min(expected + 1));
         let carry = Vec::with_capacity(room);
-        Self { reader: Some(reader), cuts, size, carry, position, context: Context::new() }
+        Self {
+            reader: Some(reader),
+            cuts,
+            size,
+            carry,
+            position,
+            open_brackets: OpenBrackets::new(),
+        }
     }
 
-    pub(crate) fn next(&mut self) -> io::Result<Option<Chunk>> {
+    pub(crate) fn next(&mut self) -> io::Result<Option<JsonChunk>> {
         let Some(mut reader) = self.reader.take() else { return Ok(None) };
         let mut text = std::mem::take(&mut self.carry);
-        let mut scanner = Scanner::new(self.cuts, self.position.offset, self.context.clone());
+        let mut scanner = Scanner::new(self.cuts, self.position.offset, self.open_brackets.clone());
         let mut searched = 0;
         let cut = loop {
             // After a cut at a fault, the carry may hold a chunk already.
@@ -100,22 +107,24 @@ impl<'a> Splitter<'a> {
             if (&mut reader).take(wanted as u64).read_to_end(&mut text)? < wanted {
                 break None;
             }
-            let line = (self.context.is_empty()).then(|| last_line_start(&text, searched));
-            let cut =
-                line.flatten().map(|at| (at, Context::new())).or_else(|| scanner.last_cut(&text));
+            let line = (self.open_brackets.is_empty()).then(|| last_line_start(&text, searched));
+            let cut = line
+                .flatten()
+                .map(|at| (at, OpenBrackets::new()))
+                .or_else(|| scanner.last_cut(&text));
             if cut.is_some() || text.len() > MAX_RECORD {
                 break cut;
             }
             searched = text.len();
         };
-        let (position, start) = (self.position, std::mem::take(&mut self.context));
+        let (position, start) = (self.position, std::mem::take(&mut self.open_brackets));
         let Some((at, end)) = cut else {
             let oversized = text.len() > MAX_RECORD;
-            return Ok(Some(Chunk {
+            return Ok(Some(JsonChunk {
                 text,
                 position,
                 start,
-                end: Context::new(),
+                end: OpenBrackets::new(),
                 oversized,
                 surroundings: None,
             }));
@@ -123,8 +132,8 @@ impl<'a> Splitter<'a> {
         self.carry = Vec::with_capacity(self.size);
         self.carry.extend_from_slice(&text[at..]);
         text.truncate(at);
-        (self.reader, self.position, self.context) =
+        (self.reader, self.position, self.open_brackets) =
             (Some(reader), position.after(&text), end.clone());
-        Ok(Some(Chunk { text, position, start, end, oversized: false, surroundings: None }))
+        Ok(Some(JsonChunk { text, position, start, end, oversized: false, surroundings: None }))
     }
 }

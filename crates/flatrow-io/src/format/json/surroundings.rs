@@ -11,7 +11,7 @@ use flatrow::Path;
 use super::cuts::Frame;
 use super::rewrite::header::Header;
 use super::rewrite::{separate, write_key};
-use super::split::Chunk;
+use super::split::JsonChunk;
 use crate::base::settings::ReadOptions;
 use crate::base::tokenizer::fault::{FaultKind, Parsed};
 use crate::base::tokenizer::{Parser, unquoted};
@@ -103,7 +103,7 @@ impl Surroundings {
     }
 
     /// Notes what this chunk has of the wrappers that span its start or its end.
-    pub(crate) fn note_spanning(&mut self, chunk: &Chunk) {
+    pub(crate) fn note_spanning(&mut self, chunk: &JsonChunk) {
         let shared = chunk.start.iter().zip(&chunk.end).take_while(|(a, b)| a == b).count();
         let mut parser = Parser::new(&chunk.text);
         // The chunk leaves the frames that are not shared, and goes on in the last one that is.

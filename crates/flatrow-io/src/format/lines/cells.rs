@@ -12,7 +12,7 @@ use wide::u8x16;
 use super::dialect::Dialect;
 use crate::base::short_text::{SHORT, Text};
 
-pub(super) struct Column<'a> {
+pub(super) struct CellWriter<'a> {
     array: &'a dyn Array,
     nulls: Option<&'a NullBuffer>,
     speller: Speller<'a>,
@@ -22,7 +22,7 @@ pub(super) struct Column<'a> {
     dialect: Option<Dialect>,
 }
 
-impl<'a> Column<'a> {
+impl<'a> CellWriter<'a> {
     pub(super) fn new(
         field: &Field,
         array: &'a dyn Array,

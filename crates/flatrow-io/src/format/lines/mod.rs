@@ -8,7 +8,7 @@ mod segment;
 use arrow_schema::SchemaRef;
 use flatrow::internal::{Rows, write_json_string};
 
-use self::cells::Column;
+use self::cells::CellWriter;
 use self::dialect::Dialect;
 use self::segment::{Segment, Sheet};
 use super::sink::{Emit, Encoder, Part, Writer, foreign_part};
@@ -93,7 +93,7 @@ impl Encoder for TextEncoder<'_> {
             let mut segment = segments
                 .pop_if(|last| std::ptr::eq(last.runs, runs))
                 .unwrap_or_else(|| Segment::new(runs, self.sheets.pop().unwrap_or_default()));
-            segment.add(Column::new(field, values, prefix, sink.dialect)?);
+            segment.add(CellWriter::new(field, values, prefix, sink.dialect)?);
             segments.push(segment);
         }
         let end: &[u8] = if segments.is_empty() { b"{}\n" } else { b"}\n" };

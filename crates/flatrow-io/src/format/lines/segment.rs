@@ -9,7 +9,7 @@ use std::slice::Iter;
 
 use flatrow::internal::{Runs, Span};
 
-use super::cells::Column;
+use super::cells::CellWriter;
 use crate::base::short_text::{SHORT, Text};
 
 /// About this many cells are spelled at once, of at least this many elements.
@@ -30,7 +30,7 @@ pub(super) struct Sheet {
 pub(super) struct Segment<'a> {
     pub runs: &'a Runs,
     pub sheet: Sheet,
-    columns: Vec<Column<'a>>,
+    columns: Vec<CellWriter<'a>>,
     /// The text of a row without an element.
     nulls: Vec<u8>,
     unspelled: Flatten<Cloned<Iter<'a, Range<usize>>>>,
@@ -64,7 +64,7 @@ impl<'a> Segment<'a> {
         }
     }
 
-    pub(super) fn add(&mut self, column: Column<'a>) {
+    pub(super) fn add(&mut self, column: CellWriter<'a>) {
         column.null(&mut self.nulls);
         self.columns.push(column);
     }

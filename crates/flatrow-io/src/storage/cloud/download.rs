@@ -59,10 +59,10 @@ impl Object {
         Self { client, key, monitor: monitor.clone(), address, identity, prefetched }
     }
 
-    fn source(&self, input: &Input) -> Arc<Source> {
+    fn source(&self, input: &Input) -> Arc<ListedObject> {
         // A request that held its own copy would keep itself alive when the job ends.
         let object = Self { prefetched: None, ..self.clone() };
-        Arc::new(Source {
+        Arc::new(ListedObject {
             object,
             name: input.name.clone(),
             size: input.size,
@@ -116,14 +116,14 @@ impl Location for Object {
 }
 
 /// An object as it was listed.
-struct Source {
+struct ListedObject {
     object: Object,
     name: String,
     size: u64,
     version: String,
 }
 
-impl Source {
+impl ListedObject {
     fn failed(&self, error: &object_store::Error) -> Error {
         match error {
             object_store::Error::Precondition { .. } => Cause::Changed(self.name.clone()).into(),
@@ -213,7 +213,7 @@ impl Lane {
     }
 
     /// Starts the blocks from number `first` on, and drops those before it.
-    fn prepare(&self, source: &Arc<Source>, first: u64) -> Result<()> {
+    fn prepare(&self, source: &Arc<ListedObject>, first: u64) -> Result<()> {
         let count = (self.range.end - self.range.start).div_ceil(self.block);
         let wanted = self.ahead.map_or(0..count, |ahead| first..count.min(first + 1 + ahead));
         let mut blocks = lock(&self.blocks);
@@ -230,7 +230,7 @@ impl Lane {
 }
 
 struct Download {
-    source: Arc<Source>,
+    source: Arc<ListedObject>,
     /// In order.
     lanes: Vec<Lane>,
 }

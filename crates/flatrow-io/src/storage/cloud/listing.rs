@@ -9,7 +9,7 @@ use crate::Job;
 use crate::base::error::{Error, Result};
 use crate::storage::input::Input;
 use crate::storage::list::{Pattern, is_pattern};
-use crate::storage::table_format::{self, Found, Surroundings, Table};
+use crate::storage::table_format::{self, Ancestors, Found, Table};
 
 impl Store {
     /// Every object below a key, in order, but for those that only stand for a folder. `None` if
@@ -131,7 +131,7 @@ fn table_of(object: &Input) -> Option<Found> {
 }
 
 /// Credentials may allow no look outside the named folder, so a failure counts as nothing there.
-impl Surroundings for Store {
+impl Ancestors for Store {
     fn names(&self) -> Vec<String> {
         self.url.key.split('/').filter(|name| !name.is_empty()).map(str::to_owned).collect()
     }

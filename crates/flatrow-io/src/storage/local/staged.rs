@@ -9,7 +9,7 @@ use std::thread::JoinHandle;
 
 use tempfile::TempPath;
 
-use super::uncached::{self, Direct};
+use super::uncached::{self, Uncached};
 use crate::base::parallel::lock;
 use crate::storage::output::Medium;
 use crate::storage::paths::{folder_of, real_path};
@@ -55,7 +55,7 @@ pub(crate) struct Staged {
     syncs_folder: bool,
     /// The bytes until `CACHED`.
     cached: usize,
-    direct: Option<Direct>,
+    direct: Option<Uncached>,
     unsynced: usize,
     syncing: Option<JoinHandle<io::Result<()>>>,
 }
@@ -121,7 +121,7 @@ impl Medium for Staged {
         if self.cached > 0 && self.cached <= bytes.len() {
             let (head, rest) = bytes.split_at(std::mem::take(&mut self.cached));
             file.write_all(head)?;
-            self.direct = Direct::start(self.path()?);
+            self.direct = Uncached::start(self.path()?);
             return self.write(rest);
         }
         file.write_all(bytes)?;
@@ -137,7 +137,7 @@ impl Medium for Staged {
     }
 
     fn sync(&mut self) -> io::Result<()> {
-        self.direct.take().map_or(Ok(()), Direct::finish)?;
+        self.direct.take().map_or(Ok(()), Uncached::finish)?;
         self.open()?.sync_all().and(self.await_sync())
     }
 

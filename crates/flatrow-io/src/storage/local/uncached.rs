@@ -54,7 +54,7 @@ impl Block {
     }
 }
 
-pub(super) struct Direct {
+pub(super) struct Uncached {
     open: Block,
     made: usize,
     full: Sender<Block>,
@@ -63,7 +63,7 @@ pub(super) struct Direct {
     thread: Option<JoinHandle<io::Result<File>>>,
 }
 
-impl Direct {
+impl Uncached {
     /// `None` if the system or the file system has no such writes, or enough files use them.
     pub(super) fn start(path: &Path) -> Option<Self> {
         let permit = Permit::take()?;

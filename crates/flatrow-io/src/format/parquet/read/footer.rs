@@ -27,15 +27,15 @@ use crate::storage::input::{Blob, BlobReader, read_range};
 
 /// A blob, as the parquet crate reads it.
 #[derive(Clone)]
-pub(crate) struct Chunks(pub Arc<dyn Blob>);
+pub(crate) struct FileBytes(pub Arc<dyn Blob>);
 
-impl Length for Chunks {
+impl Length for FileBytes {
     fn len(&self) -> u64 {
         self.0.size()
     }
 }
 
-impl ChunkReader for Chunks {
+impl ChunkReader for FileBytes {
     type T = BufReader<BlobReader>;
 
     fn get_read(&self, offset: u64) -> Result<Self::T> {
@@ -70,7 +70,7 @@ pub(super) fn entry<'a>(metadata: &'a ParquetMetaData, key: &str) -> Option<&'a 
 
 impl Footer {
     pub(crate) fn read(blob: &Arc<dyn Blob>) -> Result<Self> {
-        let chunks = Chunks(blob.clone());
+        let chunks = FileBytes(blob.clone());
         let metadata = ParquetMetaDataReader::new().parse_and_finish(&chunks)?;
         let (original, mut caveats) = (metadata.file_metadata().schema_descr(), Caveats::default());
         let hint = hints::usable(original, entry(&metadata, ARROW_SCHEMA_META_KEY), &mut caveats)?;
@@ -150,7 +150,7 @@ impl Footer {
 fn refined(
     fields: &Fields,
     metadata: &ParquetMetaData,
-    chunks: &Chunks,
+    chunks: &FileBytes,
     caveats: &mut Caveats,
 ) -> Fields {
     let schema = metadata.file_metadata().schema_descr();

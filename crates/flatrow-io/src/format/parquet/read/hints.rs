@@ -18,7 +18,7 @@ use parquet::file::metadata::{ColumnChunkMetaData, KeyValue, ParquetMetaData};
 use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 
-use super::footer::Chunks;
+use super::footer::FileBytes;
 use crate::base::caveat::{Caveat, Caveats};
 use crate::format::ipc::read::known_field;
 use crate::format::parquet::write::categories::{capacity, widened};
@@ -100,7 +100,7 @@ pub(super) fn dictionary(
     leaf: &Field,
     column: usize,
     metadata: &ParquetMetaData,
-    file: &Chunks,
+    file: &FileBytes,
 ) -> Field {
     let DataType::Dictionary(_, values) = leaf.data_type() else { return leaf.clone() };
     let is_bytes = values.is_string() || values.is_binary();
@@ -126,7 +126,7 @@ fn may_hold_more(
     chunk: &ColumnChunkMetaData,
     most: usize,
     is_verbatim: bool,
-    file: &Chunks,
+    file: &FileBytes,
 ) -> bool {
     let exceeds = |count: i64| usize::try_from(count).is_ok_and(|count| count > most);
     if chunk.page_encoding_stats_mask().is_some_and(|pages| pages.is_set(Encoding::PLAIN)) {

@@ -21,9 +21,9 @@ use parquet::arrow::arrow_reader::{
 use parquet::basic::Encoding;
 use parquet::file::metadata::ColumnChunkMetaData;
 
-use self::footer::{Chunks, Footer, retype};
+use self::footer::{FileBytes, Footer, retype};
 use self::projection::mark;
-use self::reading::Reading;
+use self::reading::RowGroupReader;
 use crate::base::arithmetic::scale;
 use crate::base::error::{Error, Result};
 use crate::format::{Batches, Numbers, Wanted, decoding};
@@ -89,7 +89,7 @@ impl ParquetFile {
     }
 
     pub(crate) fn batches(self: &Arc<Self>, group: usize, numbers: Numbers) -> Batches {
-        let mut reading = Reading::new(self, group, self.batch_records(group), numbers);
+        let mut reading = RowGroupReader::new(self, group, self.batch_records(group), numbers);
         let first = || (0..group).map(|earlier| self.records(earlier)).sum();
         let batches = Box::new(move || reading.next());
         match self.footer.index.clone() {
@@ -117,15 +117,15 @@ impl ParquetFile {
     }
 
     /// The file, told that this row group is about to be read.
-    fn fetching(&self, group: usize) -> Chunks {
+    fn fetching(&self, group: usize) -> FileBytes {
         let ranges = self.chunks(group).map(ColumnChunkMetaData::byte_range);
         let ranges: Vec<_> = ranges.map(|(start, len)| start..start.saturating_add(len)).collect();
-        Chunks(self.blob.clone().expecting(&ranges))
+        FileBytes(self.blob.clone().expecting(&ranges))
     }
 
     fn stock(
         &self,
-        chunks: Chunks,
+        chunks: FileBytes,
         group: usize,
         size: usize,
     ) -> parquet::errors::Result<ParquetRecordBatchReader> {

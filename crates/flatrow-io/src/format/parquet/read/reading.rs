@@ -5,24 +5,24 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
 
-use super::footer::Chunks;
+use super::footer::FileBytes;
 use super::{ParquetFile, direct};
 use crate::base::error::{Error, Result, catch};
 use crate::format::{Numbers, decoding};
 
-pub(super) struct Reading {
+pub(super) struct RowGroupReader {
     file: Arc<ParquetFile>,
     group: usize,
     /// The records of a batch, and those read so far.
     size: usize,
     read: usize,
-    direct: Option<direct::Reader>,
+    direct: Option<direct::PageDecoder>,
     stock: Option<ParquetRecordBatchReader>,
     /// Downloads that the direct reader started, and did not use.
-    unread: Option<Chunks>,
+    unread: Option<FileBytes>,
 }
 
-impl Reading {
+impl RowGroupReader {
     pub(super) fn new(
         file: &Arc<ParquetFile>,
         group: usize,
@@ -31,7 +31,7 @@ impl Reading {
     ) -> Self {
         let (chunks, metadata) = (file.fetching(group), file.footer.metadata.row_group(group));
         let columns = (&file.footer.stored, &file.columns[..]);
-        let direct = || direct::Reader::new(chunks.clone(), metadata, columns, size, numbers);
+        let direct = || direct::PageDecoder::new(chunks.clone(), metadata, columns, size, numbers);
         let direct = catch(direct).ok().flatten();
         let unread = direct.is_none().then_some(chunks);
         Self { file: file.clone(), group, size, read: 0, direct, stock: None, unread }

@@ -6,7 +6,7 @@ use arrow_buffer::BooleanBufferBuilder;
 use flatrow::internal::append_bits;
 
 use super::bounds::{Bounds, Value};
-use super::non_null_runs::Picks;
+use super::non_null_runs::NonNullRuns;
 use super::store::{Dictionary, Store};
 
 pub(super) struct Booleans(BooleanBufferBuilder);
@@ -18,18 +18,18 @@ impl Booleans {
 }
 
 impl Store for Booleans {
-    fn append(&mut self, array: &dyn Array, picks: &Picks<'_>) {
+    fn append(&mut self, array: &dyn Array, present: &NonNullRuns<'_>) {
         let values = array.as_boolean().values();
-        if picks.repeats.is_empty() {
+        if present.repeats.is_empty() {
             let shifted = |range: &std::ops::Range<usize>| {
                 values.offset() + range.start..values.offset() + range.end
             };
-            picks
+            present
                 .ranges
                 .iter()
                 .for_each(|range| self.0.append_packed_range(shifted(range), values.values()));
         } else {
-            picks.for_each(|element, rows| append_bits(&mut self.0, rows, values.value(element)));
+            present.for_each(|element, rows| append_bits(&mut self.0, rows, values.value(element)));
         }
     }
 

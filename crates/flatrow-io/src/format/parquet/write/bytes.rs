@@ -6,7 +6,7 @@ use arrow_schema::DataType;
 
 use super::bounds::Bounds;
 use super::entries::Texts;
-use super::non_null_runs::Picks;
+use super::non_null_runs::NonNullRuns;
 use super::store::{Dictionary, Store};
 use crate::base::short_text::Text;
 
@@ -80,9 +80,9 @@ fn distinct(ids: &[u32], entries: usize) -> Vec<u32> {
 }
 
 impl Store for ByteArrays {
-    fn append(&mut self, array: &dyn Array, picks: &Picks<'_>) {
+    fn append(&mut self, array: &dyn Array, present: &NonNullRuns<'_>) {
         let mut plain = std::mem::take(&mut self.plain);
-        with_texts!(array, text => picks.for_each(|element, rows| {
+        with_texts!(array, text => present.for_each(|element, rows| {
             (0..rows).for_each(|_| text(element).encode(&mut plain));
         }));
         self.plain = plain;
@@ -106,14 +106,14 @@ impl Store for ByteArrays {
 }
 
 impl Dictionary for ByteArrays {
-    fn intern(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>) {
-        let mut positions = Vec::with_capacity(picks.count);
-        picks.ranges.iter().for_each(|range| positions.extend(range.clone()));
+    fn intern(&mut self, array: &dyn Array, present: &NonNullRuns<'_>, ids: &mut Vec<u32>) {
+        let mut positions = Vec::with_capacity(present.count);
+        present.ranges.iter().for_each(|range| positions.extend(range.clone()));
         with_texts!(array, text => self.entries.intern(&positions, text, ids));
     }
 
-    fn extend(&mut self, array: &dyn Array, picks: &Picks<'_>) {
-        with_texts!(array, text => picks.for_each(|element, _| self.entries.push(text(element))));
+    fn extend(&mut self, array: &dyn Array, present: &NonNullRuns<'_>) {
+        with_texts!(array, text => present.for_each(|element, _| self.entries.push(text(element))));
     }
 
     fn reserve(&mut self, entries: usize, looked_up: bool) {

@@ -15,9 +15,9 @@ use super::boolean::Booleans;
 use super::bytes::ByteArrays;
 use super::chunk::{PageFacts, Pages, Stored, kind};
 use super::codec::Codec;
-use super::dictionary_cost::Usage;
-use super::dictionary_reuse::Carried;
-use super::non_null_runs::Picks;
+use super::dictionary_cost::DictionaryCost;
+use super::dictionary_reuse::DictionaryReuse;
+use super::non_null_runs::NonNullRuns;
 use super::snappy::Kind;
 use super::store::Store;
 use super::{DICTIONARY_BYTES, fixed, hybrid};
@@ -36,7 +36,7 @@ const TRIAL_BYTES: usize = 1 << 20;
 pub(super) struct ColumnEncoder {
     column: ColumnDescPtr,
     store: Box<dyn Store>,
-    carried: Carried,
+    reuse: DictionaryReuse,
     /// `None` until there are values to decide by.
     encoding: Option<Encoding>,
     pages: Pages,
@@ -46,7 +46,7 @@ pub(super) struct ColumnEncoder {
     ids: Vec<u32>,
     repeats: Vec<u32>,
     /// What the dictionary has stood for so far.
-    usage: Usage,
+    cost: DictionaryCost,
 }
 
 impl ColumnEncoder {
@@ -70,14 +70,14 @@ impl ColumnEncoder {
         Some(Self {
             column: column.clone(),
             store,
-            carried: Carried::default(),
+            reuse: DictionaryReuse::default(),
             encoding: None,
             pages: Pages::default(),
             valid: BooleanBufferBuilder::new(0),
             nulls: 0,
             ids: Vec::new(),
             repeats: Vec::new(),
-            usage: Usage::default(),
+            cost: DictionaryCost::default(),
         })
     }
 
@@ -97,16 +97,16 @@ impl ColumnEncoder {
             }
             None => self.valid.append_n(runs.rows(), true),
         }
-        let picks = Picks::new(runs, nulls.as_ref());
-        if picks.count > 0 {
+        let present = NonNullRuns::new(runs, nulls.as_ref());
+        if present.count > 0 {
             if self.encoding.is_none() {
-                self.encoding = Some(self.choose(array, &picks, expected.div_ceil(runs.rows())));
+                self.encoding = Some(self.choose(array, &present, expected.div_ceil(runs.rows())));
             }
-            self.store(array, &picks);
+            self.store(array, &present);
         }
         let give_up = self.encoding == Some(Encoding::RLE_DICTIONARY)
-            && self.usage.bytes > TRIAL_BYTES
-            && !self.usage.pays(self.usage.elements);
+            && self.cost.bytes > TRIAL_BYTES
+            && !self.cost.pays(self.cost.elements);
         let rows = if self.repeats.is_empty() { self.valid.len() } else { self.ids.len() };
         let is_full = rows >= PAGE_ROWS || self.valid.len() >= REPEATED_PAGE_ROWS;
         if give_up || is_full || self.store.plain_bytes() >= PAGE_BYTES {
@@ -119,50 +119,50 @@ impl ColumnEncoder {
     }
 
     /// Decides by a sample of the first of about `windows` windows.
-    fn choose(&mut self, array: &dyn Array, picks: &Picks<'_>, windows: usize) -> Encoding {
+    fn choose(&mut self, array: &dyn Array, present: &NonNullRuns<'_>, windows: usize) -> Encoding {
         let Some(dictionary) = self.store.dictionary() else { return Encoding::PLAIN };
-        let sample = picks.sample(SAMPLE);
-        self.carried.intern(array, &sample, dictionary, &mut Vec::new());
-        let usage = Usage {
+        let sample = present.sample(SAMPLE);
+        self.reuse.intern(array, &sample, dictionary, &mut Vec::new());
+        let cost = DictionaryCost {
             elements: sample.count,
             values: sample.values(),
             entries: dictionary.entries(),
             bytes: dictionary.encoded().len(),
         };
         let too_few = sample.count < SAMPLE / 4 && windows > 1;
-        let elements = picks.count * windows.max(1);
-        if !too_few && !usage.pays(elements) {
+        let elements = present.count * windows.max(1);
+        if !too_few && !cost.pays(elements) {
             return Encoding::PLAIN;
         }
         // Growing step by step would copy the entries, and rebuild their table, again and again.
-        let most = DICTIONARY_BYTES / (usage.bytes / usage.entries);
-        let entries = if too_few { 0 } else { usage.expected_entries(elements).min(most) };
+        let most = DICTIONARY_BYTES / (cost.bytes / cost.entries);
+        let entries = if too_few { 0 } else { cost.expected_entries(elements).min(most) };
         dictionary.reserve(entries, array.as_any_dictionary_opt().is_none());
         Encoding::RLE_DICTIONARY
     }
 
-    fn store(&mut self, array: &dyn Array, picks: &Picks<'_>) {
+    fn store(&mut self, array: &dyn Array, present: &NonNullRuns<'_>) {
         let dictionary =
             self.store.dictionary().filter(|_| self.encoding == Some(Encoding::RLE_DICTIONARY));
         let Some(dictionary) = dictionary else {
             return match array.as_dictionary_opt::<Int32Type>() {
                 Some(array) => {
-                    self.store.append(array.values(), &picks.through(array.keys().values()));
+                    self.store.append(array.values(), &present.through(array.keys().values()));
                 }
-                None => self.store.append(array, picks),
+                None => self.store.append(array, present),
             };
         };
-        if !picks.repeats.is_empty() {
+        if !present.repeats.is_empty() {
             self.repeats.resize(self.ids.len(), 1);
-            self.repeats.extend_from_slice(&picks.repeats);
+            self.repeats.extend_from_slice(&present.repeats);
         }
-        self.carried.intern(array, picks, dictionary, &mut self.ids);
+        self.reuse.intern(array, present, dictionary, &mut self.ids);
         if !self.repeats.is_empty() {
             self.repeats.resize(self.ids.len(), 1);
         }
-        self.usage = Usage {
-            elements: self.usage.elements + picks.count,
-            values: self.usage.values + picks.values(),
+        self.cost = DictionaryCost {
+            elements: self.cost.elements + present.count,
+            values: self.cost.values + present.values(),
             entries: dictionary.entries(),
             bytes: dictionary.encoded().len(),
         };
@@ -195,15 +195,15 @@ impl ColumnEncoder {
     }
 
     pub(super) fn dictionary_bytes(&self) -> usize {
-        if self.encoding == Some(Encoding::PLAIN) { 0 } else { self.usage.bytes }
+        if self.encoding == Some(Encoding::PLAIN) { 0 } else { self.cost.bytes }
     }
 
     /// About the bytes held.
     pub(super) fn memory(&self) -> usize {
         self.pages.bytes
             + self.store.plain_bytes()
-            + self.usage.bytes
-            + 16 * self.usage.entries
+            + self.cost.bytes
+            + 16 * self.cost.entries
             + 8 * self.ids.len()
     }
 

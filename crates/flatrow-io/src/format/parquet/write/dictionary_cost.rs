@@ -1,7 +1,7 @@
 //! Judges from what a dictionary has stood for so far whether it pays.
 
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Usage {
+pub(super) struct DictionaryCost {
     /// Values looked up, and values stored with their repeats.
     pub elements: usize,
     pub values: usize,
@@ -15,7 +15,7 @@ pub(super) struct Usage {
     clippy::cast_sign_loss,
     reason = "estimates"
 )]
-impl Usage {
+impl DictionaryCost {
     /// About how many distinct values there will be among this many elements.
     pub(super) fn expected_entries(self, elements: usize) -> usize {
         let (seen, entries, all) = (self.elements as f64, self.entries as f64, elements as f64);

@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, Hasher};
 
 use foldhash::fast::RandomState;
 
-use super::hash_table::{BLOCK, Place, Slots, prefetch};
+use super::hash_table::{BLOCK, HashTable, Vacancy, prefetch};
 use crate::base::short_text::{Head, SHORT, Text};
 
 /// A value of four or eight bytes.
@@ -16,7 +16,7 @@ pub(super) trait Word: Copy {
 #[derive(Default)]
 pub(super) struct Words<T> {
     pub values: Vec<T>,
-    slots: Slots,
+    slots: HashTable,
     hasher: RandomState,
 }
 
@@ -30,7 +30,7 @@ impl<T: Word> Words<T> {
 
     /// Appends each value's number.
     pub(super) fn intern(&mut self, picked: &[T], ids: &mut Vec<u32>) {
-        let (start, mut places) = (ids.len(), [Place::default(); BLOCK]);
+        let (start, mut places) = (ids.len(), [Vacancy::default(); BLOCK]);
         ids.resize(start + picked.len(), 0);
         for (block, ids) in picked.chunks(BLOCK).zip(ids[start..].chunks_mut(BLOCK)) {
             self.prepare(block.len());
@@ -84,7 +84,7 @@ pub(super) struct Texts {
     pub encoded: Vec<u8>,
     /// Where each entry's length stands.
     pub starts: Vec<u32>,
-    slots: Slots,
+    slots: HashTable,
     hasher: RandomState,
 }
 
@@ -128,7 +128,7 @@ impl Texts {
     ) {
         let start = ids.len();
         ids.resize(start + positions.len(), 0);
-        let mut places = [Place::default(); BLOCK];
+        let mut places = [Vacancy::default(); BLOCK];
         let mut values = [(Text::default(), Head::default()); BLOCK];
         let mut mostly_new = false;
         for (positions, ids) in positions.chunks(BLOCK).zip(ids[start..].chunks_mut(BLOCK)) {

@@ -8,11 +8,11 @@ use parquet::basic::Type;
 
 use super::bounds::{Bounds, Value};
 use super::entries::{Word, Words};
-use super::non_null_runs::Picks;
+use super::non_null_runs::NonNullRuns;
 use super::store::{Dictionary, Store};
 
 /// Appends the picked elements, once each, as they are stored.
-type Read<T> = fn(&dyn Array, &Picks<'_>, &mut Vec<T>);
+type Read<T> = fn(&dyn Array, &NonNullRuns<'_>, &mut Vec<T>);
 
 /// The store for a type, if Parquet keeps it as such a value. It is little-endian, as they are here.
 #[expect(clippy::cast_possible_truncation, reason = "the precision decided the physical type")]
@@ -26,16 +26,16 @@ pub(super) fn store(data_type: &DataType, physical: Type) -> Option<Box<dyn Stor
     }
     Some(match (data_type, physical) {
         (T::Int8, _) => {
-            with(|array, picks, out| convert::<t::Int8Type, _>(array, picks, out, i32::from))
+            with(|array, present, out| convert::<t::Int8Type, _>(array, present, out, i32::from))
         }
         (T::Int16, _) => {
-            with(|array, picks, out| convert::<t::Int16Type, _>(array, picks, out, i32::from))
+            with(|array, present, out| convert::<t::Int16Type, _>(array, present, out, i32::from))
         }
         (T::UInt8, _) => {
-            with(|array, picks, out| convert::<t::UInt8Type, _>(array, picks, out, u32::from))
+            with(|array, present, out| convert::<t::UInt8Type, _>(array, present, out, u32::from))
         }
         (T::UInt16, _) => {
-            with(|array, picks, out| convert::<t::UInt16Type, _>(array, picks, out, u32::from))
+            with(|array, present, out| convert::<t::UInt16Type, _>(array, present, out, u32::from))
         }
         (
             T::Int32 | T::Date32 | T::Time32(TimeUnit::Millisecond) | T::Decimal32(..),
@@ -49,30 +49,30 @@ pub(super) fn store(data_type: &DataType, physical: Type) -> Option<Box<dyn Stor
         (T::UInt64, _) => with(same::<u64>),
         (T::Float32, _) => with(same::<f32>),
         (T::Float64, _) => with(same::<f64>),
-        (T::Decimal128(..), Type::INT32) => with(|array, picks, out| {
-            convert::<t::Decimal128Type, _>(array, picks, out, |value| value as i32);
+        (T::Decimal128(..), Type::INT32) => with(|array, present, out| {
+            convert::<t::Decimal128Type, _>(array, present, out, |value| value as i32);
         }),
-        (T::Decimal128(..), Type::INT64) => with(|array, picks, out| {
-            convert::<t::Decimal128Type, _>(array, picks, out, |value| value as i64);
+        (T::Decimal128(..), Type::INT64) => with(|array, present, out| {
+            convert::<t::Decimal128Type, _>(array, present, out, |value| value as i64);
         }),
         _ => return None,
     })
 }
 
-fn same<T: Native>(array: &dyn Array, picks: &Picks<'_>, out: &mut Vec<T>) {
+fn same<T: Native>(array: &dyn Array, present: &NonNullRuns<'_>, out: &mut Vec<T>) {
     let data = array.to_data();
     let values = ScalarBuffer::<T>::new(data.buffers()[0].clone(), data.offset(), data.len());
-    picks.ranges.iter().for_each(|range| out.extend_from_slice(&values[range.clone()]));
+    present.ranges.iter().for_each(|range| out.extend_from_slice(&values[range.clone()]));
 }
 
 fn convert<A: ArrowPrimitiveType, T>(
     array: &dyn Array,
-    picks: &Picks<'_>,
+    present: &NonNullRuns<'_>,
     out: &mut Vec<T>,
     to: impl Fn(A::Native) -> T,
 ) {
     let values = array.as_primitive::<A>().values();
-    picks
+    present
         .ranges
         .iter()
         .for_each(|range| out.extend(values[range.clone()].iter().map(|value| to(*value))));
@@ -145,12 +145,12 @@ struct Fixed<T> {
 }
 
 impl<T: Native> Store for Fixed<T> {
-    fn append(&mut self, array: &dyn Array, picks: &Picks<'_>) {
-        if picks.repeats.is_empty() {
-            return (self.read)(array, picks, &mut self.plain);
+    fn append(&mut self, array: &dyn Array, present: &NonNullRuns<'_>) {
+        if present.repeats.is_empty() {
+            return (self.read)(array, present, &mut self.plain);
         }
-        (self.read)(array, picks, &mut self.picked);
-        for (value, &rows) in self.picked.drain(..).zip(picks.repeats.iter()) {
+        (self.read)(array, present, &mut self.picked);
+        for (value, &rows) in self.picked.drain(..).zip(present.repeats.iter()) {
             self.plain.extend(std::iter::repeat_n(value, rows as usize));
         }
     }
@@ -170,14 +170,14 @@ impl<T: Native> Store for Fixed<T> {
 }
 
 impl<T: Native> Dictionary for Fixed<T> {
-    fn intern(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>) {
-        (self.read)(array, picks, &mut self.picked);
+    fn intern(&mut self, array: &dyn Array, present: &NonNullRuns<'_>, ids: &mut Vec<u32>) {
+        (self.read)(array, present, &mut self.picked);
         self.entries.intern(&self.picked, ids);
         self.picked.clear();
     }
 
-    fn extend(&mut self, array: &dyn Array, picks: &Picks<'_>) {
-        (self.read)(array, picks, &mut self.entries.values);
+    fn extend(&mut self, array: &dyn Array, present: &NonNullRuns<'_>) {
+        (self.read)(array, present, &mut self.entries.values);
     }
 
     fn reserve(&mut self, entries: usize, looked_up: bool) {

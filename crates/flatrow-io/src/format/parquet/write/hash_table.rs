@@ -13,7 +13,7 @@ const ROOMY: usize = 4;
 const CROWDED: usize = 6;
 const USED: u32 = 1 << 31;
 
-pub(super) struct Slots {
+pub(super) struct HashTable {
     /// Filled from the front. A full bucket spills into the next.
     buckets: Vec<Bucket>,
     /// The bits of a slot that hold an entry's number. The others are `USED` and part of its hash.
@@ -26,13 +26,13 @@ pub(super) struct Slots {
 #[repr(align(32))]
 struct Bucket([i32; 8]);
 
-impl Default for Slots {
+impl Default for HashTable {
     fn default() -> Self {
         Self::sized(0)
     }
 }
 
-impl Slots {
+impl HashTable {
     fn sized(entries: usize) -> Self {
         let buckets = entries / ROOMY + 1;
         let numbers = u32::try_from((8 * buckets).next_power_of_two() - 1).unwrap_or(u32::MAX);
@@ -46,7 +46,7 @@ impl Slots {
         if present + more > CROWDED * self.buckets.len() {
             *self = Self::sized((present + more).max(2 * CROWDED * self.buckets.len()));
         }
-        let mut places = [Place::default(); BLOCK];
+        let mut places = [Vacancy::default(); BLOCK];
         for start in (self.known..present).step_by(BLOCK) {
             let (mut probe, block) = (self.probe(), start..present.min(start + BLOCK));
             for (place, number) in places.iter_mut().zip(block.clone()) {
@@ -75,10 +75,10 @@ impl Probe<'_> {
     /// Where to look for a hash. It starts to fetch the bucket.
     #[expect(clippy::cast_possible_truncation, reason = "each half of the hash has its use")]
     #[inline(always)]
-    pub(super) fn place(&self, hash: u64) -> Place {
+    pub(super) fn place(&self, hash: u64) -> Vacancy {
         let bucket = (((hash >> 32) * self.buckets.len() as u64) >> 32) as u32;
         prefetch(self.buckets, bucket as usize);
-        Place { bucket, tag: (hash as u32 | USED) & !self.numbers }
+        Vacancy { bucket, tag: (hash as u32 | USED) & !self.numbers }
     }
 
     /// One bit for each slot of the bucket that has this tag.
@@ -95,7 +95,7 @@ impl Probe<'_> {
 
     /// The entry at a place, most likely. If there is none, it is 0 or another entry.
     #[inline(always)]
-    pub(super) fn likely(&self, place: Place) -> u32 {
+    pub(super) fn likely(&self, place: Vacancy) -> u32 {
         let bucket = &self.buckets[place.bucket as usize];
         self.number(bucket, self.matches(bucket, place.tag))
     }
@@ -105,7 +105,7 @@ impl Probe<'_> {
     #[inline(always)]
     pub(super) fn find_or_add(
         &mut self,
-        place: Place,
+        place: Vacancy,
         next: usize,
         is_same: impl Fn(usize) -> bool,
     ) -> u32 {
@@ -132,7 +132,7 @@ impl Probe<'_> {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Place {
+pub(super) struct Vacancy {
     bucket: u32,
     tag: u32,
 }

@@ -61,12 +61,12 @@ pub(crate) struct ParquetSink {
     descriptor: SchemaDescriptor,
     properties: Arc<WriterProperties>,
     compression: Compression,
-    columns: Vec<Route>,
+    columns: Vec<ColumnPlan>,
     stock: ArrowRowGroupWriterFactory,
 }
 
 /// How a column is encoded.
-enum Route {
+enum ColumnPlan {
     Own {
         field: FieldRef,
         leaf: ColumnDescPtr,
@@ -80,12 +80,12 @@ enum Route {
 /// One encoded row group.
 pub(crate) struct RowGroup {
     /// In column order.
-    chunks: Vec<Chunk>,
+    chunks: Vec<ColumnChunk>,
     /// With their column's position.
     categories: Vec<(usize, Categories)>,
 }
 
-enum Chunk {
+enum ColumnChunk {
     Own(Stored, ColumnCloseResult),
     Stock(ArrowColumnChunk),
 }
@@ -123,12 +123,12 @@ impl ParquetSink {
             columns.push(match &leaves[..] {
                 [leaf] if ColumnEncoder::new(field.data_type(), leaf).is_some() => {
                     let converts = field.data_type() != given.data_type();
-                    Route::Own { field: field.clone(), leaf: leaf.clone(), converts }
+                    ColumnPlan::Own { field: field.clone(), leaf: leaf.clone(), converts }
                 }
                 _ => {
                     rare.push(field.clone());
                     stored.push(Arc::new(types::for_stock_writer(field)));
-                    Route::Stock(stored[stored.len() - 1].clone(), leaves.len())
+                    ColumnPlan::Stock(stored[stored.len() - 1].clone(), leaves.len())
                 }
             });
         }
@@ -171,7 +171,7 @@ impl ParquetSink {
     }
 }
 
-enum Column<'a> {
+enum OpenColumn<'a> {
     /// With the field to convert the values to, if they need that.
     Own(Box<ColumnEncoder>, Option<&'a Field>),
     Stock(&'a Field, Vec<ArrowColumnWriter>, Categories),
@@ -181,21 +181,21 @@ pub(crate) struct ParquetEncoder<'a> {
     sink: &'a ParquetSink,
     codec: Codec,
     /// Those of the open row group.
-    columns: Vec<Column<'a>>,
+    columns: Vec<OpenColumn<'a>>,
     rows: usize,
 }
 
 impl<'a> ParquetEncoder<'a> {
     fn open(&mut self) -> Result<()> {
         let mut stock = self.sink.stock.create_column_writers(0).map_err(failed)?.into_iter();
-        let column = |route: &'a Route| match route {
-            Route::Own { field, leaf, converts } => {
+        let column = |route: &'a ColumnPlan| match route {
+            ColumnPlan::Own { field, leaf, converts } => {
                 let encoder = ColumnEncoder::new(field.data_type(), leaf)?;
-                Some(Column::Own(Box::new(encoder), converts.then_some(field)))
+                Some(OpenColumn::Own(Box::new(encoder), converts.then_some(field)))
             }
-            Route::Stock(field, leaves) => {
+            ColumnPlan::Stock(field, leaves) => {
                 let writers = stock.by_ref().take(*leaves).collect();
-                Some(Column::Stock(field, writers, Categories::new(field)))
+                Some(OpenColumn::Stock(field, writers, Categories::new(field)))
             }
         };
         self.columns = self.sink.columns.iter().filter_map(column).collect();
@@ -209,19 +209,19 @@ impl<'a> ParquetEncoder<'a> {
         let (mut chunks, mut categories, mut bytes) = (Vec::new(), Vec::new(), 0);
         for (position, column) in self.columns.drain(..).enumerate() {
             match column {
-                Column::Own(encoder, _) => {
+                OpenColumn::Own(encoder, _) => {
                     let (data, mut result) = encoder.close(&mut self.codec).map_err(failed)?;
                     mend_statistics(&mut result).map_err(failed)?;
                     bytes += usize::try_from(result.bytes_written).unwrap_or(usize::MAX);
-                    chunks.push(Chunk::Own(data, result));
+                    chunks.push(ColumnChunk::Own(data, result));
                 }
-                Column::Stock(_, writers, seen) => {
+                OpenColumn::Stock(_, writers, seen) => {
                     categories.push((position, seen));
                     for writer in writers {
                         bytes += writer.get_estimated_total_bytes();
                         let mut chunk = writer.close().map_err(failed)?;
                         mend_statistics(chunk.close_mut()).map_err(failed)?;
-                        chunks.push(Chunk::Stock(chunk));
+                        chunks.push(ColumnChunk::Stock(chunk));
                     }
                 }
             }
@@ -240,14 +240,14 @@ impl Encoder for ParquetEncoder<'_> {
         let (mut bytes, mut dictionary) = (0, 0);
         for (column, (values, runs)) in self.columns.iter_mut().zip(rows.columns()) {
             match column {
-                Column::Own(encoder, field) => {
+                OpenColumn::Own(encoder, field) => {
                     let converted = field.map(|field| converted(values, field)).transpose()?;
                     let values = converted.as_ref().unwrap_or(values);
                     encoder.push(values, runs, expected, &mut self.codec).map_err(failed)?;
                     bytes += encoder.memory();
                     dictionary = dictionary.max(encoder.dictionary_bytes());
                 }
-                Column::Stock(field, writers, categories) => {
+                OpenColumn::Stock(field, writers, categories) => {
                     let array = converted(&runs.gather(values)?, field)?;
                     categories.observe(&array)?;
                     for (writer, leaf) in
@@ -289,8 +289,8 @@ impl Writer for ParquetWriter {
         let written = self.file.next_row_group().and_then(|mut group| {
             for chunk in chunks {
                 match chunk {
-                    Chunk::Own(data, result) => group.append_column(&data, result)?,
-                    Chunk::Stock(chunk) => chunk.append_to_row_group(&mut group)?,
+                    ColumnChunk::Own(data, result) => group.append_column(&data, result)?,
+                    ColumnChunk::Stock(chunk) => chunk.append_to_row_group(&mut group)?,
                 }
             }
             group.close()

@@ -7,7 +7,7 @@ use arrow_buffer::NullBuffer;
 use flatrow::internal::Runs;
 
 /// Elements in row order, and how often each is stored.
-pub(super) struct Picks<'a> {
+pub(super) struct NonNullRuns<'a> {
     pub ranges: Cow<'a, [Range<usize>]>,
     /// Empty if each is stored once.
     pub repeats: Cow<'a, [u32]>,
@@ -15,7 +15,7 @@ pub(super) struct Picks<'a> {
     pub count: usize,
 }
 
-impl<'a> Picks<'a> {
+impl<'a> NonNullRuns<'a> {
     pub(super) fn new(runs: &'a Runs, nulls: Option<&NullBuffer>) -> Self {
         let (ranges, repeats) = match nulls.filter(|nulls| nulls.null_count() > 0) {
             None => (runs.sources().into(), runs.repeats().into()),
@@ -56,15 +56,15 @@ impl<'a> Picks<'a> {
     }
 
     /// The same values, as entries of the dictionary that `keys` point into.
-    pub(super) fn through(&self, keys: &[i32]) -> Picks<'_> {
+    pub(super) fn through(&self, keys: &[i32]) -> NonNullRuns<'_> {
         let mut picked = Vec::with_capacity(self.count);
         self.ranges.iter().for_each(|range| picked.extend_from_slice(&keys[range.clone()]));
-        Picks { repeats: Cow::Borrowed(&self.repeats), ..Picks::of_keys(&picked) }
+        NonNullRuns { repeats: Cow::Borrowed(&self.repeats), ..NonNullRuns::of_keys(&picked) }
     }
 
     /// About `count` elements. Most are the first ones, where equal neighbours show. The others are
     /// spread over the rest, where values that go round in a long cycle come again.
-    pub(super) fn sample(&self, count: usize) -> Picks<'static> {
+    pub(super) fn sample(&self, count: usize) -> NonNullRuns<'static> {
         let first = count - count / 4;
         let stride = (self.count.saturating_sub(first) / (count - first)).max(1);
         let mut positions = (0..first).chain((first..).step_by(stride)).peekable();
@@ -76,7 +76,7 @@ impl<'a> Picks<'a> {
             }
             before += range.len();
         }
-        Picks { count: ranges.len(), ranges: ranges.into(), repeats: repeats.into() }
+        NonNullRuns { count: ranges.len(), ranges: ranges.into(), repeats: repeats.into() }
     }
 
     /// The number of values stored.

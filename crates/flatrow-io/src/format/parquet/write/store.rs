@@ -3,12 +3,12 @@
 use arrow_array::Array;
 
 use super::bounds::Bounds;
-use super::non_null_runs::Picks;
+use super::non_null_runs::NonNullRuns;
 
 /// The values of one physical type: those of the open plain page, and the chunk's dictionary.
 pub(super) trait Store {
     /// Adds values to the plain page.
-    fn append(&mut self, array: &dyn Array, picks: &Picks<'_>);
+    fn append(&mut self, array: &dyn Array, present: &NonNullRuns<'_>);
 
     fn plain_bytes(&self) -> usize;
 
@@ -21,10 +21,10 @@ pub(super) trait Store {
 
 pub(super) trait Dictionary {
     /// Appends each element's index, once, adding new values.
-    fn intern(&mut self, array: &dyn Array, picks: &Picks<'_>, ids: &mut Vec<u32>);
+    fn intern(&mut self, array: &dyn Array, present: &NonNullRuns<'_>, ids: &mut Vec<u32>);
 
     /// Adds each element as a new entry, without a lookup.
-    fn extend(&mut self, array: &dyn Array, picks: &Picks<'_>);
+    fn extend(&mut self, array: &dyn Array, present: &NonNullRuns<'_>);
 
     /// Makes room for about this many entries in all, and to find them if they are `looked_up`.
     fn reserve(&mut self, entries: usize, looked_up: bool);

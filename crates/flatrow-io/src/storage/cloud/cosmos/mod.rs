@@ -116,7 +116,7 @@ struct Page<'a> {
 
 /// All documents, as one input.
 pub(crate) fn fetch(job: &Job, container: &Container) -> Result<Input> {
-    let reader = Reader { client: Client::new(container)?, pages: Mutex::new(Pages::new()?) };
+    let reader = RangeReader { client: Client::new(container)?, pages: Mutex::new(Pages::new()?) };
     let reader = wait(&job.monitor, async move {
         let ranges = futures::stream::iter(reader.all_ranges().await?.into_iter().enumerate());
         ranges
@@ -130,7 +130,7 @@ pub(crate) fn fetch(job: &Job, container: &Container) -> Result<Input> {
     Ok(Input { request_units: Some(reader.client.request_units()), ..input })
 }
 
-struct Reader {
+struct RangeReader {
     client: Client,
     pages: Mutex<Pages>,
 }
@@ -146,7 +146,7 @@ fn covers(ranges: &[KeyRange], start: &str, end: &str) -> bool {
         && reached.is_some_and(|at| at.eq_ignore_ascii_case(end))
 }
 
-impl Reader {
+impl RangeReader {
     /// The ranges of the whole container. A listing that is taken during a split may have a gap or
     /// a repeat, which would lose or double documents.
     async fn all_ranges(&self) -> Result<Vec<KeyRange>> {

@@ -13,7 +13,7 @@ use parquet::file::serialized_reader::SerializedPageReader;
 
 use super::hybrid::Hybrid;
 use super::levels::{Depth, Levels, at_least, spread};
-use super::{Chunks, Numbers, numbers, texts};
+use super::{FileBytes, Numbers, numbers, texts};
 use crate::base::byte_count::count;
 
 /// Levels are decoded this many at a time while looking for the end of a batch.
@@ -45,7 +45,7 @@ pub(super) trait Values: Send {
 }
 
 pub(super) struct Leaf {
-    pages: SerializedPageReader<Chunks>,
+    pages: SerializedPageReader<FileBytes>,
     depth: Depth,
     page: DataPage,
     /// The number of dictionary entries.
@@ -90,7 +90,7 @@ fn sized(data: &mut Bytes) -> Option<Bytes> {
 
 impl Leaf {
     pub(super) fn new(
-        chunks: &Arc<Chunks>,
+        chunks: &Arc<FileBytes>,
         chunk: &ColumnChunkMetaData,
         data_type: &DataType,
         depth: Depth,

@@ -22,10 +22,10 @@ use parquet::file::metadata::RowGroupMetaData;
 
 use self::leaf::{Amount, Leaf};
 use self::levels::{Depth, Levels};
-use super::footer::Chunks;
+use super::footer::FileBytes;
 use crate::format::Numbers;
 
-pub(super) struct Reader {
+pub(super) struct PageDecoder {
     root: Node,
     records: usize,
 }
@@ -45,17 +45,17 @@ enum Kind {
 
 /// Builds the nodes of the needed leaves, in the order of the file's columns.
 struct Planner<'a> {
-    chunks: &'a Arc<Chunks>,
+    chunks: &'a Arc<FileBytes>,
     group: &'a RowGroupMetaData,
     needed: &'a [usize],
     numbers: Numbers,
     next: usize,
 }
 
-impl Reader {
+impl PageDecoder {
     /// A reader of these columns, in batches of `records`.
     pub(super) fn new(
-        chunks: Chunks,
+        chunks: FileBytes,
         group: &RowGroupMetaData,
         (fields, needed): (&Fields, &[usize]),
         records: usize,

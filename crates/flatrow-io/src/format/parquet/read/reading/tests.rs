@@ -36,7 +36,7 @@ fn open(bytes: Vec<u8>) -> Arc<ParquetFile> {
     Arc::new(ParquetFile::open("in", input.location.open(&input).unwrap(), None).unwrap())
 }
 
-fn all(reading: &mut Reading) -> Result<Vec<RecordBatch>> {
+fn all(reading: &mut RowGroupReader) -> Result<Vec<RecordBatch>> {
     std::iter::from_fn(|| reading.next().transpose()).collect()
 }
 
@@ -48,7 +48,7 @@ fn any_file_gives_the_stock_readers_rows() {
         let stock = file.stock(file.fetching(0), 0, size).unwrap();
         let expected: Vec<_> = stock.map(|batch| file.mended(batch.unwrap()).unwrap()).collect();
         let mut reading =
-            Reading::new(&file, 0, size, pick(random, &[Numbers::Keys, Numbers::Values]));
+            RowGroupReader::new(&file, 0, size, pick(random, &[Numbers::Keys, Numbers::Values]));
         assert_eq!(rows(&all(&mut reading).unwrap()), rows(&expected));
         direct.set(direct.get() + usize::from(reading.stock.is_none()));
     });
@@ -63,8 +63,9 @@ fn damaged_pages_give_valid_arrays_or_an_error() {
         let (start, len) = open(bytes.clone()).chunks(0).last().unwrap().byte_range();
         let at = usize::try_from(random.random_range(4..start + len)).unwrap();
         bytes[at] = random.random();
-        let mut reading = Reading::new(&open(bytes), 0, pick(random, &[7, 10_000]), Numbers::Keys);
-        while let Some(batch) = reading.direct.as_mut().and_then(direct::Reader::next)
+        let mut reading =
+            RowGroupReader::new(&open(bytes), 0, pick(random, &[7, 10_000]), Numbers::Keys);
+        while let Some(batch) = reading.direct.as_mut().and_then(direct::PageDecoder::next)
             && batch.num_rows() > 0
         {
             batch.columns().iter().for_each(|column| column.to_data().validate_full().unwrap());
@@ -76,8 +77,8 @@ fn damaged_pages_give_valid_arrays_or_an_error() {
 fn the_stock_reader_goes_on_where_the_direct_one_gives_up() {
     for_seeds(100, |random| {
         let file = open(any_file(random));
-        let whole = all(&mut Reading::new(&file, 0, 7, Numbers::Values)).unwrap();
-        let mut reading = Reading::new(&file, 0, 7, Numbers::Values);
+        let whole = all(&mut RowGroupReader::new(&file, 0, 7, Numbers::Values)).unwrap();
+        let mut reading = RowGroupReader::new(&file, 0, 7, Numbers::Values);
         let first = (0..random.random_range(0..=whole.len())).map(|_| reading.next().unwrap());
         let mut batches: Vec<_> = first.flatten().collect();
         reading.direct = None;
