@@ -65,6 +65,8 @@ pub mod internal {
     pub use crate::job::lazy::Flattening;
     pub use crate::job::lazy::Inputs;
     pub use crate::job::lazy::Loaded;
+    pub use crate::job::measures::add_measure;
+    pub use crate::job::measures::measure_batch;
     pub use crate::job::preview_table::Preview;
     pub use crate::job::raw::Raw;
     pub use crate::job::raw::RawFile;
@@ -76,8 +78,6 @@ pub mod internal {
     pub use crate::job::stream::preview_batches;
     pub use crate::job::stream::write_batches;
     pub use crate::pipeline::summary::Written;
-    pub use crate::scan::measures::add_measure;
-    pub use crate::scan::measures::measure_batch;
     pub use crate::storage::local::staged::remove_temporary_files;
 }
 

@@ -4,7 +4,7 @@ use flatrow::internal::{listing, notice};
 use flatrow::{Notice, Path, Siblings};
 use serde::{Deserialize, Serialize};
 
-use crate::Job;
+use crate::base::context::{Chosen, Context};
 use crate::base::settings::Unwrap;
 use crate::base::terminal::{CHOSEN, shell_word};
 
@@ -66,8 +66,8 @@ fn numbers(count: usize) -> Vec<String> {
 }
 
 impl Flag {
-    fn apply(&self, job: &mut Job) {
-        let (options, read) = (&mut job.options, &mut job.read);
+    fn apply(&self, context: &mut Context) {
+        let (options, read) = (&mut context.options, &mut context.read);
         match self.clone() {
             Self::Records(path) => read.records = Some(path),
             Self::Header(path) => read.header = Some(path),
@@ -154,14 +154,15 @@ impl Choices {
     }
 
     /// The job as if these flags had been typed in place of `--auto`.
-    pub(crate) fn applied_to(&self, job: &Job) -> Job {
-        let mut job = Job { auto: false, choices: Some(self.clone().into()), ..job.clone() };
-        self.flags.iter().for_each(|flag| flag.apply(&mut job));
-        job
+    pub(crate) fn applied_to(&self, context: &Context) -> Context {
+        let chosen = Chosen { flags: self.arguments(), notices: self.notices() };
+        let mut context = Context { auto: false, chosen, ..context.clone() };
+        self.flags.iter().for_each(|flag| flag.apply(&mut context));
+        context
     }
 
     /// The flags as arguments of the command.
-    pub(crate) fn arguments(&self) -> Vec<String> {
+    fn arguments(&self) -> Vec<String> {
         let each = |flag: &Flag| match flag.spelled() {
             (name, Some(value)) if value.starts_with('-') => vec![format!("--{name}={value}")],
             (name, value) => std::iter::once(format!("--{name}")).chain(value).collect(),
@@ -169,7 +170,7 @@ impl Choices {
         self.flags.iter().flat_map(each).collect()
     }
 
-    pub(crate) fn notices(&self) -> Vec<Notice> {
+    fn notices(&self) -> Vec<Notice> {
         let mut notices = vec![format!("one row {}", self.row)];
         if !self.left_out.is_empty() {
             // Only the wrapper that `--records` opens has fields for `--meta`.

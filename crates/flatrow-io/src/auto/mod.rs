@@ -9,20 +9,20 @@ use std::borrow::Cow;
 
 use self::choices::Goal;
 use self::profile::Profiled;
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::Result;
 use crate::base::monitor::Phase;
 use crate::storage::input::{Input, total_size};
 
-impl Job {
+impl Context {
     /// The job with the flags that `auto` chooses for these inputs, or itself without `auto`.
     pub(crate) fn settled(&self, inputs: &[Input], goal: Goal) -> Result<Cow<'_, Self>> {
         if !self.auto {
             return Ok(Cow::Borrowed(self));
         }
         self.monitor.begin(Phase::Inferring, total_size(inputs));
-        let profiled = Profiled::of(self, self.thread_count(), inputs, 0)?;
-        let job = rules::choose(self, profiled, goal).applied_to(self);
-        job.check().map(|()| Cow::Owned(job))
+        let profiled = Profiled::of(self, self.threads, inputs, 0)?;
+        let context = rules::choose(self, profiled, goal).applied_to(self);
+        context.check().map(|()| Cow::Owned(context))
     }
 }

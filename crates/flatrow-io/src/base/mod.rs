@@ -4,6 +4,7 @@ pub(crate) mod address;
 pub(crate) mod arithmetic;
 pub(crate) mod byte_count;
 pub(crate) mod caveat;
+pub(crate) mod context;
 pub(crate) mod error;
 pub(crate) mod monitor;
 pub(crate) mod parallel;

@@ -5,18 +5,19 @@ use super::step::{Step, Work};
 use super::{Folder, Stage};
 use crate::auto::choices::Goal;
 use crate::auto::rules::choose;
+use crate::base::context::Context;
 use crate::base::error::Result;
 
 impl Folder {
     /// The first step. Stored choices hold as long as the typed flags give the same table with
     /// them.
     pub(super) fn start(&mut self) -> Result<Step> {
-        if !self.job.auto {
+        if !self.context.auto {
             return Ok(self.survey());
         }
-        let kept = self.manifest.choices.as_ref().map(|choices| choices.applied_to(&self.job));
-        let is_same = |job: &crate::Job| {
-            let (now, stored) = (options_of(job, self.format), &self.manifest.options);
+        let kept = self.manifest.choices.as_ref().map(|choices| choices.applied_to(&self.context));
+        let is_same = |context: &Context| {
+            let (now, stored) = (options_of(context, self.format), &self.manifest.options);
             let mut names = now.keys().chain(stored.keys());
             names.all(|name| {
                 STORING.contains(&name.as_str())
@@ -24,9 +25,9 @@ impl Folder {
                     || now.get(name) == stored.get(name)
             })
         };
-        if let Some(job) = kept.filter(is_same) {
-            self.job = job;
-            return self.job.check().map(|()| self.survey());
+        if let Some(context) = kept.filter(is_same) {
+            (self.context, self.choices) = (context, self.manifest.choices.clone());
+            return self.context.check().map(|()| self.survey());
         }
         self.stage = Stage::Profiling;
         Ok(self.step(Work::Profile, &(0..self.named).collect::<Vec<_>>()))
@@ -35,9 +36,10 @@ impl Folder {
     pub(super) fn after_profile(&mut self) -> Result<Step> {
         let profiled = std::mem::take(&mut self.gathered).profiled;
         let is_informed = profiled.is_telling();
-        let choices = choose(&self.job, profiled, Goal::Folder);
-        self.job = choices.applied_to(&self.job);
-        self.manifest.choices = is_informed.then_some(choices);
-        self.job.check().map(|()| self.survey())
+        let choices = choose(&self.context, profiled, Goal::Folder);
+        self.context = choices.applied_to(&self.context);
+        self.manifest.choices = is_informed.then(|| choices.clone());
+        self.choices = Some(choices);
+        self.context.check().map(|()| self.survey())
     }
 }

@@ -31,9 +31,13 @@ impl Folder {
             self.record(receipts, change)?;
             self.collect_rejects()?;
 
-            let sinks = vec![Sink::new(plan.schema(), self.format, &self.job.write)?];
-            let conversion =
-                Conversion { job: &self.job, source: &source, shaper: Shaper::Flat(plan), sinks };
+            let sinks = vec![Sink::new(plan.schema(), self.format, &self.context.write)?];
+            let conversion = Conversion {
+                context: &self.context,
+                source: &source,
+                shaper: Shaper::Flat(plan),
+                sinks,
+            };
             let inputs: Vec<_> = self.members.drain(..).map(|member| member.input).collect();
             let mut summary = conversion.summary(&inputs, &tally)?;
             if busy < self.named || !self.failures.is_empty() || tally.rows > 0 {
@@ -42,7 +46,9 @@ impl Folder {
                     .retain(|other| *other != notice(crate::pipeline::summary::NO_RECORDS));
             }
             summary.notices.append(&mut self.notices);
-            summary.notices.extend(self.gone.notices(&self.manifest.outputs, self.job.write.prune));
+            summary
+                .notices
+                .extend(self.gone.notices(&self.manifest.outputs, self.context.write.prune));
             summary.notices.extend(self.mismatch_notice());
             let failed =
                 self.failures.range(..self.named).map(|(_, cause)| cause.clone()).collect();
@@ -70,7 +76,7 @@ impl Folder {
         }
         self.manifest.outputs.extend(receipts);
         // An input that failed may be what replaces one that is gone.
-        if self.job.write.prune && self.failures.range(..self.named).next().is_none() {
+        if self.context.write.prune && self.failures.range(..self.named).next().is_none() {
             let is_gone = |receipt: &mut Receipt| self.gone.is_prunable(receipt);
             let pruned: Vec<_> = self.manifest.outputs.extract_if(.., is_gone).collect();
             if !pruned.is_empty() {
@@ -91,12 +97,12 @@ impl Folder {
 
     /// The rejects file holds the skipped records of every output, whichever run wrote it.
     fn collect_rejects(&self) -> Result<()> {
-        let Some(mut all) = self.job.open_rejects(&[], &[])? else { return Ok(()) };
+        let Some(mut all) = self.context.open_rejects(&[], &[])? else { return Ok(()) };
         for receipt in self.manifest.outputs.iter().filter(|receipt| receipt.rejected > 0) {
             if let Some(file) = self.place.file(&Receipt::rejects_of(&receipt.output))? {
                 place::read(&file, |bytes| all.put(bytes))?;
             }
         }
-        Output::commit_all(vec![all], &self.job.monitor)
+        Output::commit_all(vec![all], &self.context.monitor)
     }
 }

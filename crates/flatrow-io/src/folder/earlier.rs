@@ -23,7 +23,7 @@ impl Folder {
     /// Whether an output belongs to no member, and is to stay.
     fn is_unattended(&self, receipt: &Receipt, attended: &HashSet<&String>) -> bool {
         !(attended.contains(&receipt.stem)
-            || (self.job.write.prune && self.gone.is_prunable(receipt)))
+            || (self.context.write.prune && self.gone.is_prunable(receipt)))
     }
 
     /// Makes members of the earlier inputs that are still as they were read, once in a job. Unless
@@ -32,7 +32,8 @@ impl Folder {
         if std::mem::replace(&mut self.has_recalled, true) {
             return false;
         }
-        let (options, finder) = (options_of(&self.job, self.format), Finder::new(&self.job));
+        let (options, finder) =
+            (options_of(&self.context, self.format), Finder::new(&self.context));
         let attended = self.members.iter().map(|member| &member.stem).collect();
         let mut recalled = BTreeMap::new();
         // A job that was killed while one input took another's place leaves both under one stem.
@@ -64,7 +65,7 @@ impl Folder {
     /// then keep the columns and types that its input gave.
     pub(super) fn needs_remembered_types(&self) -> bool {
         let attended = self.members.iter().map(|member| &member.stem).collect();
-        retypable_format(&self.manifest.options, &options_of(&self.job, self.format)).is_some()
+        retypable_format(&self.manifest.options, &options_of(&self.context, self.format)).is_some()
             && self.manifest.outputs.iter().any(|receipt| self.is_unattended(receipt, &attended))
     }
 
@@ -81,7 +82,7 @@ impl Folder {
         for (number, earlier) in &manifest.earlier {
             if let Some(format) = retypable_format(&earlier.options, &manifest.options) {
                 let retyping =
-                    Retyping::between(&earlier.table, &manifest.table, &self.job, from_json);
+                    Retyping::between(&earlier.table, &manifest.table, &self.context, from_json);
                 retypings.extend(retyping.map(|retyping| (number, (format, retyping))));
             }
         }

@@ -8,16 +8,16 @@
 use std::collections::BTreeMap;
 
 use arrow_schema::Fields;
-use flatrow::Path;
 use flatrow::internal::{Role, children};
+use flatrow::{Options, Path};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::place::{self, Contents, OWN, Place};
-use crate::Job;
 use crate::auto::choices::Choices;
+use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
-use crate::base::settings::Format;
+use crate::base::settings::{Format, ReadOptions, WriteOptions};
 use crate::schema::marks::JSON_KEY;
 use crate::schema::saved::{SavedField, versioned};
 use crate::schema::saved_measure::SavedMeasure;
@@ -300,8 +300,8 @@ pub(super) const STORING: [&str; 3] = ["format", "compression", "spreadsheet"];
 
 /// The options that affect the outputs. Defaults are left out, so that a new option in a later
 /// release does not look like a change.
-pub(super) fn options_of(job: &Job, format: Format) -> BTreeMap<String, Value> {
-    fn all(job: &Job) -> Value {
+pub(super) fn options_of(context: &Context, format: Format) -> BTreeMap<String, Value> {
+    fn all(options: &Options, read: &ReadOptions, write: &WriteOptions) -> Value {
         fn texts<T: ToString>(items: &[T]) -> Value {
             items.iter().map(ToString::to_string).collect()
         }
@@ -311,7 +311,7 @@ pub(super) fn options_of(job: &Job, format: Format) -> BTreeMap<String, Value> {
         fn rules<T: Serialize>(items: &[(Path, T)]) -> Value {
             items.iter().map(|(path, value)| json!([path.to_string(), value])).collect()
         }
-        let (options, read, write) = (&job.options, &job.read, &job.write);
+
         let word = |choice: &dyn std::fmt::Debug| format!("{choice:?}").to_lowercase();
         json!({
             "separator": options.separator, "names": word(&options.names), "rename": pairs(&options.rename),
@@ -334,7 +334,8 @@ pub(super) fn options_of(job: &Job, format: Format) -> BTreeMap<String, Value> {
             "compression": write.compression.map(|codec| word(&codec)),
         })
     }
-    let (given, defaults) = (all(job), all(&Job::default()));
+    let given = all(&context.options, &context.read, &context.write);
+    let defaults = all(&Options::default(), &ReadOptions::default(), &WriteOptions::default());
     let changed =
         given.as_object().into_iter().flatten().filter(|(name, value)| defaults[name] != **value);
     let changed = changed.map(|(name, value)| (name.clone(), value.clone()));

@@ -12,7 +12,7 @@ mod retype;
 mod run;
 mod schedule;
 mod stems;
-mod step;
+pub(crate) mod step;
 
 use std::collections::{BTreeMap, HashSet};
 use std::fs::File;
@@ -28,8 +28,9 @@ use self::recognise::Member;
 use self::stems::{Located, locate};
 use self::step::{Handle, Target, Task, Work};
 pub use self::step::{Outcome, Step};
-use crate::Job;
+use crate::auto::choices::Choices;
 use crate::base::address::{join, url};
+use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::parallel::with_stack;
 use crate::base::settings::Format;
@@ -42,7 +43,7 @@ use crate::schema::survey::Survey;
 use crate::storage::identity::{below, identity};
 
 /// A job that writes one output for each input, taken apart so that a cluster can run it.
-/// [`Job::flatten`] does the same on one machine.
+/// [`Job::flatten`](crate::Job::flatten) does the same on one machine.
 ///
 /// ```
 /// use flatrow_io::{Folder, Job, Step};
@@ -67,7 +68,9 @@ use crate::storage::identity::{below, identity};
 /// ```
 #[derive(Debug)]
 pub struct Folder {
-    job: Job,
+    context: Context,
+    /// What `--auto` chose, once that is in the context.
+    choices: Option<Choices>,
     format: Format,
     output: PathBuf,
     place: Place,
@@ -109,30 +112,23 @@ enum Stage {
 }
 
 impl Folder {
-    /// Finds the inputs, locks a local output folder, and reads what it remembers.
-    ///
-    /// # Errors
-    /// If a setting is wrong, two inputs would share an output, or another job holds the folder.
-    pub fn list(job: &Job, inputs: &[impl AsRef<Path>], output: impl AsRef<Path>) -> Result<Self> {
-        Self::open(job, Inputs::Named(crate::job::owned(inputs)), output.as_ref())
-    }
-
-    pub(crate) fn open(job: &Job, mut inputs: Inputs, output: &Path) -> Result<Self> {
+    pub(crate) fn open(context: &Context, mut inputs: Inputs, output: &Path) -> Result<Self> {
         with_stack(|| {
-            let (format, place) = (job.folder_format()?, Place::new(job, output)?);
+            let (format, place) = (context.folder_format()?, Place::new(context, output)?);
             let mut named = Vec::new();
             if let Inputs::Named(paths) = &mut inputs {
                 names::keep_apart(paths, output)?;
                 named.clone_from(paths);
             }
-            let mut inputs = locate(inputs.find(job)?);
+            let mut inputs = locate(inputs.find(context)?);
             let is_new = !output.exists();
             let lock = place.lock()?;
             let contents = Contents::of(&place)?;
             let manifest = Manifest::load(&place, &contents)?;
             drop_outputs(&mut inputs, &named, &manifest, output);
             let mut folder = Self {
-                job: job.clone(),
+                context: context.clone(),
+                choices: None,
                 format,
                 output: if url(output).is_some() {
                     output.to_owned()
@@ -172,7 +168,7 @@ impl Folder {
         // A URL cannot name a key with a `?`. Such a file in the way is still refused below.
         let nameable = tasks().filter(|task| url(output).is_none() || !task.output.contains('?'));
         let outputs: Vec<_> = nameable.map(|task| join(output, &task.output)).collect();
-        drop(self.job.open_rejects(&outputs, self.members.iter().map(|member| &member.input))?);
+        drop(self.context.open_rejects(&outputs, self.members.iter().map(|member| &member.input))?);
         self.check_replaceable(tasks())
     }
 
@@ -200,12 +196,12 @@ impl Folder {
             Stage::Profiling => self.after_profile().map(Some),
             Stage::Surveying => self.after_survey().map(Some),
             Stage::Parsing(mut source) => {
-                if let Some(route) = source.next_route(&self.job)? {
+                if let Some(route) = source.next_route(&self.context)? {
                     let shape =
                         self.manifest.inferred.parsed.entry(route.path.to_string()).or_default();
                     shape.merge(std::mem::take(&mut self.gathered).text);
-                    source.resolve_text(&self.job, &route, shape.clone());
-                } else if let Some(gauge) = source.next_gauge(&self.job)? {
+                    source.resolve_text(&self.context, &route, shape.clone());
+                } else if let Some(gauge) = source.next_gauge(&self.context)? {
                     let measure =
                         self.manifest.inferred.measures.entry(gauge.path.to_string()).or_default();
                     measure.merge(&std::mem::take(&mut self.gathered).measure);
@@ -263,11 +259,11 @@ impl Folder {
     }
 
     fn step_of(&self, work: Work, tasks: Vec<Task>) -> Step {
-        Step { work, tasks, choices: self.job.choices.as_deref().cloned() }
+        Step { work, tasks, choices: self.choices.clone() }
     }
 
     fn survey(&mut self) -> Step {
-        if self.manifest.options != options_of(&self.job, self.format) {
+        if self.manifest.options != options_of(&self.context, self.format) {
             self.recall(true);
             if !self.needs_remembered_types() {
                 self.manifest.inferred = Inferred::default();
@@ -280,12 +276,12 @@ impl Folder {
         };
         self.fresh = (0..self.members.len()).filter(is_fresh).collect();
         self.stage = Stage::Surveying;
-        self.step(Work::Survey, if self.job.read.schema.is_some() { &[] } else { &self.fresh })
+        self.step(Work::Survey, if self.context.read.schema.is_some() { &[] } else { &self.fresh })
     }
 
     fn after_survey(&mut self) -> Result<Step> {
-        if let Some(path) = &self.job.read.schema {
-            return self.parse_or_convert(Source::saved(&self.job, path, 0)?);
+        if let Some(path) = &self.context.read.schema {
+            return self.parse_or_convert(Source::saved(&self.context, path, 0)?);
         }
         let Outcome { json, mut columnar, .. } = std::mem::take(&mut self.gathered);
         // Release 0.1.0 took geometry for bytes, and the like. New inputs would not merge with that.
@@ -303,10 +299,10 @@ impl Folder {
         for (other, positions) in columnar {
             // An input that was not named never fails the job.
             let is_recalled = positions.iter().all(|position| *position >= self.named);
-            let may_fail = self.job.write.keep_going || is_recalled;
+            let may_fail = self.context.write.keep_going || is_recalled;
             let mut trial = if may_fail { survey.clone() } else { std::mem::take(&mut survey) };
             trial.merge(other)?;
-            match may_fail.then(|| trial.resolve(&self.job)) {
+            match may_fail.then(|| trial.resolve(&self.context)) {
                 Some(Err(error)) if self.may_blame(&survey, &positions) => {
                     let message = |position: usize| {
                         (position, format!("{}: {error}", self.members[position].input.name))
@@ -316,7 +312,7 @@ impl Folder {
                 _ => survey = trial,
             }
         }
-        match Source::surveyed(&self.job, &survey) {
+        match Source::surveyed(&self.context, &survey) {
             // What is remembered may be of inputs that have since changed or gone.
             Err(error)
                 if matches!(*error.0, Cause::Conflict { .. })
@@ -341,24 +337,26 @@ impl Folder {
     /// Whether a conflict is these inputs' fault, rather than that of their own earlier state.
     fn may_blame(&self, before: &Survey, positions: &[usize]) -> bool {
         let known = &self.manifest.inferred.inputs;
-        before.resolve(&self.job).is_ok()
+        before.resolve(&self.context).is_ok()
             && positions.iter().all(|&position| !known.contains_key(&self.members[position].stem))
     }
 
     fn parse_or_convert(&mut self, mut source: Source) -> Result<Step> {
-        source.parse_known(&self.job)?;
+        source.parse_known(&self.context)?;
         let types = SavedSchema::new(&source.types);
-        if source.next_route(&self.job)?.is_some() || source.next_gauge(&self.job)?.is_some() {
+        if source.next_route(&self.context)?.is_some()
+            || source.next_gauge(&self.context)?.is_some()
+        {
             self.stage = Stage::Parsing(Box::new(source));
             return Ok(self.step(Work::Parse(types), &self.fresh));
         }
-        let source = source.finish(&self.job, &[], Folders::Mirrored)?;
+        let source = source.finish(&self.context, &[], Folders::Mirrored)?;
         self.manifest.follow_numbered_meta(&source.types.fields);
-        let options = options_of(&self.job, self.format);
+        let options = options_of(&self.context, self.format);
         let same_naming =
             NAMING.iter().all(|name| options.get(*name) == self.manifest.options.get(*name));
         let plan = run::plan(
-            &self.job,
+            &self.context,
             &source,
             if same_naming { &self.manifest.table.columns } else { &[] },
         )?;
@@ -367,7 +365,7 @@ impl Folder {
         // With nothing new, only another release can have another table, and that redoes no work.
         let changes = next.options != self.manifest.options
             || (next.table != self.manifest.table
-                && (self.job.read.schema.is_some() || !self.is_up_to_date()));
+                && (self.context.read.schema.is_some() || !self.is_up_to_date()));
         self.remember_fresh();
         if self.recall(changes) {
             return Ok(self.survey());
@@ -417,7 +415,7 @@ impl Folder {
     /// Runs every step here.
     pub(crate) fn run(mut self) -> Result<Summary> {
         while let Some(step) = self.next_step()? {
-            let outcome = step.run(&self.job)?;
+            let outcome = step.run_in(&self.context)?;
             self.merge(outcome)?;
         }
         self.commit()

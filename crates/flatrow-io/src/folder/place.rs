@@ -5,8 +5,8 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use crate::Job;
 use crate::base::address::{display, url};
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::storage::input::{BlobReader, Input};
 use crate::storage::local;
@@ -29,11 +29,11 @@ impl Place {
         not(feature = "cloud"),
         expect(unused_variables, reason = "only stores need the job")
     )]
-    pub(crate) fn new(job: &Job, folder: &Path) -> Result<Self> {
+    pub(crate) fn new(context: &Context, folder: &Path) -> Result<Self> {
         match url(folder) {
             None => Ok(Self::Local(folder.to_owned())),
             #[cfg(feature = "cloud")]
-            Some(url) => crate::storage::cloud::Store::open(job, url).map(Self::Remote),
+            Some(url) => crate::storage::cloud::Store::open(context, url).map(Self::Remote),
             #[cfg(not(feature = "cloud"))]
             Some(_) => Err(crate::base::address::unsupported(folder)),
         }

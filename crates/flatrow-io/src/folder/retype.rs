@@ -10,7 +10,7 @@ use flatrow::internal::{conform, element, same_name};
 use serde::{Deserialize, Serialize};
 
 use super::manifest::Table;
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::schema::geometry;
 use crate::schema::merge::widen;
@@ -25,7 +25,12 @@ pub(super) struct Retyping {
 
 impl Retyping {
     /// `None` if the new table would have other rows. Only `from_json` do numbers become text.
-    pub(super) fn between(old: &Table, new: &Table, job: &Job, from_json: bool) -> Option<Self> {
+    pub(super) fn between(
+        old: &Table,
+        new: &Table,
+        context: &Context,
+        from_json: bool,
+    ) -> Option<Self> {
         let paths = |texts: &[String]| {
             texts.iter().map(|text| text.parse().ok()).collect::<Option<Vec<Path>>>()
         };
@@ -34,7 +39,7 @@ impl Retyping {
             |lists: &[Path], path: &Path| lists.iter().filter(|list| list.holds(path)).count();
         let keeps_rows =
             old_lists.iter().all(|list| depth(&old_lists, list) == depth(&new_lists, list))
-                && (old_lists.len() == new_lists.len() || !job.options.drop_empty);
+                && (old_lists.len() == new_lists.len() || !context.options.drop_empty);
         let (old_fields, new_fields) = (load(&old.fields).ok()?, load(&new.fields).ok()?);
         let mut unfit = Vec::new();
         for (field, position) in old_fields.iter().zip(same_name(&old_fields, &new_fields)) {

@@ -12,8 +12,8 @@ use super::place::{OWN, Place};
 use super::recognise::fingerprint;
 use super::retype::Retyping;
 use super::step::{Outcome, Step, Task, Work};
-use crate::Job;
 use crate::auto::profile::Profiled;
+use crate::base::context::Context;
 use crate::base::error::{Cause, Error, ErrorKind, Result};
 use crate::base::parallel::{Outbox, ordered, with_stack};
 use crate::base::report::Tally;
@@ -53,54 +53,60 @@ struct Converter<'a> {
 }
 
 impl Step {
-    /// Runs the tasks on the job's threads. The job must have the settings of the folder's.
-    ///
-    /// # Errors
-    /// At the first task that fails; with `keep_going`, not for one whose input is at fault.
-    pub fn run(&self, job: &Job) -> Result<Outcome> {
-        let chosen = self.choices.as_ref().filter(|_| job.auto).map(|it| it.applied_to(job));
-        let job = chosen.as_ref().unwrap_or(job);
+    pub(crate) fn run_in(&self, context: &Context) -> Result<Outcome> {
+        let chosen =
+            self.choices.as_ref().filter(|_| context.auto).map(|it| it.applied_to(context));
+        let context = chosen.as_ref().unwrap_or(context);
         with_stack(|| {
             let source = match &self.work {
                 Work::Profile | Work::Survey => None,
-                Work::Parse(types) => Some(restore(job, types)?),
-                Work::Convert(target) => {
-                    Some(restore(job, &target.types)?.finish(job, &[], Folders::Mirrored)?)
-                }
+                Work::Parse(types) => Some(restore(context, types)?),
+                Work::Convert(target) => Some(restore(context, &target.types)?.finish(
+                    context,
+                    &[],
+                    Folders::Mirrored,
+                )?),
             };
             let runner = match (&self.work, &source) {
                 (Work::Convert(target), Some(source)) => {
-                    let plan = plan(job, source, &target.columns)?;
-                    let format = job.folder_format()?;
+                    let plan = plan(context, source, &target.columns)?;
+                    let format = context.folder_format()?;
                     let (schema, sinks) = (
                         stored_schema(&plan, format),
-                        vec![Sink::new(plan.schema(), format, &job.write)?],
+                        vec![Sink::new(plan.schema(), format, &context.write)?],
                     );
                     Runner::Convert(Box::new(Converter {
-                        conversion: Conversion { job, source, shaper: Shaper::Flat(plan), sinks },
+                        conversion: Conversion {
+                            context,
+                            source,
+                            shaper: Shaper::Flat(plan),
+                            sinks,
+                        },
                         schema,
-                        place: Place::new(job, &target.folder)?,
+                        place: Place::new(context, &target.folder)?,
                         generation: target.generation,
                     }))
                 }
                 (Work::Profile, _) => Runner::Profile,
                 (_, source) => source.as_ref().map_or(Runner::Survey, Runner::Parse),
             };
-            self.schedule(job, &runner)
+            self.schedule(context, &runner)
         })
     }
 
     /// Large files take all threads in turn; the others take one thread each.
-    fn schedule(&self, job: &Job, runner: &Runner<'_>) -> Result<Outcome> {
-        let (threads, total) = (job.thread_count(), self.bytes());
-        job.monitor.begin(self.phase(), total);
-        let finder = list::Finder::new(job);
+    fn schedule(&self, context: &Context, runner: &Runner<'_>) -> Result<Outcome> {
+        let (threads, total) = (context.threads, self.bytes());
+        context.monitor.begin(self.phase(), total);
+        let finder = list::Finder::new(context);
         let run = |task: &Task, threads| {
-            let result =
-                task.input.open(&finder).and_then(|input| runner.run(job, task, input, threads));
+            let result = task
+                .input
+                .open(&finder)
+                .and_then(|input| runner.run(context, task, input, threads));
             let mut outcome = match result {
                 Err(error)
-                    if (job.write.keep_going || task.is_optional)
+                    if (context.write.keep_going || task.is_optional)
                         && (error.kind() == ErrorKind::Data || error.is_reading()) =>
                 {
                     Outcome {
@@ -127,7 +133,7 @@ impl Step {
             }))
         };
         let work = |task, outbox: &Outbox<'_, '_, Outcome>| outbox.send(run(task, 1)?, 0);
-        ordered(threads << usize::from(waits), &job.monitor, next, work, |outcome| {
+        ordered(threads << usize::from(waits), &context.monitor, next, work, |outcome| {
             all.add(outcome)
         })?;
         Ok(all)
@@ -135,17 +141,21 @@ impl Step {
 }
 
 /// The source that these types stand for, with as many texts parsed as they have types for.
-fn restore(job: &Job, types: &SavedSchema) -> Result<Source> {
+fn restore(context: &Context, types: &SavedSchema) -> Result<Source> {
     let types = types.types().map_err(Cause::Internal)?;
-    let trust = if job.read.schema.is_some() { Trust::Saved } else { Trust::Inferred };
+    let trust = if context.read.schema.is_some() { Trust::Saved } else { Trust::Inferred };
     let mut source = Source::new(types, trust, None, 0);
-    source.parse_known(job)?;
+    source.parse_known(context)?;
     Ok(source)
 }
 
 /// The plan in which these columns keep their names.
-pub(super) fn plan(job: &Job, source: &Source, columns: &[(String, bool, String)]) -> Result<Plan> {
-    let mut options = source.writing_options(job);
+pub(super) fn plan(
+    context: &Context,
+    source: &Source,
+    columns: &[(String, bool, String)],
+) -> Result<Plan> {
+    let mut options = source.writing_options(context);
     for (path, is_index, name) in columns {
         options.kept_names.push((path.parse()?, *is_index, name.clone()));
     }
@@ -163,13 +173,15 @@ pub(super) fn stored_schema(plan: &Plan, format: Format) -> SchemaRef {
 }
 
 impl Runner<'_> {
-    fn run(&self, job: &Job, task: &Task, input: Input, threads: usize) -> Result<Outcome> {
+    fn run(&self, context: &Context, task: &Task, input: Input, threads: usize) -> Result<Outcome> {
         let inputs = [Input { groups: task.groups.map(|(start, end, _)| start..end), ..input }];
         let mut outcome = Outcome::default();
         match self {
-            Self::Profile => outcome.profiled = Profiled::of(job, threads, &inputs, task.number)?,
+            Self::Profile => {
+                outcome.profiled = Profiled::of(context, threads, &inputs, task.number)?
+            }
             Self::Survey => {
-                let survey = Survey::of(job, threads, &inputs, task.number, None)?;
+                let survey = Survey::of(context, threads, &inputs, task.number, None)?;
                 if survey.columnar.is_empty() {
                     outcome.json = survey;
                 } else {
@@ -177,11 +189,12 @@ impl Runner<'_> {
                 }
             }
             Self::Parse(source) => {
-                if let Some(route) = source.next_route(job)? {
+                if let Some(route) = source.next_route(context)? {
                     outcome.text =
-                        source.observe_text(job, threads, &inputs, task.number, &route)?;
-                } else if let Some(gauge) = source.next_gauge(job)? {
-                    let measure = source.measure(job, threads, (&inputs, task.number), &gauge)?;
+                        source.observe_text(context, threads, &inputs, task.number, &route)?;
+                } else if let Some(gauge) = source.next_gauge(context)? {
+                    let measure =
+                        source.measure(context, threads, (&inputs, task.number), &gauge)?;
                     outcome.measure = SavedMeasure::new(&measure);
                 }
             }
@@ -245,8 +258,8 @@ impl Converter<'_> {
         threads: usize,
         writer: &mut dyn Writer,
     ) -> Result<(Receipt, Tally)> {
-        let (job, [input]) = (self.conversion.job, inputs);
-        let skips = job.read.on_error == crate::base::settings::OnError::Skip;
+        let (context, [input]) = (self.conversion.context, inputs);
+        let skips = context.read.on_error == crate::base::settings::OnError::Skip;
         let rejects =
             skips.then(|| self.place.create(&Receipt::rejects_of(&task.output))).transpose()?;
         // The weight is not known here; columns and compressed text weigh several times their size.
@@ -254,7 +267,10 @@ impl Converter<'_> {
         let tally = self
             .conversion
             .run(inputs, weight, threads, rejects.clone(), |_, part| writer.write(part))?;
-        Output::commit_all(Vec::from_iter(rejects.filter(|_| tally.rejected > 0)), &job.monitor)?;
+        Output::commit_all(
+            Vec::from_iter(rejects.filter(|_| tally.rejected > 0)),
+            &context.monitor,
+        )?;
         let receipt = Receipt {
             output: String::new(),
             stem: task.stem.clone(),
@@ -276,14 +292,14 @@ impl Converter<'_> {
 
     /// Writes the rows of an earlier output in the new table.
     fn retype(&self, old: &Input, retyping: &Retyping, writer: &mut dyn Writer) -> Result<Tally> {
-        let job = self.conversion.job;
-        let mut pieces = Pieces::open(job, old, Some(&Fields::clone))?;
+        let context = self.conversion.context;
+        let mut pieces = Pieces::open(context, old, Some(&Fields::clone))?;
         let (fields, mut tally) = (pieces.fields.clone().unwrap_or_default(), Tally::default());
         let (mut encoder, mut emit) =
             (self.conversion.sinks[0].encoder(), |part, _| writer.write(part));
         // No row group is light enough to come whole, so every piece is a batch.
         while let Some((piece, _)) = pieces.next(0, Numbers::Values)? {
-            job.monitor.check()?;
+            context.monitor.check()?;
             let Piece::Batch(batch, _) = piece else { continue };
             let rows = batch.num_rows() as u64;
             Rows::of_batch(&retyping.apply(&batch, &fields, &self.schema)?)

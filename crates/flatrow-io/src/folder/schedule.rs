@@ -21,7 +21,7 @@ impl Folder {
 
     /// Refuses to replace or remove a file that we did not write, or wrote from some other input.
     pub(super) fn check_replaceable(&self, tasks: impl IntoIterator<Item = Task>) -> Result<()> {
-        let (write, by_stem) = (&self.job.write, self.receipts_by_stem());
+        let (write, by_stem) = (&self.context.write, self.receipts_by_stem());
         let ours: HashMap<_, _> =
             self.manifest.outputs.iter().map(|receipt| (&receipt.output, receipt)).collect();
         let shown = |output: &str| {
@@ -140,7 +140,7 @@ impl Folder {
         let Some(bytes) = self.split_bytes.filter(|bytes| input.size > *bytes) else {
             return Ok(vec![whole]);
         };
-        let sizes = Pieces::open(&self.job, input, None)?.row_group_bytes();
+        let sizes = Pieces::open(&self.context, input, None)?.row_group_bytes();
         let (mut cuts, mut size) = (vec![0], 0);
         for (group, group_size) in sizes.iter().enumerate() {
             if size >= bytes {

@@ -11,6 +11,7 @@ use super::lazy::{Flattening, Inputs};
 use super::stats::Stats;
 use super::{Job, owned, tree};
 use crate::auto::choices::Goal;
+use crate::base::context::Context;
 use crate::base::error::{Cause, Result};
 use crate::base::parallel::with_stack;
 use crate::base::report::Tally;
@@ -66,18 +67,18 @@ impl Job {
 
 impl Description {
     pub(super) fn of_source(
-        job: &Job,
+        context: &Context,
         inputs: &[Input],
         source: &Source,
         plan: Plan,
     ) -> Result<Self> {
         let mut notices =
-            source.notices(job, layout_of(&plan).selected.fields(), &Tally::default());
+            source.notices(context, layout_of(&plan).selected.fields(), &Tally::default());
         notices.extend(table_format::notices(inputs));
         let units = crate::pipeline::summary::Summary::new(inputs, &Tally::default(), Vec::new())
             .request_units;
         notices.extend(units.map(|units| notice(format!("{units:.1} request units spent"))));
-        Ok(Self { flags: job.flags(), ..Self::new(plan, notices, &source.types)? })
+        Ok(Self { flags: context.chosen.flags.clone(), ..Self::new(plan, notices, &source.types)? })
     }
 
     /// Of data in memory.

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::lazy::Inputs;
 use super::{Job, owned};
 use crate::auto::choices::Goal;
+use crate::base::context::Context;
 use crate::base::error::{Cause, Error, ErrorKind, Result};
 use crate::base::monitor::Phase;
 use crate::base::parallel::with_stack;
@@ -40,6 +41,12 @@ impl Job {
     /// [`flatten`](Self::flatten), for data that was handed over too.
     #[doc(hidden)]
     pub fn flatten_inputs(&self, inputs: Inputs, output: &Path) -> Result<Summary> {
+        self.context().flatten(inputs, output)
+    }
+}
+
+impl Context {
+    fn flatten(&self, inputs: Inputs, output: &Path) -> Result<Summary> {
         if crate::base::address::is_folder(output) {
             return crate::Folder::open(self, inputs, output)?.run();
         }
@@ -50,8 +57,8 @@ impl Job {
             // An output that cannot be written should fail before a long first pass.
             let mut opened =
                 Some((self.open_rejects(&outputs, &inputs)?, Output::open(self, output)?));
-            let job = self.settled(&inputs, Goal::Flat)?;
-            job.with_source(&inputs, &outputs, |source| {
+            let context = self.settled(&inputs, Goal::Flat)?;
+            context.with_source(&inputs, &outputs, |source| {
                 let reopen = || {
                     Ok::<_, Error>((
                         self.open_rejects(&outputs, &inputs)?,
@@ -59,7 +66,7 @@ impl Job {
                     ))
                 };
                 let (rejects, output) = opened.take().map_or_else(reopen, Ok)?;
-                job.flatten_source(source, &inputs, format, output, rejects)
+                context.flatten_source(source, &inputs, format, output, rejects)
             })
         })
     }
@@ -75,7 +82,7 @@ impl Job {
         let plan = Shaper::flat(self, source)?;
         let sinks = vec![Sink::new(plan.schema(), format, &self.write)?];
         self.write_tables(
-            &Conversion { job: self, source, shaper: Shaper::Flat(plan), sinks },
+            &Conversion { context: self, source, shaper: Shaper::Flat(plan), sinks },
             inputs,
             vec![output],
             rejects,
@@ -94,7 +101,7 @@ impl Job {
             conversion.sinks.iter().zip(&outputs).map(|(sink, output)| sink.writer(output));
         let mut writers = writers.collect::<Result<Vec<_>>>()?;
         self.monitor.begin(Phase::Converting, total_size(inputs));
-        let (weight, threads) = (conversion.source.weight, self.thread_count());
+        let (weight, threads) = (conversion.source.weight, self.threads);
         let tally = conversion.run(inputs, weight, threads, rejects.clone(), |table, part| {
             writers[table].write(part)
         })?;

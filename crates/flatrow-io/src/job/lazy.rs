@@ -16,6 +16,7 @@ use super::raw::RawFile;
 use super::stats::Stats;
 use super::{Description, Job};
 use crate::auto::choices::Goal;
+use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::monitor::Monitor;
 use crate::base::parallel::{STACK_BYTES, guarded, with_stack};
@@ -57,10 +58,10 @@ impl Inputs {
     }
 
     /// Checks the settings, then finds the inputs.
-    pub(crate) fn find(self, job: &Job) -> Result<Vec<Input>> {
-        job.check()?;
+    pub(crate) fn find(self, context: &Context) -> Result<Vec<Input>> {
+        context.check()?;
         match self {
-            Self::Named(paths) => list(job, &paths),
+            Self::Named(paths) => list(context, &paths),
             Self::Bytes(bytes) => Ok(vec![memory::input(bytes)]),
             Self::Spooled(file) => Ok(vec![file.0]),
         }
@@ -95,7 +96,7 @@ impl Inputs {
 /// Inputs with their schema settled, to be read as flat batches any number of times.
 #[derive(Debug, Clone)]
 pub struct Flattening {
-    job: Job,
+    context: Context,
     inputs: Vec<Input>,
     source: Source,
     plan: Plan,
@@ -110,12 +111,13 @@ impl Flattening {
     /// # Errors
     /// As [`Job::schema`].
     pub fn open(job: &Job, inputs: Inputs, goal: Goal) -> Result<Self> {
+        let context = &job.context();
         with_stack(|| {
-            let inputs = inputs.find(job)?;
-            let job = &*job.settled(&inputs, goal)?;
-            let source = Source::infer(job, &inputs, Folders::AsColumns)?;
-            let plan = Plan::new(&source.schema(), &source.options(job))?;
-            Ok(Self { job: job.clone(), plan, inputs, source })
+            let inputs = inputs.find(context)?;
+            let context = &*context.settled(&inputs, goal)?;
+            let source = Source::infer(context, &inputs, Folders::AsColumns)?;
+            let plan = Plan::new(&source.schema(), &source.options(context))?;
+            Ok(Self { context: context.clone(), plan, inputs, source })
         })
     }
 
@@ -130,7 +132,7 @@ impl Flattening {
     /// # Errors
     /// Only for a bug.
     pub fn describe(&self) -> Result<Description> {
-        Description::of_source(&self.job, &self.inputs, &self.source, self.plan.clone())
+        Description::of_source(&self.context, &self.inputs, &self.source, self.plan.clone())
     }
 
     /// The same with statistics, which take a pass over the inputs.
@@ -140,7 +142,7 @@ impl Flattening {
     pub fn describe_with_stats(&self) -> Result<Description> {
         let mut description = self.describe()?;
         description.stats =
-            Some(Stats::of(&self.job, &self.source, &self.inputs, layout_of(&self.plan))?);
+            Some(Stats::of(&self.context, &self.source, &self.inputs, layout_of(&self.plan))?);
         Ok(description)
     }
 
@@ -150,16 +152,16 @@ impl Flattening {
         schemas: Vec<SchemaRef>,
         mut take: impl FnMut(usize, RecordBatch) -> Result<()> + Send,
     ) -> Result<Summary> {
-        let Self { job, inputs, source, .. } = self;
+        let Self { context, inputs, source, .. } = self;
         let sinks =
             schemas.into_iter().map(|schema| Sink::Batches(schema, Compression::None)).collect();
         let (conversion, rejects) =
-            (Conversion { job, source, shaper, sinks }, job.open_rejects(&[], inputs)?);
+            (Conversion { context, source, shaper, sinks }, context.open_rejects(&[], inputs)?);
         let commit =
             |table, part| if let Part::Batch(batch) = part { take(table, batch) } else { Ok(()) };
         let tally =
-            conversion.run(inputs, source.weight, job.thread_count(), rejects.clone(), commit)?;
-        Output::commit_all(Vec::from_iter(rejects), &job.monitor)?;
+            conversion.run(inputs, source.weight, context.threads, rejects.clone(), commit)?;
+        Output::commit_all(Vec::from_iter(rejects), &context.monitor)?;
         conversion.summary(inputs, &tally)
     }
 
@@ -182,7 +184,7 @@ impl Flattening {
     /// As [`Job::tables`].
     pub fn tables(&self) -> Result<(Vec<Loaded>, Summary)> {
         with_stack(|| {
-            let plan = TablePlan::new(&self.source.schema(), &self.source.options(&self.job))?;
+            let plan = TablePlan::new(&self.source.schema(), &self.source.options(&self.context))?;
             let mut tables: Vec<Loaded> = plan
                 .tables
                 .iter()
@@ -201,7 +203,7 @@ impl Flattening {
     #[must_use]
     pub fn reader(&self, monitor: &Monitor) -> FlatStream {
         let mut flattening = self.clone();
-        flattening.job.monitor = monitor.clone();
+        flattening.context.monitor = monitor.clone();
         let (sender, receiver) = sync_channel(2);
         FlatStream {
             flattening: Arc::new(flattening),
@@ -234,12 +236,13 @@ impl Iterator for FlatStream {
     fn next(&mut self) -> Option<Self::Item> {
         if let Some(sender) = self.sender.take() {
             let flattening = self.flattening.clone();
-            let job = move || {
+            let context = move || {
                 let send =
                     |batch| sender.send(Message::Batch(batch)).map_err(|_| Cause::Cancelled.into());
                 drop(sender.send(Message::End(guarded(|| flattening.for_each(send)))));
             };
-            if let Err(source) = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(job) {
+            if let Err(source) = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(context)
+            {
                 return Some(Err(Error::io("start", "a thread", source).into()));
             }
         }

@@ -2,7 +2,9 @@
 
 mod describe;
 mod flatten;
+mod folder;
 pub(crate) mod lazy;
+pub(crate) mod measures;
 mod preview;
 pub(crate) mod preview_table;
 pub(crate) mod raw;
@@ -14,19 +16,14 @@ mod tree;
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use flatrow::Options;
 
 pub use self::describe::Description;
-use crate::auto::choices::Choices;
-use crate::base::error::{Error, Result};
+use crate::base::context::{Chosen, Context};
+use crate::base::error::Result;
 use crate::base::monitor::Monitor;
 use crate::base::settings::{Format, ReadOptions, WriteOptions};
-use crate::storage::input::Input;
-use crate::storage::list::list;
-use crate::storage::output::Output;
-use crate::storage::paths::{check_distinct, is_stream};
 
 /// The settings for reading, shaping and writing. One value can run any number of jobs.
 ///
@@ -34,7 +31,7 @@ use crate::storage::paths::{check_distinct, is_stream};
 /// Its format and compression are found from its content.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
-#[expect(clippy::struct_excessive_bools, reason = "they are independent switches")]
+
 pub struct Job {
     /// How nested data becomes flat.
     pub options: Options,
@@ -58,10 +55,6 @@ pub struct Job {
     /// program may take any notice for a warning.
     #[doc(hidden)]
     pub explains_rows: bool,
-    /// What `auto` chose, once that is among the options.
-    pub(crate) choices: Option<Arc<Choices>>,
-    /// Whether JSON is cut without regard to records, which are not known yet.
-    pub(crate) cuts_anywhere: bool,
 }
 
 impl Job {
@@ -77,67 +70,38 @@ impl Job {
             .min(Self::MOST_THREADS)
     }
 
-    pub(crate) fn check(&self) -> Result<()> {
-        self.options.check()?;
-        self.read.check()?;
-        // The records may be still to be chosen.
-        if self.auto { Ok(()) } else { self.read.check_wrapper_paths() }
-    }
-
-    /// What `auto` chose, as arguments of the command.
-    pub(crate) fn flags(&self) -> Vec<String> {
-        self.choices.as_ref().map(|choices| choices.arguments()).unwrap_or_default()
-    }
-
-    /// Checks the settings, then finds the inputs.
-    pub(crate) fn inputs(&self, named: &[PathBuf]) -> Result<Vec<Input>> {
-        self.check().and_then(|()| list(self, named))
-    }
-
     /// The format of a single output.
     #[doc(hidden)]
     pub fn format_of(&self, output: &Path) -> Result<Format> {
-        if self.write.keep_going {
-            return Err(Error::usage(
-                "--keep-going applies to a folder of outputs; end -o in /, or use --on-error skip",
-            ));
-        }
-        self.write.check_single()?;
-        let by_name = || {
-            Format::of_extension(
-                Path::new(&crate::base::address::display(output)).extension()?.to_str()?,
-            )
-        };
-        let format =
-            self.write.format.or_else(by_name).or(is_stream(output).then_some(Format::Csv));
-        let format = format.ok_or_else(|| {
-            Error::usage(format!(
-                "cannot tell a format from {}; end it in .parquet, .csv, .tsv, .ndjson or .arrow, give \
-                 --format, or end it in / for a folder",
-                crate::base::address::display(output)
-            ))
-        })?;
-        self.write.check(format).map(|()| format)
+        self.context().format_of(output)
     }
 
-    /// The format of the files in a folder.
-    pub(crate) fn folder_format(&self) -> Result<Format> {
-        let format = self.write.format.unwrap_or(Format::Parquet);
-        self.write.check(format).map(|()| format)
-    }
-
-    /// Opens the rejects file, if there is one, after checking that nothing read is overwritten.
-    pub(crate) fn open_rejects<'a>(
-        &self,
-        outputs: &[PathBuf],
-        inputs: impl IntoIterator<Item = &'a Input>,
-    ) -> Result<Option<Output>> {
-        let outputs = || outputs.iter().chain(&self.read.rejects).map(PathBuf::as_path);
-        check_distinct(outputs(), inputs)?;
-        if let Some(schema) = self.read.schema.as_ref().filter(|schema| schema.is_file()) {
-            check_distinct(outputs(), &list(self, std::slice::from_ref(schema))?)?;
+    /// The settings as the layers below take them.
+    pub(crate) fn context(&self) -> Context {
+        let Self {
+            options,
+            read,
+            write,
+            auto,
+            threads: _,
+            instance_identity,
+            monitor,
+            chunk_bytes,
+            explains_rows,
+        } = self.clone();
+        Context {
+            options,
+            read,
+            write,
+            auto,
+            threads: self.thread_count(),
+            instance_identity,
+            monitor,
+            chunk_bytes,
+            explains_rows,
+            chosen: Chosen::default(),
+            cuts_anywhere: false,
         }
-        self.read.rejects.as_deref().map(|path| Output::open(self, path)).transpose()
     }
 }
 

@@ -30,15 +30,16 @@ impl Job {
     pub fn preview(&self, inputs: &[impl AsRef<Path>]) -> Result<(Preview, Summary)> {
         let inputs = owned(inputs);
         with_stack(|| {
-            let inputs = self.inputs(&inputs)?;
-            let rejects = self.open_rejects(&[], &inputs)?;
-            let job = &*self.settled(&inputs, Goal::Flat)?;
-            let source = &Source::infer(job, &inputs, Folders::AsColumns)?;
-            let plan = Shaper::flat(job, source)?;
+            let context = &self.context();
+            let inputs = context.inputs(&inputs)?;
+            let rejects = context.open_rejects(&[], &inputs)?;
+            let context = &*context.settled(&inputs, Goal::Flat)?;
+            let source = &Source::infer(context, &inputs, Folders::AsColumns)?;
+            let plan = Shaper::flat(context, source)?;
             let schema = plan.schema();
             let sinks = vec![Sink::Batches(schema.clone(), Compression::None)];
-            let conversion = Conversion { job, source, shaper: Shaper::Flat(plan), sinks };
-            let enough = match job.read.on_error {
+            let conversion = Conversion { context, source, shaper: Shaper::Flat(plan), sinks };
+            let enough = match context.read.on_error {
                 // Skipped records are all counted, so then the whole input is read.
                 OnError::Skip => usize::MAX,
                 _ if source.weight <= CHEAP_WEIGHT => {
@@ -56,7 +57,7 @@ impl Job {
                 if rows > enough { Err(Cause::Cancelled.into()) } else { Ok(()) }
             };
             let read =
-                conversion.run(&inputs, source.weight, job.thread_count(), rejects.clone(), keep);
+                conversion.run(&inputs, source.weight, context.threads, rejects.clone(), keep);
             let (tally, total) = match read {
                 Err(error) if error.kind() == ErrorKind::Cancelled && rows > enough => {
                     (Tally::default(), None)

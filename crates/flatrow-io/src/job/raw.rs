@@ -10,6 +10,7 @@ use arrow_buffer::Buffer;
 use arrow_schema::SchemaRef;
 
 use super::Job;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::monitor::Phase;
 use crate::base::parallel::{Outbox, ordered, with_stack};
@@ -38,7 +39,8 @@ impl RawFile {
     /// # Errors
     /// If they cannot be listed, or belong to a table that may not be read as bare files.
     pub fn list(job: &Job, path: &Path, wanted: impl Fn(&[String]) -> bool) -> Result<Vec<Self>> {
-        let mut inputs = list::list_one(job, path)?;
+        let context = &job.context();
+        let mut inputs = list::list_one(context, path)?;
         inputs.retain(|input| wanted(&input.relative));
         table_format::check(&inputs).map(|()| inputs.into_iter().map(Self).collect())
     }
@@ -63,12 +65,13 @@ impl RawFile {
         endpoint: Option<String>,
         key: Option<String>,
     ) -> Result<Self> {
+        let context = &job.context();
         #[cfg(not(feature = "cloud"))]
         return Err(crate::base::address::unsupported(Path::new("cosmos://")));
         #[cfg(feature = "cloud")]
         {
             use crate::storage::cloud::cosmos::{Container, fetch};
-            fetch(job, &Container::new(names[0], names[1], names[2], endpoint, key)?).map(Self)
+            fetch(context, &Container::new(names[0], names[1], names[2], endpoint, key)?).map(Self)
         }
     }
 
@@ -103,7 +106,8 @@ impl RawFile {
     /// # Errors
     /// If one is bad, or they do not merge.
     pub fn schema(job: &Job, files: &[Self]) -> Result<SchemaRef> {
-        with_stack(|| Ok(Source::infer(job, &inputs(files), Folders::Mirrored)?.schema()))
+        let context = &job.context();
+        with_stack(|| Ok(Source::infer(context, &inputs(files), Folders::Mirrored)?.schema()))
     }
 }
 
@@ -148,27 +152,28 @@ pub fn read_raw(
     convert: Convert<'_>,
     commit: impl FnMut(RecordBatch) -> Result<()> + Send,
 ) -> Result<()> {
-    let (inputs, threads) = (&inputs(files), job.thread_count());
+    let context = &job.context();
+    let (inputs, threads) = (&inputs(files), context.threads);
     let emit = |position, raw, outbox: &Outbox<'_, '_, RecordBatch>| {
         convert(position, raw, &mut |batch| {
             let bytes = super::stream::bytes(&batch);
             outbox.send(batch, bytes)
         })
     };
-    job.monitor.begin(Phase::Converting, total_size(inputs));
+    context.monitor.begin(Phase::Converting, total_size(inputs));
     with_stack(|| {
         if unit == Unit::Record {
-            let mut morsels = Morsels::new(job, inputs, Some(wanted), MORSEL, &|_, _| Ok(()));
+            let mut morsels = Morsels::new(context, inputs, Some(wanted), MORSEL, &|_, _| Ok(()));
             let work = |morsel: Morsel, outbox: &Outbox<'_, '_, RecordBatch>| {
                 morsel.pieces.into_iter().try_for_each(|(position, piece, _)| {
-                    records(job, &inputs[position], piece, wanted, &mut |raw| {
+                    records(context, &inputs[position], piece, wanted, &mut |raw| {
                         emit(position, raw, outbox)
                     })
                 })
             };
-            ordered(threads, &job.monitor, || morsels.next(), work, commit)?;
+            ordered(threads, &context.monitor, || morsels.next(), work, commit)?;
         } else {
-            let mut blocks = Blocks { job, inputs, unit, position: 0, open: None };
+            let mut blocks = Blocks { context, inputs, unit, position: 0, open: None };
             let work = |(position, text): (usize, Vec<u8>),
                         outbox: &Outbox<'_, '_, RecordBatch>| {
                 simdutf8::basic::from_utf8(&text)
@@ -181,22 +186,22 @@ pub fn read_raw(
                     lines.filter(|line| !text[line.clone()].trim_ascii().is_empty()).collect();
                 emit(position, Raw::Texts(Buffer::from_vec(text), lines), outbox)
             };
-            ordered(threads, &job.monitor, || blocks.next(), work, commit)?;
+            ordered(threads, &context.monitor, || blocks.next(), work, commit)?;
         }
         inputs.iter().try_for_each(|input| input.location.verify(input))
     })
 }
 
 fn records(
-    job: &Job,
+    context: &Context,
     input: &Input,
     piece: Piece,
     wanted: Wanted<'_>,
     emit: &mut dyn FnMut(Raw) -> Result<()>,
 ) -> Result<()> {
-    whole_pieces(job, input, piece, wanted, &mut |piece| match piece {
+    whole_pieces(context, input, piece, wanted, &mut |piece| match piece {
         Whole::Json(mut chunk) => {
-            let spans = passes::spans(job, input, &mut chunk)?;
+            let spans = passes::spans(context, input, &mut chunk)?;
             emit(Raw::Texts(Buffer::from_vec(chunk.text), spans))
         }
         Whole::Batch(batch) => emit(Raw::Batch(batch)),
@@ -211,7 +216,7 @@ pub(crate) enum Whole {
 
 /// Opens, loads or decodes a piece.
 pub(crate) fn whole_pieces(
-    job: &Job,
+    context: &Context,
     input: &Input,
     piece: Piece,
     wanted: Wanted<'_>,
@@ -219,12 +224,12 @@ pub(crate) fn whole_pieces(
 ) -> Result<()> {
     match piece {
         Piece::Whole => {
-            let mut pieces = Pieces::open(job, input, Some(wanted))?;
+            let mut pieces = Pieces::open(context, input, Some(wanted))?;
             while let Some((piece, _)) = pieces.next(u64::MAX, Numbers::Values)? {
-                whole_pieces(job, input, piece, wanted, emit)?;
+                whole_pieces(context, input, piece, wanted, emit)?;
             }
         }
-        Piece::Json(text) => emit(Whole::Json(text.load(job, input)?))?,
+        Piece::Json(text) => emit(Whole::Json(text.load(context, input)?))?,
         Piece::RowGroup(file, group, _) => {
             let mut batches = file.batches(group, Numbers::Values);
             while let Some(batch) = batches()? {
@@ -238,7 +243,7 @@ pub(crate) fn whole_pieces(
 
 /// Cuts text files after a line, or at their end.
 struct Blocks<'a> {
-    job: &'a Job,
+    context: &'a Context,
     inputs: &'a [Input],
     unit: Unit,
     position: usize,
@@ -252,7 +257,7 @@ impl Blocks<'_> {
         let (mut stream, mut text) = if let Some(open) = self.open.take() {
             open
         } else {
-            let stream = content::open(self.job, input)?.into_text(self.job);
+            let stream = content::open(self.context, input)?.into_text(self.context);
             let not_text =
                 || Error::input(&input.name, "this is no text file; use FORMAT='Parquet'");
             (stream.ok_or_else(not_text)?, Vec::new())
@@ -283,5 +288,6 @@ impl Blocks<'_> {
 /// # Errors
 /// If it cannot be listed.
 pub fn has_files(job: &Job, folder: &Path) -> Result<bool> {
-    Ok(!crate::folder::place::Place::new(job, folder)?.files("")?.is_empty())
+    let context = &job.context();
+    Ok(!crate::folder::place::Place::new(context, folder)?.files("")?.is_empty())
 }

@@ -14,18 +14,19 @@ use crate::scan::read::Scan;
 /// # Errors
 /// As [`Job::flatten`].
 pub fn read_only(job: &Job, inputs: &[PathBuf]) -> Result<u64> {
+    let context = &job.context();
     let summary = with_stack(|| {
-        let inputs = job.inputs(inputs)?;
-        job.with_source(&inputs, &[], |source| {
-            let (threads, records) = (job.thread_count(), AtomicU64::new(0));
+        let inputs = context.inputs(inputs)?;
+        context.with_source(&inputs, &[], |source| {
+            let (threads, records) = (context.threads, AtomicU64::new(0));
             let target = crate::format::sink::row_group_weight(source.weight, threads);
-            let scan = Scan::new(job, source, &inputs, source.schema().fields(), target);
+            let scan = Scan::new(context, source, &inputs, source.schema().fields(), target);
             let work = |morsel, _: &Outbox<'_, '_, ()>| {
                 records.fetch_add(scan.read(morsel, &mut |_| Ok(()))?.records, Ordering::Relaxed);
                 Ok(())
             };
             scan.with_morsels(|morsels| {
-                ordered(threads, &job.monitor, || morsels.next(), work, Ok)
+                ordered(threads, &context.monitor, || morsels.next(), work, Ok)
             })?;
             Ok(Summary { records: records.into_inner(), ..Summary::default() })
         })

@@ -6,7 +6,7 @@ use arrow_buffer::NullBuffer;
 use arrow_schema::{ArrowError, Field};
 use flatrow::internal::{Counts, Layout, Speller, children, covered, element, open, reshaped};
 
-use super::Job;
+use crate::base::context::Context;
 use crate::base::error::Result;
 use crate::base::monitor::Phase;
 use crate::format::origin::Origin;
@@ -30,19 +30,19 @@ pub(super) struct Stats {
 impl Stats {
     /// Of the records, as the layout sees them.
     pub(super) fn of(
-        job: &Job,
+        context: &Context,
         source: &Source,
         inputs: &[Input],
         layout: &Layout,
     ) -> Result<Self> {
-        job.monitor.begin(Phase::Inferring, total_size(inputs));
+        context.monitor.begin(Phase::Inferring, total_size(inputs));
         let see = |stats: &mut Self, batch: &RecordBatch, _: &Origin<'_>, _: &mut _| {
             Ok(stats.add_batch(layout, batch).map(|()| 0)?)
         };
         let mut all = Self::default();
         source.gather(
-            job,
-            job.thread_count(),
+            context,
+            context.threads,
             (inputs, 0),
             layout.selected.fields(),
             see,

@@ -35,9 +35,10 @@ pub fn write_batches(
     mut batches: impl Iterator<Item = Result<RecordBatch>> + Send,
     output: &Path,
 ) -> Result<Summary> {
+    let context = &job.context();
     with_stack(|| {
-        let sink = Sink::new(schema.clone(), job.format_of(output)?, &job.write)?;
-        let output = Output::open(job, output)?;
+        let sink = Sink::new(schema.clone(), context.format_of(output)?, &context.write)?;
+        let output = Output::open(context, output)?;
         let mut writer = sink.writer(&output)?;
         let target = sink.morsel_weight(u64::MAX / 2, 1);
         let next = || {
@@ -61,9 +62,9 @@ pub fn write_batches(
             }
             encoder.finish(&mut tally, &mut emit).map(|()| lock(&total).add(tally))
         };
-        ordered(job.thread_count(), &job.monitor, next, work, |part| writer.write(part))?;
+        ordered(context.threads, &context.monitor, next, work, |part| writer.write(part))?;
         writer.finish()?;
-        Output::commit_all(vec![output], &job.monitor)?;
+        Output::commit_all(vec![output], &context.monitor)?;
         let tally = Tally { records: 1, ..std::mem::take(&mut *lock(&total)) };
         Ok(Summary {
             records: 0,
@@ -101,6 +102,7 @@ pub fn flatten_batches(
     plan: &Plan,
     batches: &[RecordBatch],
 ) -> Result<(Vec<RecordBatch>, Vec<Notice>)> {
+    let context = &job.context();
     let (schema, layout) = (plan.schema(), layout_of(plan));
     // Without a list or a conversion there is nothing to share out.
     let is_light = layout.levels.len() == 1
@@ -108,7 +110,7 @@ pub fn flatten_batches(
         && layout.columns.iter().all(|column| !column.converted);
     let records: usize = batches.iter().map(RecordBatch::num_rows).sum();
     let step =
-        if is_light { usize::MAX } else { (records / (8 * job.thread_count())).clamp(256, SLICE) };
+        if is_light { usize::MAX } else { (records / (8 * context.threads)).clamp(256, SLICE) };
     let mut first = 0;
     let mut slices = batches.iter().flat_map(|batch| {
         (0..batch.num_rows())
@@ -132,6 +134,6 @@ pub fn flatten_batches(
         flat.push(batch);
         Ok(())
     };
-    with_stack(|| ordered(job.thread_count(), &job.monitor, next, work, keep))?;
+    with_stack(|| ordered(context.threads, &context.monitor, next, work, keep))?;
     Ok((flat, [plan.notices(), &lock(&counts).notices(layout)].concat()))
 }

@@ -9,6 +9,7 @@ use super::lazy::Inputs;
 use super::{Job, owned};
 use crate::auto::choices::Goal;
 use crate::base::address::{join, url};
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::with_stack;
 use crate::base::settings::Format;
@@ -38,6 +39,12 @@ impl Job {
     /// [`tables`](Self::tables), for data that was handed over too.
     #[doc(hidden)]
     pub fn tables_of_inputs(&self, inputs: Inputs, folder: &Path) -> Result<Summary> {
+        self.context().tables(inputs, folder)
+    }
+}
+
+impl Context {
+    fn tables(&self, inputs: Inputs, folder: &Path) -> Result<Summary> {
         with_stack(|| {
             self.write.check_single()?;
             let format = self.folder_format()?;
@@ -51,8 +58,10 @@ impl Job {
             let missing =
                 if url(folder).is_some() { Ok(Vec::new()) } else { create_folder(folder) };
             let missing = missing.map_err(|source| Error::io("write", folder.display(), source))?;
-            let result = self.settled(&inputs, Goal::Tables).and_then(|job| {
-                job.with_source(&inputs, &[], |source| job.link(source, &inputs, folder, format))
+            let result = self.settled(&inputs, Goal::Tables).and_then(|context| {
+                context.with_source(&inputs, &[], |source| {
+                    context.link(source, &inputs, folder, format)
+                })
             });
             if result.is_err() {
                 for folder in &missing {
@@ -102,7 +111,7 @@ impl Job {
             .map(|table| Sink::new(table.schema(), format, &self.write))
             .collect::<Result<_>>()?;
         let conversion =
-            Conversion { job: self, source, shaper: Shaper::Linked(Box::new(plan)), sinks };
+            Conversion { context: self, source, shaper: Shaper::Linked(Box::new(plan)), sinks };
         let mut summary = self.write_tables(&conversion, inputs, outputs, rejects)?;
         for (table, name) in summary.written.iter_mut().zip(names) {
             table.name = format!("{name}.{}", format.extension());

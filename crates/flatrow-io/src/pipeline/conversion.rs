@@ -8,12 +8,12 @@ use flatrow::internal::{Layout, Rows, Split, TablePlan, counted_notices, layout_
 
 use super::summary::{Summary, Written};
 use crate::base::arithmetic::scale;
+use crate::base::context::Context;
 use crate::base::error::Result;
 use crate::base::parallel::{Outbox, lock, ordered_ahead};
 use crate::base::report::Tally;
 use crate::format::Numbers;
 use crate::format::sink::{Encoder, Part, Sink};
-use crate::job::Job;
 use crate::scan::morsels::Morsel;
 use crate::scan::read::{Event, Scan};
 use crate::scan::source::Source;
@@ -32,8 +32,8 @@ pub(crate) enum Shaper {
 }
 
 impl Shaper {
-    pub(crate) fn flat(job: &Job, source: &Source) -> Result<Plan> {
-        Ok(Plan::new(&source.schema(), &source.writing_options(job))?)
+    pub(crate) fn flat(context: &Context, source: &Source) -> Result<Plan> {
+        Ok(Plan::new(&source.schema(), &source.writing_options(context))?)
     }
 
     fn layout(&self) -> &Layout {
@@ -46,7 +46,7 @@ impl Shaper {
 
 /// All that is settled before rows are made. There is one sink for each table.
 pub(crate) struct Conversion<'a> {
-    pub job: &'a Job,
+    pub context: &'a Context,
     pub source: &'a Source,
     pub shaper: Shaper,
     pub sinks: Vec<Sink>,
@@ -68,16 +68,16 @@ impl Conversion<'_> {
         mut rejects: Option<Output>,
         mut commit: impl FnMut(usize, Part) -> Result<()> + Send,
     ) -> Result<Tally> {
-        let job = self.job;
-        let target = job
+        let context = self.context;
+        let target = context
             .chunk_bytes
             .map_or_else(|| self.sinks[0].morsel_weight(weight, threads), |bytes| 4 * bytes as u64);
         let mut scan =
-            Scan::new(job, self.source, inputs, self.shaper.layout().selected.fields(), target);
+            Scan::new(context, self.source, inputs, self.shaper.layout().selected.fields(), target);
         if matches!(self.sinks[0], Sink::Parquet(_)) {
             scan.numbers = Numbers::Keys;
         }
-        let skips = job.read.on_error == crate::base::settings::OnError::Skip;
+        let skips = context.read.on_error == crate::base::settings::OnError::Skip;
         scan.screen =
             Some(self.shaper.layout()).filter(|layout| skips && !layout.reshaping.is_empty());
         scan.writes_metadata = !matches!(self.sinks[0], Sink::Text(_));
@@ -107,18 +107,18 @@ impl Conversion<'_> {
             target > LIGHT || stock.map(|morsel| morsel.weight.max(LIGHT)).sum::<u64>() >= AHEAD
         };
         scan.with_morsels(|morsels| {
-            ordered_ahead(threads, &job.monitor, || morsels.next(), is_enough, work, take)
+            ordered_ahead(threads, &context.monitor, || morsels.next(), is_enough, work, take)
         })?;
         tally.caveats.add(&lock(&scan.caveats));
         Ok(tally)
     }
 
     pub(crate) fn summary(&self, inputs: &[Input], tally: &Tally) -> Result<Summary> {
-        check_wrapper(self.job, &tally.wrapper)?;
+        check_wrapper(self.context, &tally.wrapper)?;
         let layout = self.shaper.layout();
         let (planned, columns) = match &self.shaper {
             Shaper::Flat(plan) => {
-                let notices = if self.job.explains_rows {
+                let notices = if self.context.explains_rows {
                     counted_notices(plan, &tally.counts, tally.records, tally.rows)
                 } else {
                     plan.notices().to_vec()
@@ -130,10 +130,10 @@ impl Conversion<'_> {
                 plan.tables.iter().map(|table| table.schema().fields().len()).sum(),
             ),
         };
-        let mut notices = self.source.notices(self.job, layout.selected.fields(), tally);
+        let mut notices = self.source.notices(self.context, layout.selected.fields(), tally);
         notices.extend(planned.into_iter().chain(tally.counts.notices(layout)));
         notices.extend(self.sinks.iter().filter_map(Sink::notice));
-        let flags = self.job.flags();
+        let flags = self.context.chosen.flags.clone();
         let linked = if let Shaper::Linked(plan) = &self.shaper { &plan.tables[..] } else { &[] };
         let written = linked.iter().enumerate().map(|(position, table)| Written {
             name: table.name().to_owned(),

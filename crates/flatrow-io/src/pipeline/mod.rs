@@ -1,4 +1,5 @@
 //! Turns nested batches into rows, and delivers those whole or not at all.
 
 pub(crate) mod conversion;
+pub(crate) mod outputs;
 pub(crate) mod summary;

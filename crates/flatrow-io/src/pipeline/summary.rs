@@ -34,7 +34,7 @@ pub struct Summary {
     pub failed: Vec<String>,
     /// What reading from Cosmos DB cost.
     pub request_units: Option<f64>,
-    /// What [`Job::auto`] chose, as arguments of the command.
+    /// What [`Job::auto`](crate::Job::auto) chose, as arguments of the command.
     pub flags: Vec<String>,
     /// What the user should know.
     pub notices: Vec<Notice>,

@@ -8,14 +8,14 @@ use arrow_schema::{DataType, Field, Fields};
 use flatrow::internal::{conform, map_leaves, same_name};
 
 use super::morsels::{Piece, Pieces};
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::Result;
 use crate::format::Numbers;
 use crate::schema::marks::{TIME_OF_DAY, leaves};
 use crate::storage::input::Input;
 
 /// An input's normalized fields, with such leaves marked. Only columns with a `date64` are read.
-pub(super) fn marked(job: &Job, input: &Input, fields: Fields) -> Result<Fields> {
+pub(super) fn marked(context: &Context, input: &Input, fields: Fields) -> Result<Fields> {
     let has_dates =
         |field: &Field| leaves(field).iter().any(|leaf| *leaf.data_type() == DataType::Date64);
     let wanted: Fields = fields.iter().filter(|field| has_dates(field)).cloned().collect();
@@ -25,9 +25,9 @@ pub(super) fn marked(job: &Job, input: &Input, fields: Fields) -> Result<Fields>
     // For each wanted column, for each of its leaves.
     let mut has_time: Vec<_> =
         wanted.iter().map(|field| vec![false; leaves(field).len()]).collect();
-    let mut pieces = Pieces::open(job, input, Some(&|_| wanted.clone()))?;
+    let mut pieces = Pieces::open(context, input, Some(&|_| wanted.clone()))?;
     while let Some((Piece::Batch(batch, _), _)) = pieces.next(0, Numbers::Values)? {
-        job.monitor.check()?;
+        context.monitor.check()?;
         let positions = same_name(&wanted, batch.schema_ref().fields());
         for ((field, position), flags) in wanted.iter().zip(positions).zip(&mut has_time) {
             if let Some(position) = position {

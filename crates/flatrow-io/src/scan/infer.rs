@@ -14,7 +14,7 @@ use super::morsels::Morsel;
 use super::path_columns::{Folders, PathColumns};
 use super::read::{Event, Scan, bad_text};
 use super::source::Source;
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::monitor::Phase;
 use crate::base::parallel::{Outbox, ordered};
@@ -36,47 +36,47 @@ const SAMPLE: u64 = 2 << 20;
 
 impl Source {
     /// With types from every record, or from `--schema`.
-    pub(crate) fn infer(job: &Job, inputs: &[Input], layout: Folders) -> Result<Self> {
-        let source = if let Some(path) = &job.read.schema {
-            Self::saved(job, path, total_size(inputs))?
+    pub(crate) fn infer(context: &Context, inputs: &[Input], layout: Folders) -> Result<Self> {
+        let source = if let Some(path) = &context.read.schema {
+            Self::saved(context, path, total_size(inputs))?
         } else {
-            job.monitor.begin(Phase::Inferring, total_size(inputs));
-            Self::surveyed(job, &survey(job, inputs, None)?)?
+            context.monitor.begin(Phase::Inferring, total_size(inputs));
+            Self::surveyed(context, &survey(context, inputs, None)?)?
         };
-        source.complete(job, inputs, layout)
+        source.complete(context, inputs, layout)
     }
 
     /// With types from the first records, if those can be checked while decoding the rest: a record
     /// fits them exactly when it would not have changed them.
-    pub(crate) fn guess(job: &Job, inputs: &[Input]) -> Result<Option<Self>> {
-        if job.read.schema.is_some() || !job.read.parse_json.is_empty() {
+    pub(crate) fn guess(context: &Context, inputs: &[Input]) -> Result<Option<Self>> {
+        if context.read.schema.is_some() || !context.read.parse_json.is_empty() {
             return Ok(None);
         }
-        job.monitor.begin(Phase::Inferring, total_size(inputs));
-        let sample = job.chunk_bytes.map_or(SAMPLE, |bytes| bytes as u64);
-        let survey = survey(job, inputs, Some(sample))?;
-        let source = Self::surveyed(job, &survey);
+        context.monitor.begin(Phase::Inferring, total_size(inputs));
+        let sample = context.chunk_bytes.map_or(SAMPLE, |bytes| bytes as u64);
+        let survey = survey(context, inputs, Some(sample))?;
+        let source = Self::surveyed(context, &survey);
         if !survey.partial {
-            return source?.complete(job, inputs, Folders::AsColumns).map(Some);
+            return source?.complete(context, inputs, Folders::AsColumns).map(Some);
         }
-        let source = source.and_then(|source| source.finish(job, inputs, Folders::AsColumns));
+        let source = source.and_then(|source| source.finish(context, inputs, Folders::AsColumns));
         let sound = |source: &Self| {
             survey.columnar.is_empty()
                 && survey.json.is_some()
                 && source.findings.as_ref().is_some_and(|findings| !findings.unsettled)
-                && matches!(source.next_gauge(job), Ok(None))
+                && matches!(source.next_gauge(context), Ok(None))
         };
         let weight = survey.weight.max(total_size(inputs));
         Ok(source.ok().filter(sound).map(|source| Self { trust: Trust::Guessed, weight, ..source }))
     }
 
-    pub(crate) fn surveyed(job: &Job, survey: &Survey) -> Result<Self> {
-        let (types, findings) = survey.resolve(job)?;
+    pub(crate) fn surveyed(context: &Context, survey: &Survey) -> Result<Self> {
+        let (types, findings) = survey.resolve(context)?;
         Ok(Self::new(types, Trust::Inferred, Some(findings), survey.weight))
     }
 
-    pub(crate) fn saved(job: &Job, path: &PathBuf, weight: u64) -> Result<Self> {
-        let mut plain = job.clone();
+    pub(crate) fn saved(context: &Context, path: &PathBuf, weight: u64) -> Result<Self> {
+        let mut plain = context.clone();
         plain.read.encoding = None;
         let wrong = |cause: &str| {
             let cause = format!(
@@ -97,25 +97,30 @@ impl Source {
         Ok(Self::new(types, Trust::Saved, None, weight))
     }
 
-    fn complete(mut self, job: &Job, inputs: &[Input], layout: Folders) -> Result<Self> {
-        self.parse_known(job)?;
-        while let Some(route) = self.next_route(job)? {
-            job.monitor.begin(Phase::Inferring, total_size(inputs));
-            let shape = self.observe_text(job, job.thread_count(), inputs, 0, &route)?;
-            self.resolve_text(job, &route, shape);
-            self.parse_known(job)?;
+    fn complete(mut self, context: &Context, inputs: &[Input], layout: Folders) -> Result<Self> {
+        self.parse_known(context)?;
+        while let Some(route) = self.next_route(context)? {
+            context.monitor.begin(Phase::Inferring, total_size(inputs));
+            let shape = self.observe_text(context, context.threads, inputs, 0, &route)?;
+            self.resolve_text(context, &route, shape);
+            self.parse_known(context)?;
         }
-        self = self.finish(job, inputs, layout)?;
-        while let Some(gauge) = self.next_gauge(job)? {
-            job.monitor.begin(Phase::Inferring, total_size(inputs));
-            let measure = self.measure(job, job.thread_count(), (inputs, 0), &gauge)?;
+        self = self.finish(context, inputs, layout)?;
+        while let Some(gauge) = self.next_gauge(context)? {
+            context.monitor.begin(Phase::Inferring, total_size(inputs));
+            let measure = self.measure(context, context.threads, (inputs, 0), &gauge)?;
             self.types.measures.0.push((gauge.path, measure));
         }
         Ok(self)
     }
 
-    pub(crate) fn finish(mut self, job: &Job, inputs: &[Input], layout: Folders) -> Result<Self> {
-        self.check_readings(job)?;
+    pub(crate) fn finish(
+        mut self,
+        context: &Context,
+        inputs: &[Input],
+        layout: Folders,
+    ) -> Result<Self> {
+        self.check_readings(context)?;
         self.findings.as_ref().map_or(Ok(()), Findings::check)?;
         if inputs.len() > 1 {
             // Each input has its own dictionaries, so no one order holds for a column's categories.
@@ -123,24 +128,25 @@ impl Source {
             self.fields =
                 self.fields.iter().map(|field| map_leaves(field, &mut unordered)).collect();
         }
-        self.path_columns = PathColumns::new(job, inputs, &self.fields, layout);
+        self.path_columns = PathColumns::new(context, inputs, &self.fields, layout);
         Ok(self)
     }
 
     /// The next text to parse. Outer ones come first, as they may hold the inner ones.
-    pub(crate) fn next_route(&self, job: &Job) -> Result<Option<Route>> {
+    pub(crate) fn next_route(&self, context: &Context) -> Result<Option<Route>> {
         let is_left = |path: &&Path| {
             !self.fields.is_empty() && self.routes.iter().all(|(route, _)| route.path != **path)
         };
-        let path = job.read.parse_json.iter().filter(is_left).min_by_key(|path| path.keys().len());
+        let path =
+            context.read.parse_json.iter().filter(is_left).min_by_key(|path| path.keys().len());
         path.map(|path| parse_json::route(&self.fields, path)).transpose()
     }
 
     /// Settles what the texts at the end of a route hold.
-    pub(crate) fn resolve_text(&mut self, job: &Job, route: &Route, shape: Shape) {
-        let hint = Hint::of(job);
+    pub(crate) fn resolve_text(&mut self, context: &Context, route: &Route, shape: Shape) {
+        let hint = Hint::of(context);
         let hint = hint.at(&route.path).map(Arc::as_ref);
-        let field = self.findings.get_or_insert_with(|| Findings::new(job)).field(
+        let field = self.findings.get_or_insert_with(|| Findings::new(context)).field(
             route.end.name(),
             shape,
             &route.path,
@@ -150,8 +156,8 @@ impl Source {
     }
 
     /// Puts in place of each text what it holds, as far as that is settled.
-    pub(crate) fn parse_known(&mut self, job: &Job) -> Result<()> {
-        while let Some(route) = self.next_route(job)?
+    pub(crate) fn parse_known(&mut self, context: &Context) -> Result<()> {
+        while let Some(route) = self.next_route(context)?
             && let Some((_, field)) = self.types.parsed.iter().find(|(path, _)| *path == route.path)
         {
             self.fields = route.replace(&self.fields, &presented(field), false);
@@ -163,24 +169,24 @@ impl Source {
     /// What the texts at the end of a route hold. `first` numbers the first input.
     pub(crate) fn observe_text(
         &self,
-        job: &Job,
+        context: &Context,
         threads: usize,
         inputs: &[Input],
         first: u64,
         route: &Route,
     ) -> Result<Shape> {
-        let (hint, mut all) = (Hint::of(job), Shape::default());
+        let (hint, mut all) = (Hint::of(context), Shape::default());
         let see = |shape: &mut Shape, batch: &RecordBatch, origin: &Origin<'_>, seen: &mut Seen| {
             shape.hint = hint.at(&route.path).cloned();
-            match parse_json::observe(job, route, batch, shape, seen)?.into_iter().next() {
-                Some((record, fault)) if job.read.on_error == OnError::Fail => {
+            match parse_json::observe(context, route, batch, shape, seen)?.into_iter().next() {
+                Some((record, fault)) if context.read.on_error == OnError::Fail => {
                     Err(bad_text(origin, route, record, &fault).into())
                 }
                 _ => Ok(shape.paths() * 256),
             }
         };
         let text = route.replace(&self.fields, &route.end, true);
-        self.gather(job, threads, (inputs, first), &text, see, |shape| all.merge(shape))?;
+        self.gather(context, threads, (inputs, first), &text, see, |shape| all.merge(shape))?;
         Ok(all)
     }
 
@@ -189,14 +195,14 @@ impl Source {
     /// `merge` gets the findings in order.
     pub(crate) fn gather<T: Default + Send>(
         &self,
-        job: &Job,
+        context: &Context,
         threads: usize,
         (inputs, first): (&[Input], u64),
         selected: &Fields,
         see: impl Fn(&mut T, &RecordBatch, &Origin<'_>, &mut Seen) -> Result<usize> + Sync,
         mut merge: impl FnMut(T) + Send,
     ) -> Result<()> {
-        let scan = Scan::new(job, self, inputs, selected, SAMPLE);
+        let scan = Scan::new(context, self, inputs, selected, SAMPLE);
         let work = |morsel: Morsel, outbox: &Outbox<'_, '_, T>| {
             let (mut found, mut bytes) = (T::default(), 0);
             let mut seen = (first, (outbox.task() as u64) << 40);
@@ -212,27 +218,29 @@ impl Source {
             merge(found);
             Ok(())
         };
-        scan.with_morsels(|morsels| ordered(threads, &job.monitor, || morsels.next(), work, commit))
+        scan.with_morsels(|morsels| {
+            ordered(threads, &context.monitor, || morsels.next(), work, commit)
+        })
     }
 }
 
-fn survey(job: &Job, inputs: &[Input], sample: Option<u64>) -> Result<Survey> {
-    Survey::of(job, job.thread_count(), inputs, 0, sample).map_err(|error| match *error.0 {
-        Cause::Unfit { .. } => wrong_flag(job, inputs).unwrap_or(error),
+fn survey(context: &Context, inputs: &[Input], sample: Option<u64>) -> Result<Survey> {
+    Survey::of(context, context.threads, inputs, 0, sample).map_err(|error| match *error.0 {
+        Cause::Unfit { .. } => wrong_flag(context, inputs).unwrap_or(error),
         _ => error,
     })
 }
 
 /// A record that cannot be rewritten is bad. But if the first records, as they are, show that the
 /// flag fits none of them, that is the better thing to say.
-fn wrong_flag(job: &Job, inputs: &[Input]) -> Option<Error> {
-    let mut plain = job.clone();
+fn wrong_flag(context: &Context, inputs: &[Input]) -> Option<Error> {
+    let mut plain = context.clone();
     (plain.options.pivot, plain.options.spread_names) = (Vec::new(), Vec::new());
-    let look = |plain: &Job| {
+    let look = |plain: &Context| {
         let fresh = |input: &Input| Input { surroundings: Arc::default(), ..input.clone() };
         Survey::of(plain, 1, &inputs.iter().map(fresh).collect::<Vec<_>>(), 0, Some(SAMPLE)).ok()
     };
-    if let Some(header) = &job.read.header {
+    if let Some(header) = &context.read.header {
         let mut as_meta = plain.clone();
         (as_meta.read.header, as_meta.read.meta) = (None, vec![header.clone()]);
         let survey = look(&as_meta)?;
@@ -241,6 +249,6 @@ fn wrong_flag(job: &Job, inputs: &[Input]) -> Option<Error> {
         }
     }
     let schema = Source::surveyed(&plain, &look(&plain)?).ok()?.schema();
-    let error = Measures::of(&schema, &[], &job.options).err()?;
+    let error = Measures::of(&schema, &[], &context.options).err()?;
     matches!(error, flatrow::Error::InvalidOption { option: "pivot", .. }).then(|| error.into())
 }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use arrow_array::{Array, RecordBatch};
 use arrow_schema::{Fields, Schema, SchemaRef};
 
-use crate::Job;
 use crate::base::arithmetic::scale;
 use crate::base::caveat::Caveats;
+use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::format::ipc::read;
 use crate::format::json::chunks::{Text, Texts};
@@ -43,7 +43,7 @@ pub(crate) struct Morsel {
 
 /// One open input.
 pub(crate) struct Pieces<'a> {
-    job: &'a Job,
+    context: &'a Context,
     name: &'a str,
     /// The fields of a columnar input.
     pub fields: Option<Fields>,
@@ -67,10 +67,14 @@ enum Reader<'a> {
 
 impl<'a> Pieces<'a> {
     /// Without `wanted`, a columnar input gives its fields only.
-    pub(crate) fn open(job: &'a Job, input: &'a Input, wanted: Option<Wanted<'_>>) -> Result<Self> {
+    pub(crate) fn open(
+        context: &'a Context,
+        input: &'a Input,
+        wanted: Option<Wanted<'_>>,
+    ) -> Result<Self> {
         let name = input.name.as_str();
         let new = |reader| Self {
-            job,
+            context,
             name,
             fields: None,
             declared: None,
@@ -83,9 +87,11 @@ impl<'a> Pieces<'a> {
         let indexed = |fields: &Fields, index: Option<&RangeIndex>| {
             Some(index.map_or_else(|| fields.clone(), |index| index.after(fields)))
         };
-        Ok(match content::open(job, input)? {
-            Content::Json(stream) => new(Reader::Json(Texts::of_stream(job, input, stream)?)),
-            Content::PlainJson(reader) => new(Reader::Json(Texts::of_file(job, input, reader)?)),
+        Ok(match content::open(context, input)? {
+            Content::Json(stream) => new(Reader::Json(Texts::of_stream(context, input, stream)?)),
+            Content::PlainJson(reader) => {
+                new(Reader::Json(Texts::of_file(context, input, reader)?))
+            }
             Content::Parquet(blob) => {
                 let file = Arc::new(ParquetFile::open(name, blob, wanted)?);
                 let groups = input.groups.clone().unwrap_or(0..file.row_groups());
@@ -102,8 +108,8 @@ impl<'a> Pieces<'a> {
                 }
             }
             arrow => {
-                let (schema, mut batches) = open_arrow(job, input, arrow, wanted)?;
-                let index = arrow_index(job, input, &schema)?;
+                let (schema, mut batches) = open_arrow(context, input, arrow, wanted)?;
+                let index = arrow_index(context, input, &schema)?;
                 let fields = indexed(schema.fields(), index.as_ref());
                 let mut caveats = Caveats::default();
                 if let Some(index) = index {
@@ -147,7 +153,7 @@ impl<'a> Pieces<'a> {
             match &mut self.reader {
                 Reader::Json(texts) => {
                     let text = texts
-                        .next(self.job)
+                        .next(self.context)
                         .map_err(|source| Error::io("read", self.name, source))?;
                     return Ok(text
                         .map(|text| (text.len(), text))
@@ -157,7 +163,7 @@ impl<'a> Pieces<'a> {
                     let Some(group) = groups.next() else { return Ok(None) };
                     let (weight, records) =
                         (file.weight(group).saturating_mul(COLUMNAR), file.records(group));
-                    self.job.monitor.advance(file.stored_bytes(group));
+                    self.context.monitor.advance(file.stored_bytes(group));
                     if weight < most {
                         self.records += records;
                         return Ok(Some((
@@ -174,14 +180,14 @@ impl<'a> Pieces<'a> {
 }
 
 fn open_arrow(
-    job: &Job,
+    context: &Context,
     input: &Input,
     content: Content,
     wanted: Option<Wanted<'_>>,
 ) -> Result<(SchemaRef, Batches)> {
     match content {
         Content::ArrowFile(blob) => {
-            job.monitor.advance(input.size);
+            context.monitor.advance(input.size);
             read::file(&input.name, blob, wanted)
         }
         Content::ArrowStream(stream) => read::stream(&input.name, stream),
@@ -191,13 +197,13 @@ fn open_arrow(
 
 /// The index that pandas left in an Arrow input's metadata. Only reading the input tells whether
 /// it still has the records that the index was made for.
-fn arrow_index(job: &Job, input: &Input, schema: &Schema) -> Result<Option<RangeIndex>> {
+fn arrow_index(context: &Context, input: &Input, schema: &Schema) -> Result<Option<RangeIndex>> {
     let metadata = schema.metadata().get(RangeIndex::KEY);
     let index = metadata.and_then(|metadata| RangeIndex::described(metadata, schema.fields()));
     let Some(index) = index else { return Ok(None) };
-    let content = content::open(job, input)?;
+    let content = content::open(context, input)?;
     let ((_, mut batches), mut records) =
-        (open_arrow(job, input, content, Some(&|_| Fields::empty()))?, 0);
+        (open_arrow(context, input, content, Some(&|_| Fields::empty()))?, 0);
     while let Some(batch) = batches()? {
         records += batch.num_rows() as u64;
     }
@@ -213,7 +219,7 @@ pub(crate) fn weigh(batch: &RecordBatch) -> u64 {
 
 /// The sequential part of reading.
 pub(crate) struct Morsels<'a> {
-    job: &'a Job,
+    context: &'a Context,
     inputs: &'a [Input],
     wanted: Option<Wanted<'a>>,
     /// The weight to aim for.
@@ -232,14 +238,14 @@ pub(crate) struct Morsels<'a> {
 impl<'a> Morsels<'a> {
     /// Without `wanted`, columnar inputs stay whole. `check` sees each input that is opened here.
     pub(crate) fn new(
-        job: &'a Job,
+        context: &'a Context,
         inputs: &'a [Input],
         wanted: Option<Wanted<'a>>,
         target: u64,
         check: &'a (dyn Fn(&Input, &Pieces<'_>) -> Result<()> + Sync),
     ) -> Self {
         Self {
-            job,
+            context,
             inputs,
             wanted,
             target,
@@ -272,14 +278,15 @@ impl<'a> Morsels<'a> {
 
     fn piece(&mut self) -> Result<Option<(usize, Piece, u64)>> {
         while let Some(input) = self.inputs.get(self.position) {
-            self.job.monitor.check()?;
+            self.context.monitor.check()?;
             let position = self.position;
             if self.inputs.len() > 1 {
                 self.lookahead.reach(position, |position| self.inputs.get(position));
             }
-            let small = input.size < self.job.chunk_bytes.map_or(SMALL_FILE, |bytes| bytes as u64);
+            let small =
+                input.size < self.context.chunk_bytes.map_or(SMALL_FILE, |bytes| bytes as u64);
             if self.open.is_none() && !small {
-                let pieces = Pieces::open(self.job, input, self.wanted)?;
+                let pieces = Pieces::open(self.context, input, self.wanted)?;
                 (self.check)(input, &pieces)?;
                 self.open =
                     Some(pieces).filter(|pieces| self.wanted.is_some() || pieces.fields.is_none());

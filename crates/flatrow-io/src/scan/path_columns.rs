@@ -8,7 +8,7 @@ use arrow_array::{
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Schema};
 use flatrow::internal::{Role, unique_names};
 
-use crate::Job;
+use crate::base::context::Context;
 use crate::storage::input::Input;
 
 /// Whether `key=value` folders become columns.
@@ -27,7 +27,7 @@ pub(crate) struct PathColumns {
 }
 
 impl PathColumns {
-    pub(crate) fn new(job: &Job, inputs: &[Input], data: &Fields, layout: Folders) -> Self {
+    pub(crate) fn new(context: &Context, inputs: &[Input], data: &Fields, layout: Folders) -> Self {
         let mut keys: Vec<String> = Vec::new();
         for (key, _) in
             inputs.iter().filter(|_| layout == Folders::AsColumns).flat_map(Input::partitions)
@@ -42,7 +42,7 @@ impl PathColumns {
         let folders = keys.into_iter().zip(&names[data.len()..]);
         let folders =
             folders.map(|(key, name)| (Some(key), Field::new(name, DataType::Utf8, true)));
-        let source = job
+        let source = context
             .read
             .source_column
             .iter()

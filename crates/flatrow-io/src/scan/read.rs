@@ -11,9 +11,9 @@ use flatrow::internal::{Layout, Route, Speller, bad_records, children, normalize
 use super::morsels::{Morsel, Morsels, Piece, Pieces};
 use super::source::Source;
 use super::text_dates;
-use crate::Job;
 use crate::base::arithmetic::scale;
 use crate::base::caveat::Caveats;
+use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::parallel::lock;
 use crate::base::report::{Reject, Tally};
@@ -39,7 +39,7 @@ pub(crate) enum Event<'a> {
 
 /// One pass over some inputs, for the `selected` part of the source's schema.
 pub(crate) struct Scan<'a> {
-    job: &'a Job,
+    context: &'a Context,
     source: &'a Source,
     inputs: &'a [Input],
     selected: Fields,
@@ -68,7 +68,7 @@ struct MorselReader<'a, 'v> {
 
 impl<'a> Scan<'a> {
     pub(crate) fn new(
-        job: &'a Job,
+        context: &'a Context,
         source: &'a Source,
         inputs: &'a [Input],
         selected: &Fields,
@@ -77,7 +77,7 @@ impl<'a> Scan<'a> {
         let stored = DataType::Struct(presented_fields(&source.types.fields));
         let wanted: Fields = children(&needed(&stored, &DataType::Struct(selected.clone()))).into();
         Self {
-            job,
+            context,
             source,
             inputs,
             selected: selected.clone(),
@@ -99,7 +99,8 @@ impl<'a> Scan<'a> {
     ) -> Result<T> {
         let check = |input: &Input, pieces: &Pieces<'_>| self.check(input, pieces);
         let wanted = |_: &Fields| self.wanted.clone();
-        let mut morsels = Morsels::new(self.job, self.inputs, Some(&wanted), self.target, &check);
+        let mut morsels =
+            Morsels::new(self.context, self.inputs, Some(&wanted), self.target, &check);
         morsels.numbers = self.numbers;
         let result = run(&mut morsels);
         self.inputs.iter().try_for_each(|input| input.location.verify(input))?;
@@ -181,7 +182,7 @@ impl<'a> Scan<'a> {
             let wanted = needed(presented(field).data_type(), &wanted);
             loop {
                 let (parsed, faults) = parse_json::decode(
-                    self.job,
+                    self.context,
                     route,
                     &batch,
                     passes::column(field, &wanted, route.path.clone())?,
@@ -229,7 +230,7 @@ impl<'a> Scan<'a> {
         let mut keep = vec![true; batch.num_rows()];
         for (record, cause) in causes {
             let place = || origin.place(record);
-            if self.job.read.on_error == OnError::Fail {
+            if self.context.read.on_error == OnError::Fail {
                 return Err(Cause::Record { place: place(), cause }.into());
             }
             if std::mem::replace(&mut keep[record], false) {
@@ -250,19 +251,19 @@ impl MorselReader<'_, '_> {
         let scan = self.scan;
         match piece {
             Piece::Whole => {
-                let mut pieces = Pieces::open(scan.job, input, Some(&|_| scan.wanted.clone()))?;
+                let mut pieces = Pieces::open(scan.context, input, Some(&|_| scan.wanted.clone()))?;
                 scan.check(input, &pieces)?;
                 while let Some((piece, weight)) = pieces.next(u64::MAX, scan.numbers)? {
                     self.piece(input, piece, weight)?;
                 }
             }
             Piece::Json(text) => {
-                let chunk = text.load(scan.job, input)?;
+                let chunk = text.load(scan.context, input)?;
                 let fields = scan.source.types.json.clone().unwrap_or_default();
                 let reader = match &mut self.json {
                     Some(reader) => reader,
                     none => none.insert(passes::ChunkDecoder::new(
-                        scan.job,
+                        scan.context,
                         scan.source.trust,
                         &fields,
                         &scan.wanted,

@@ -8,7 +8,7 @@ use flatrow::{Notice, Path};
 
 use super::path_columns::PathColumns;
 use super::text_dates;
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::report::Tally;
 use crate::schema::moment::Moments;
@@ -55,31 +55,36 @@ impl Source {
     }
 
     /// The job's options. With no fields there is nothing that a path could be wrong about.
-    pub(crate) fn options(&self, job: &Job) -> flatrow::Options {
+    pub(crate) fn options(&self, context: &Context) -> flatrow::Options {
         if self.fields.is_empty() {
             return flatrow::Options::default();
         }
-        let mut options = job.options.clone();
+        let mut options = context.options.clone();
         options.measures.0.extend(self.types.measures.0.iter().cloned());
         options
     }
 
     /// The same for a table that is written out, whose sink has its own way with repeats.
-    pub(crate) fn writing_options(&self, job: &Job) -> flatrow::Options {
-        let mut options = self.options(job);
+    pub(crate) fn writing_options(&self, context: &Context) -> flatrow::Options {
+        let mut options = self.options(context);
         options.repeats = flatrow::Repeats::Plain;
         options
     }
 
     /// What was decided about the `selected` paths, and what happened while reading.
-    pub(crate) fn notices(&self, job: &Job, selected: &Fields, tally: &Tally) -> Vec<Notice> {
-        let options = &job.options;
+    pub(crate) fn notices(
+        &self,
+        context: &Context,
+        selected: &Fields,
+        tally: &Tally,
+    ) -> Vec<Notice> {
+        let options = &context.options;
         let settled = |path: &Path| {
             let mut casts = options.cast.iter().chain(&options.try_cast);
             casts.any(|(cast, _)| cast == path)
         };
         let matters = |path: &Path| !settled(path) && flatrow::internal::has_path(selected, path);
-        let mut notices = job.choices.as_ref().map(|choices| choices.notices()).unwrap_or_default();
+        let mut notices = context.chosen.notices.clone();
         notices.extend(self.findings.iter().flat_map(|findings| findings.notices(matters)));
         let mut caveats = tally.caveats.clone();
         self.findings.iter().for_each(|findings| caveats.add(&findings.caveats));
@@ -87,7 +92,7 @@ impl Source {
         let in_utc = text_dates::routes(selected, &|leaf| {
             Moments::typing(leaf).is_some_and(Moments::is_utc)
         });
-        if job.read.dates && !in_utc.is_empty() {
+        if context.read.dates && !in_utc.is_empty() {
             let paths = listing(in_utc.iter().map(|route| &route.path));
             notices.push(notice(format!("times with an offset are given in UTC: {paths}")));
         }
@@ -99,7 +104,7 @@ impl Source {
         }
         if let Some(first) = &tally.first_reject {
             let (count, s) = (tally.rejected, if tally.rejected == 1 { "" } else { "s" });
-            let kept = job
+            let kept = context
                 .read
                 .rejects
                 .as_ref()
@@ -124,9 +129,10 @@ impl Source {
     }
 
     /// A `--map` or `--struct` that met no object is a mistake.
-    pub(crate) fn check_readings(&self, job: &Job) -> Result<()> {
-        let maps = job.read.map.iter().map(|path| ("map", path));
-        for (option, path) in maps.chain(job.read.r#struct.iter().map(|path| ("struct", path))) {
+    pub(crate) fn check_readings(&self, context: &Context) -> Result<()> {
+        let maps = context.read.map.iter().map(|path| ("map", path));
+        for (option, path) in maps.chain(context.read.r#struct.iter().map(|path| ("struct", path)))
+        {
             if self.findings.as_ref().is_some_and(|findings| !findings.objects.contains(path))
                 && !self.fields.is_empty()
             {

@@ -6,7 +6,7 @@ use flatrow::internal::normalize;
 
 use super::morsels::{Morsel, Morsels, Piece, Pieces};
 use super::{date64, text_dates};
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{Outbox, ordered};
 use crate::format::Numbers;
@@ -21,14 +21,14 @@ const TASK: u64 = 1 << 20;
 impl Survey {
     /// Reads the inputs, or no more than a `sample` of this weight. `first` numbers the first one.
     pub(crate) fn of(
-        job: &Job,
+        context: &Context,
         threads: usize,
         inputs: &[Input],
         first: u64,
         sample: Option<u64>,
     ) -> Result<Self> {
-        let hint = Hint::of(job);
-        let mut morsels = Morsels::new(job, inputs, None, TASK, &|_, _| Ok(()));
+        let hint = Hint::of(context);
+        let mut morsels = Morsels::new(context, inputs, None, TASK, &|_, _| Ok(()));
         let (mut left, mut partial) = (sample.unwrap_or(u64::MAX), false);
         let next = || {
             let morsel = morsels.next();
@@ -41,34 +41,34 @@ impl Survey {
             let mut survey = Self::default();
             for (position, piece, _) in morsel.pieces {
                 outbox.check()?;
-                survey.add(job, &hint, (&inputs[position], first + position as u64), piece)?;
+                survey.add(context, &hint, (&inputs[position], first + position as u64), piece)?;
             }
             let bytes = survey.paths * 256;
             outbox.send(survey, bytes)
         };
         let mut all = Self::default();
-        ordered(threads, &job.monitor, next, work, |survey| all.merge(survey))?;
+        ordered(threads, &context.monitor, next, work, |survey| all.merge(survey))?;
         Ok(Self { partial, ..all })
     }
 
     fn add(
         &mut self,
-        job: &Job,
+        context: &Context,
         hint: &Arc<Hint>,
         (input, number): (&Input, u64),
         piece: Piece,
     ) -> Result<()> {
         if let Piece::Json(text) = piece {
             return self.merge(passes::observe(
-                job,
+                context,
                 hint,
                 (input, number),
-                text.load(job, input)?,
+                text.load(context, input)?,
             )?);
         }
-        let mut pieces = Pieces::open(job, input, None)?;
+        let mut pieces = Pieces::open(context, input, None)?;
         if let Some(fields) = &pieces.fields {
-            if let Some(flag) = job.read.json_only() {
+            if let Some(flag) = context.read.json_only() {
                 let remedy = if flag == "records" { "use --select" } else { "drop the flag" };
                 let name = &input.name;
                 return Err(Error::usage(format!(
@@ -76,9 +76,9 @@ impl Survey {
                 )));
             }
             let normal = normalize(fields)?;
-            let marked = date64::marked(job, input, normal.clone())?;
+            let marked = date64::marked(context, input, normal.clone())?;
             let is_refined = pieces.fields != pieces.declared || marked != normal;
-            let columnar = vec![(input.name.clone(), text_dates::marked(job, input, marked)?)];
+            let columnar = vec![(input.name.clone(), text_dates::marked(context, input, marked)?)];
             return self.merge(Self {
                 columnar,
                 caveats: pieces.caveats.clone(),
@@ -88,7 +88,7 @@ impl Survey {
             });
         }
         while let Some((piece, _)) = pieces.next(u64::MAX, Numbers::Values)? {
-            self.add(job, hint, (input, number), piece)?;
+            self.add(context, hint, (input, number), piece)?;
         }
         Ok(())
     }

@@ -6,7 +6,7 @@ use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields};
 use flatrow::internal::{Owners, Route, Speller, children};
 
 use super::morsels::{Piece, Pieces};
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::Result;
 use crate::format::Numbers;
 use crate::schema::batch::{edit, normalized};
@@ -44,11 +44,11 @@ fn is_plain_text(field: &Field) -> bool {
 
 /// An input's normalized fields, each text leaf marked with what it holds. The first batch rules
 /// most leaves out, so only the columns of the others are read on.
-pub(super) fn marked(job: &Job, input: &Input, fields: Fields) -> Result<Fields> {
-    if !job.read.dates {
+pub(super) fn marked(context: &Context, input: &Input, fields: Fields) -> Result<Fields> {
+    if !context.read.dates {
         return Ok(fields);
     }
-    let hint = Hint::of(job);
+    let hint = Hint::of(context);
     let leaves = routes(&fields, &is_plain_text).into_iter();
     let leaves = leaves.filter(|route| !hint.at(&route.path).is_some_and(|hint| hint.keeps_text));
     let mut leaves: Vec<_> = leaves.map(|route| (route, Moments::default())).collect();
@@ -60,9 +60,9 @@ pub(super) fn marked(job: &Job, input: &Input, fields: Fields) -> Result<Fields>
         if wanted.is_empty() {
             break;
         }
-        let mut pieces = Pieces::open(job, input, Some(&|_| wanted.clone()))?;
+        let mut pieces = Pieces::open(context, input, Some(&|_| wanted.clone()))?;
         for _ in 0..most_batches {
-            job.monitor.check()?;
+            context.monitor.check()?;
             let Some((Piece::Batch(batch, _), _)) = pieces.next(0, Numbers::Values)? else { break };
             let batch = normalized(batch)?;
             for (route, moments) in &mut leaves {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use flatrow::{CastType, Options, Path};
 
-use crate::Job;
+use crate::base::context::Context;
 
 /// How to read the values at a path, where the data alone should not decide.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -70,8 +70,8 @@ impl Hint {
     }
 
     /// The readings that the options ask for.
-    pub(crate) fn of(job: &Job) -> Arc<Self> {
-        let (options, read) = (&job.options, &job.read);
+    pub(crate) fn of(context: &Context) -> Arc<Self> {
+        let (options, read) = (&context.options, &context.read);
         let mut hint = Self::default();
         let casts = || options.cast.iter().chain(&options.try_cast);
         for (path, _) in casts().filter(|(_, to)| *to != CastType::Float64) {
@@ -112,13 +112,13 @@ impl Hint {
         for (_, path) in options.list_rules() {
             hint.entry(path.bare().keys(), path.keys(), false).is_listed = true;
         }
-        hint.add_list_rules(job);
+        hint.add_list_rules(context);
         Arc::new(hint)
     }
 
     /// The engine takes the lists at one path from the inside, so only the innermost is rewritten.
-    fn add_list_rules(&mut self, job: &Job) {
-        let options = &job.options;
+    fn add_list_rules(&mut self, context: &Context) {
+        let options = &context.options;
         let pivots = options.pivot.iter().map(|(path, key)| (path, Shaping::Pivot(key.clone())));
         let names =
             options.spread_names.iter().map(|(path, names)| (path, Shaping::Names(names.clone())));

@@ -6,7 +6,7 @@ use arrow_schema::{DataType, Field, FieldRef, Fields};
 use flatrow::Path;
 use flatrow::internal::{children, element, path_of, same_name, with_element};
 
-use crate::Job;
+use crate::base::context::Context;
 
 /// The part of `stored` that `wanted` comes from. The two differ where text is parsed as JSON.
 pub(crate) fn needed(stored: &DataType, wanted: &DataType) -> DataType {
@@ -28,19 +28,19 @@ pub(crate) fn needed(stored: &DataType, wanted: &DataType) -> DataType {
 
 /// The fields with the null type for all that the options leave out, so that it merges with
 /// anything and its path still exists.
-pub(crate) fn blank(fields: &Fields, parent: &Path, job: &Job) -> Fields {
-    fields.iter().map(|field| blank_field(field, &path_of(parent, field), job)).collect()
+pub(crate) fn blank(fields: &Fields, parent: &Path, context: &Context) -> Fields {
+    fields.iter().map(|field| blank_field(field, &path_of(parent, field), context)).collect()
 }
 
-fn blank_field(field: &Field, path: &Path, job: &Job) -> Field {
-    let options = &job.options;
+fn blank_field(field: &Field, path: &Path, context: &Context) -> Field {
+    let options = &context.options;
     let related = |other: &Path| other.holds(path) || path.holds(other);
     let excluded = options.exclude.iter().any(|excluded| excluded.holds(path));
     let selected = options.select.is_empty() || options.select.iter().any(related);
     let data_type = match (field.data_type(), element(field.data_type())) {
         _ if excluded || !selected => DataType::Null,
-        (DataType::Struct(fields), _) => DataType::Struct(blank(fields, path, job)),
-        (list, Some(item)) => with_element(list, Arc::new(blank_field(&item, path, job))),
+        (DataType::Struct(fields), _) => DataType::Struct(blank(fields, path, context)),
+        (list, Some(item)) => with_element(list, Arc::new(blank_field(&item, path, context))),
         (leaf, None) => leaf.clone(),
     };
     field.clone().with_data_type(data_type)

@@ -12,8 +12,8 @@ use super::merge::{lost_extensions, marked_like, merge};
 use super::resolve::Findings;
 use super::shape::{MAX_PATHS, Shape, TOO_MANY_PATHS};
 use super::{Types, prune};
-use crate::Job;
 use crate::base::caveat::{Caveat, Caveats};
+use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::report::Wrapper;
 
@@ -85,12 +85,12 @@ impl Survey {
     }
 
     /// One schema for all the inputs.
-    pub(crate) fn resolve(&self, job: &Job) -> Result<(Types, Findings)> {
-        check_wrapper(job, &self.wrapper)?;
-        let mut findings = Findings::new(job);
+    pub(crate) fn resolve(&self, context: &Context) -> Result<(Types, Findings)> {
+        check_wrapper(context, &self.wrapper)?;
+        let mut findings = Findings::new(context);
         let json = match &self.json {
             Some((name, shape)) => {
-                Some((name.clone(), self.json_fields(job, shape, &mut findings)?))
+                Some((name.clone(), self.json_fields(context, shape, &mut findings)?))
             }
             None => None,
         };
@@ -99,8 +99,9 @@ impl Survey {
         // What is left out need not agree.
         let as_read: Vec<_> = schemas.iter().map(|(name, fields)| (name, fields.clone())).collect();
         let fields = merge_all(&as_read).or_else(|_| {
-            let blank =
-                |(name, fields): &(_, Fields)| (*name, prune::blank(fields, &Path::default(), job));
+            let blank = |(name, fields): &(_, Fields)| {
+                (*name, prune::blank(fields, &Path::default(), context))
+            };
             merge_all(&as_read.iter().map(blank).collect::<Vec<_>>())
         })?;
         findings.caveats.add(&self.caveats);
@@ -117,14 +118,19 @@ impl Survey {
     }
 
     /// The fields of the JSON records, and then those of their wrappers.
-    fn json_fields(&self, job: &Job, records: &Shape, findings: &mut Findings) -> Result<Fields> {
-        let hint = Hint::of(job);
+    fn json_fields(
+        &self,
+        context: &Context,
+        records: &Shape,
+        findings: &mut Findings,
+    ) -> Result<Fields> {
+        let hint = Hint::of(context);
         let mut fields = findings.record(records.clone(), &hint);
         if let Some(shape) = &self.meta {
-            if let Some(path) = job.read.meta.iter().find(|path| !shape.has(path.keys())) {
+            if let Some(path) = context.read.meta.iter().find(|path| !shape.has(path.keys())) {
                 return Err(self.wrapper.unknown("meta", path));
             }
-            let meta = findings.meta(shape.clone(), &job.read.meta, &fields, &hint);
+            let meta = findings.meta(shape.clone(), &context.read.meta, &fields, &hint);
             fields = fields.iter().cloned().chain([Arc::new(meta)]).collect();
         }
         findings.check().map(|()| fields)
@@ -153,8 +159,10 @@ fn merge_all(schemas: &[(&String, Fields)]) -> Result<Fields> {
 }
 
 /// A wrapper that never has the path means that the path is wrong.
-pub(crate) fn check_wrapper(job: &Job, wrapper: &Wrapper) -> Result<()> {
-    let Some(path) = job.read.records.as_ref().filter(|_| !wrapper.found) else { return Ok(()) };
+pub(crate) fn check_wrapper(context: &Context, wrapper: &Wrapper) -> Result<()> {
+    let Some(path) = context.read.records.as_ref().filter(|_| !wrapper.found) else {
+        return Ok(());
+    };
     if wrapper.others.is_empty() { Ok(()) } else { Err(wrapper.unknown("records", path)) }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::input::{Blob, BlobReader, Input};
 use super::{encoding, local};
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::monitor::Monitor;
 
@@ -41,7 +41,7 @@ const FOREIGN: [(&[u8], &str); 10] = [
 /// Files compressed twice happen; more layers are taken for an error.
 const MOST_LAYERS: usize = 3;
 
-pub(crate) fn open(job: &Job, input: &Input) -> Result<Content> {
+pub(crate) fn open(context: &Context, input: &Input) -> Result<Content> {
     let failed = |source| Error::io("read", &input.name, source);
     let blob = input.location.open(input)?;
     let mut head = Vec::new();
@@ -50,19 +50,19 @@ pub(crate) fn open(job: &Job, input: &Input) -> Result<Content> {
         return Ok(seekable(blob));
     }
     let starts_plainly =
-        matches!(head[..], [b'{' | b'[', 1..=255, ..]) && job.read.encoding.is_none();
+        matches!(head[..], [b'{' | b'[', 1..=255, ..]) && context.read.encoding.is_none();
     if starts_plainly && blob.is_near() {
         return Ok(Content::PlainJson(BlobReader { blob, offset: 0 }));
     }
     let whole = 0..blob.size();
     let reader = BlobReader { blob: blob.expecting(&[whole]), offset: 0 };
-    let mut stream = counted(reader, job);
+    let mut stream = counted(reader, context);
     for _ in 0..=MOST_LAYERS {
         head.clear();
         (&mut stream).take(8).read_to_end(&mut head).map_err(failed)?;
         stream = Box::new(Cursor::new(head.clone()).chain(stream));
         if let Some(seekable) = seekable(&head) {
-            return Ok(seekable(local::spool(&input.name, stream, &job.monitor)?.finish()));
+            return Ok(seekable(local::spool(&input.name, stream, &context.monitor)?.finish()));
         }
         if let Some((_, cause)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
             return Err(Error::input(&input.name, cause));
@@ -90,7 +90,7 @@ pub(crate) fn open(job: &Job, input: &Input) -> Result<Content> {
                 return Err(Error::input(&input.name, cause));
             }
             _ => {
-                return encoding::as_utf8(stream, &head, job.read.text_encoding()?)
+                return encoding::as_utf8(stream, &head, context.read.text_encoding()?)
                     .map(Content::Json)
                     .map_err(failed);
             }
@@ -104,17 +104,17 @@ pub(crate) fn open(job: &Job, input: &Input) -> Result<Content> {
 
 impl Content {
     /// The text, if it is text.
-    pub(crate) fn into_text(self, job: &Job) -> Option<Stream> {
+    pub(crate) fn into_text(self, context: &Context) -> Option<Stream> {
         match self {
             Self::Json(stream) => Some(stream),
-            Self::PlainJson(reader) => Some(counted(reader, job)),
+            Self::PlainJson(reader) => Some(counted(reader, context)),
             _ => None,
         }
     }
 }
 
-pub(crate) fn counted(reader: BlobReader, job: &Job) -> Stream {
-    Box::new(Counted { reader, monitor: job.monitor.clone() })
+pub(crate) fn counted(reader: BlobReader, context: &Context) -> Stream {
+    Box::new(Counted { reader, monitor: context.monitor.clone() })
 }
 
 fn seekable(head: &[u8]) -> Option<fn(Arc<dyn Blob>) -> Content> {

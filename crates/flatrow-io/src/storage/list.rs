@@ -11,11 +11,11 @@ use super::input::Input;
 use super::paths::real_path;
 use super::table_format::{self, Ancestors, Found, Table};
 use super::{local, unreadable};
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 
 /// The inputs in the order named; within a folder or glob, sorted.
-pub(crate) fn list(job: &Job, named: &[PathBuf]) -> Result<Vec<Input>> {
+pub(crate) fn list(context: &Context, named: &[PathBuf]) -> Result<Vec<Input>> {
     if named.is_empty() {
         return Err(Error::usage(
             "no input is named; give a file, a folder, or - for standard input",
@@ -23,16 +23,16 @@ pub(crate) fn list(job: &Job, named: &[PathBuf]) -> Result<Vec<Input>> {
     }
     let mut inputs = Vec::new();
     for path in named {
-        inputs.extend(list_one(job, path)?);
+        inputs.extend(list_one(context, path)?);
     }
     table_format::check(&inputs).map(|()| inputs)
 }
 
 /// The inputs that one name gives, even those of a table that may not be read as bare files.
-pub(crate) fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
+pub(crate) fn list_one(context: &Context, path: &Path) -> Result<Vec<Input>> {
     match crate::base::address::url(path) {
         #[cfg(feature = "cloud")]
-        Some(url) => return crate::storage::cloud::list(job, url),
+        Some(url) => return crate::storage::cloud::list(context, url),
         #[cfg(not(feature = "cloud"))]
         Some(_) => return Err(crate::base::address::unsupported(path)),
         None => {}
@@ -40,12 +40,12 @@ pub(crate) fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
     let name = path.display().to_string();
     let failed = |source| Error::io("read", &name, source);
     if name == "-" {
-        let spool = local::spool("standard input", io::stdin().lock(), &job.monitor)?;
+        let spool = local::spool("standard input", io::stdin().lock(), &context.monitor)?;
         return Ok(vec![spool.into_input("standard input", "stdin", None)]);
     }
     let file_name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
     let mut walk =
-        Walk { job, pattern: None, above: Vec::new(), found: Vec::new(), tables: Vec::new() };
+        Walk { context, pattern: None, above: Vec::new(), found: Vec::new(), tables: Vec::new() };
     let mut listed = path.to_owned();
     match path.metadata() {
         Ok(metadata) if metadata.is_file() => {
@@ -53,7 +53,7 @@ pub(crate) fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
         }
         Ok(metadata) if metadata.is_dir() => walk.folder(path, &[])?,
         Ok(_) => {
-            let spool = local::spool(&name, File::open(path).map_err(failed)?, &job.monitor)?;
+            let spool = local::spool(&name, File::open(path).map_err(failed)?, &context.monitor)?;
             return Ok(vec![spool.into_input(&name, &file_name, None)]);
         }
         // A name that exists is never a pattern, so brackets in folder names need no escaping.
@@ -71,32 +71,32 @@ pub(crate) fn list_one(job: &Job, path: &Path) -> Result<Vec<Input>> {
         Err(source) => return Err(failed(source)),
     }
     let named = (name.as_str(), walk.pattern.is_some());
-    table_format::mark(job, named, &mut walk.found, walk.tables, &real_path(&listed))?;
+    table_format::mark(context, named, &mut walk.found, walk.tables, &real_path(&listed))?;
     Ok(walk.found)
 }
 
 /// Finds single files again by their address, reusing the connection to their store.
 pub(crate) struct Finder<'a> {
-    job: &'a Job,
+    context: &'a Context,
     #[cfg(feature = "cloud")]
     store: std::sync::Mutex<Option<crate::storage::cloud::Store>>,
 }
 
 impl<'a> Finder<'a> {
-    pub(crate) fn new(job: &'a Job) -> Self {
+    pub(crate) fn new(context: &'a Context) -> Self {
         Self {
-            job,
+            context,
             #[cfg(feature = "cloud")]
             store: std::sync::Mutex::default(),
         }
     }
 
     pub(crate) fn find(&self, address: &Path) -> Result<Input> {
-        self.job.monitor.check()?;
+        self.context.monitor.check()?;
         #[cfg(feature = "cloud")]
         if let Some(url) = crate::base::address::url(address) {
             let mut store = crate::base::parallel::lock(&self.store).clone();
-            let found = crate::storage::cloud::find(self.job, url, &mut store);
+            let found = crate::storage::cloud::find(self.context, url, &mut store);
             *crate::base::parallel::lock(&self.store) = store;
             return found;
         }
@@ -199,7 +199,7 @@ impl Ancestors for PathBuf {
 }
 
 struct Walk<'a> {
-    job: &'a Job,
+    context: &'a Context,
     pattern: Option<Pattern>,
     /// The folders being read, to notice a link back to one of them.
     above: Vec<PathBuf>,
@@ -209,7 +209,7 @@ struct Walk<'a> {
 
 impl Walk<'_> {
     fn folder(&mut self, folder: &Path, relative: &[String]) -> Result<()> {
-        self.job.monitor.check()?;
+        self.context.monitor.check()?;
         let here = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
         let failed = |source| Error::io("read", here.display(), source);
         let real = here.canonicalize().map_err(failed)?;

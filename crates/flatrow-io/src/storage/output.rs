@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex};
 use super::local::staged::Staged;
 use super::paths::{is_standard_output, is_stream};
 use crate::base::address::url;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::lock;
 
@@ -56,10 +57,10 @@ impl Output {
         not(feature = "cloud"),
         expect(unused_variables, reason = "only stores need the job")
     )]
-    pub(crate) fn open(job: &crate::Job, path: &Path) -> Result<Self> {
+    pub(crate) fn open(context: &Context, path: &Path) -> Result<Self> {
         match url(path) {
             #[cfg(feature = "cloud")]
-            Some(url) => return crate::storage::cloud::Store::open(job, url)?.create(""),
+            Some(url) => return crate::storage::cloud::Store::open(context, url)?.create(""),
             #[cfg(not(feature = "cloud"))]
             Some(_) => return Err(crate::base::address::unsupported(path)),
             None => {}

@@ -11,7 +11,7 @@ use serde_json::Value;
 
 use super::content;
 use super::input::Input;
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 
 /// Why reading an input as a bare file may give wrong rows.
@@ -86,7 +86,7 @@ impl Table {
 
 /// Puts a doubt on each input that belongs to a table: one that the listing `found`, or one around.
 pub(crate) fn mark(
-    job: &Job,
+    context: &Context,
     (name, is_glob): (&str, bool),
     inputs: &mut [Input],
     mut found: Vec<Found>,
@@ -96,12 +96,12 @@ pub(crate) fn mark(
         if let [root @ .., folder, _] = &input.relative[..]
             && folder == "metadata"
             && !found.iter().any(|(known, _)| known == root)
-            && iceberg_metadata(job, input).is_some()
+            && iceberg_metadata(context, input).is_some()
         {
             found.push((root.to_vec(), Table::Iceberg));
         }
     }
-    found.extend(enclosing(job, around).map(|table| (Vec::new(), table)));
+    found.extend(enclosing(context, around).map(|table| (Vec::new(), table)));
     for (root, table) in found {
         let folder = match &root[..] {
             [_, ..] if !is_glob => format!("{}/{}", name.trim_end_matches('/'), root.join("/")),
@@ -120,10 +120,10 @@ pub(crate) fn mark(
 }
 
 /// The table that the listed folder is a partition of, or the `data` folder.
-fn enclosing(job: &Job, around: &dyn Ancestors) -> Option<Table> {
+fn enclosing(context: &Context, around: &dyn Ancestors) -> Option<Table> {
     for (up, name) in (1..).zip(around.names().iter().rev()) {
         if name == "data" {
-            return iceberg_data(job, around.files(up, "metadata"));
+            return iceberg_data(context, around.files(up, "metadata"));
         }
         if !name.contains('=') {
             return None;
@@ -136,21 +136,21 @@ fn enclosing(job: &Job, around: &dyn Ancestors) -> Option<Table> {
 }
 
 /// What a table's data files are, by the newest of its metadata files: `00002-ID` or `v2`.
-fn iceberg_data(job: &Job, mut files: Vec<Input>) -> Option<Table> {
+fn iceberg_data(context: &Context, mut files: Vec<Input>) -> Option<Table> {
     files.sort_by_cached_key(|file| {
         let name = file.relative.last().map_or("", |name| name.trim_start_matches('v'));
         name.split(['-', '.']).next().and_then(|number| number.parse::<u64>().ok())
     });
-    let metadata = files.iter().rev().find_map(|file| iceberg_metadata(job, file))?;
+    let metadata = files.iter().rev().find_map(|file| iceberg_metadata(context, file))?;
     let mut snapshots = metadata["snapshots"].as_array().into_iter().flatten();
     let only_appends = snapshots.all(|snapshot| snapshot["summary"]["operation"] == "append");
     Some(if only_appends { Table::IcebergAppends } else { Table::Iceberg })
 }
 
-fn iceberg_metadata(job: &Job, file: &Input) -> Option<Value> {
+fn iceberg_metadata(context: &Context, file: &Input) -> Option<Value> {
     file.relative.last().filter(|name| name.trim_end_matches(".gz").ends_with(".metadata.json"))?;
     let mut text = Vec::new();
-    content::open(job, file).ok()?.into_text(job)?.read_to_end(&mut text).ok()?;
+    content::open(context, file).ok()?.into_text(context)?.read_to_end(&mut text).ok()?;
     serde_json::from_slice(&text).ok().filter(|json: &Value| json.get("format-version").is_some())
 }
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::text::{self, Edges};
 use super::{Profile, arrow};
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{Outbox, ordered};
 use crate::base::settings::ReadOptions;
@@ -42,24 +42,29 @@ pub(crate) struct Profiled {
 
 impl Profiled {
     /// Reads all of the inputs. `first` numbers the first one.
-    pub(crate) fn of(job: &Job, threads: usize, inputs: &[Input], first: u64) -> Result<Self> {
-        let chunk_bytes = job.chunk_bytes.or(Some(CHUNK_BYTES));
-        let mut job = Job { cuts_anywhere: true, chunk_bytes, ..job.clone() };
-        let ReadOptions { encoding, on_error, .. } = job.read;
-        job.read = ReadOptions { encoding, on_error, ..ReadOptions::default() };
-        let (job, wanted) = (&job, &Fields::clone);
-        let mut morsels = Morsels::new(job, inputs, Some(wanted), TASK, &|_, _| Ok(()));
+    pub(crate) fn of(
+        context: &Context,
+        threads: usize,
+        inputs: &[Input],
+        first: u64,
+    ) -> Result<Self> {
+        let chunk_bytes = context.chunk_bytes.or(Some(CHUNK_BYTES));
+        let mut context = Context { cuts_anywhere: true, chunk_bytes, ..context.clone() };
+        let ReadOptions { encoding, on_error, .. } = context.read;
+        context.read = ReadOptions { encoding, on_error, ..ReadOptions::default() };
+        let (context, wanted) = (&context, &Fields::clone);
+        let mut morsels = Morsels::new(context, inputs, Some(wanted), TASK, &|_, _| Ok(()));
         let work = |morsel: Morsel, outbox: &Outbox<'_, '_, Self>| {
             // Tells this task's batches from those of any other task, here or on another machine.
             let mut batch = (outbox.task() as u64) << 32 ^ first.rotate_right(16);
             let mut found = Self::default();
             for (position, piece, _) in morsel.pieces {
                 let input = &inputs[position];
-                whole_pieces(job, input, piece, wanted, &mut |piece| {
+                whole_pieces(context, input, piece, wanted, &mut |piece| {
                     outbox.check()?;
                     match piece {
                         Whole::Json(chunk) => {
-                            found.add_text(job, (input, first + position as u64), chunk)
+                            found.add_text(context, (input, first + position as u64), chunk)
                         }
                         Whole::Batch(records) => {
                             let records: ArrayRef =
@@ -88,20 +93,20 @@ impl Profiled {
             found.edges.drain(..).for_each(|edges| edges.stitch(&mut found.root, &mut open));
             all.merge(found)
         };
-        ordered(threads, &job.monitor, || morsels.next(), work, commit)?;
+        ordered(threads, &context.monitor, || morsels.next(), work, commit)?;
         Ok(all)
     }
 
     fn add_text(
         &mut self,
-        job: &Job,
+        context: &Context,
         (input, number): (&Input, u64),
         mut chunk: JsonChunk,
     ) -> Result<()> {
         let attempt = |chunk: &JsonChunk| text::profile(chunk, number);
         // The sieve needs whole records, which only a cut between top-level values promises.
         let (root, edges, paths) = if chunk.start.is_empty() && chunk.end.is_empty() {
-            passes::checked(job, input, &mut chunk, |_, _| Ok(()), attempt)?
+            passes::checked(context, input, &mut chunk, |_, _| Ok(()), attempt)?
         } else {
             attempt(&chunk).map_err(|fault| passes::located(input, &chunk, *fault))?
         };

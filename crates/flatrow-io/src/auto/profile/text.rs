@@ -26,7 +26,7 @@ pub(super) struct Edges {
 
 /// Where a value stands.
 #[derive(Clone, Copy)]
-struct Spot {
+struct ValuePlace {
     depth: usize,
     /// Stands for the object around it.
     parent: u64,
@@ -72,7 +72,7 @@ impl Profiler<'_> {
                 _ => drop(self.value(
                     root,
                     parser,
-                    Spot { depth: 0, parent: 0, is_element: true },
+                    ValuePlace { depth: 0, parent: 0, is_element: true },
                 )?),
             }
         }
@@ -101,10 +101,10 @@ impl Profiler<'_> {
             let (parent, is_element) =
                 (self.identity(frame.offset), above.is_none_or(|it| !it.is_object));
             let objects = profile.objects.get_or_insert_default();
-            return self.members(objects, parser, Spot { depth, parent, is_element }, more);
+            return self.members(objects, parser, ValuePlace { depth, parent, is_element }, more);
         }
         let parent = above.map_or(0, |above| self.identity(above.offset));
-        let place = Spot { depth, parent, is_element: false };
+        let place = ValuePlace { depth, parent, is_element: false };
         let (len, result) =
             self.elements(profile.lists.get_or_insert_default(), parser, place, more);
         self.edges.before[depth] = len;
@@ -114,7 +114,12 @@ impl Profiler<'_> {
     /// Parses one value, and tells its kind as a [`Position`] counts it.
     #[expect(clippy::inline_always, reason = "scalars then need no call")]
     #[inline(always)]
-    fn value(&mut self, profile: &mut Profile, parser: &mut Parser<'_>, place: Spot) -> Parsed<u8> {
+    fn value(
+        &mut self,
+        profile: &mut Profile,
+        parser: &mut Parser<'_>,
+        place: ValuePlace,
+    ) -> Parsed<u8> {
         let byte = parser.peek();
         let start = parser.at;
         match byte {
@@ -150,12 +155,12 @@ impl Profiler<'_> {
         &mut self,
         objects: &mut Objects,
         mut parser: Parser<'_>,
-        place: Spot,
+        place: ValuePlace,
     ) -> Parsed<usize> {
         objects.count += 1;
         let parent = self.identity(self.chunk.position.offset + parser.at as u64);
         let more = parser.enter(b'}', place.depth)?;
-        self.members(objects, &mut parser, Spot { parent, ..place }, more).map(|()| parser.at)
+        self.members(objects, &mut parser, ValuePlace { parent, ..place }, more).map(|()| parser.at)
     }
 
     /// Here `place.parent` stands for the object itself.
@@ -165,10 +170,10 @@ impl Profiler<'_> {
         &mut self,
         objects: &mut Objects,
         parser: &mut Parser<'_>,
-        place: Spot,
+        place: ValuePlace,
         mut more: bool,
     ) -> Parsed<()> {
-        let below = Spot { depth: place.depth + 1, is_element: false, ..place };
+        let below = ValuePlace { depth: place.depth + 1, is_element: false, ..place };
         let mut previous = START;
         while more {
             let mut number = objects.keys.read(parser, previous, &mut self.name)?;
@@ -200,7 +205,12 @@ impl Profiler<'_> {
         Ok(objects.add(&String::from_utf8_lossy(&self.name)))
     }
 
-    fn list(&mut self, lists: &mut Lists, mut parser: Parser<'_>, place: Spot) -> Parsed<usize> {
+    fn list(
+        &mut self,
+        lists: &mut Lists,
+        mut parser: Parser<'_>,
+        place: ValuePlace,
+    ) -> Parsed<usize> {
         lists.count += 1;
         if place.is_element && lists.first.is_none() {
             let seen = (self.input, self.chunk.position.offset + parser.at as u64);
@@ -222,10 +232,11 @@ impl Profiler<'_> {
         &mut self,
         lists: &mut Lists,
         parser: &mut Parser<'_>,
-        place: Spot,
+        place: ValuePlace,
         more: bool,
     ) -> (u64, Parsed<()>) {
-        let (below, mut len) = (Spot { depth: place.depth + 1, is_element: true, ..place }, 0);
+        let (below, mut len) =
+            (ValuePlace { depth: place.depth + 1, is_element: true, ..place }, 0);
         let mut result = Ok(more);
         while let Ok(true) = result {
             let first = parser.peek();

@@ -23,7 +23,7 @@ use self::shapes::starts_with_header;
 use self::typed::Typed;
 use super::choices::{Choices, Flag, Goal};
 use super::profile::{Profile, Profiled};
-use crate::Job;
+use crate::base::context::Context;
 
 /// The state of choosing.
 #[derive(Clone)]
@@ -45,9 +45,9 @@ struct Chooser<'a> {
     left_out: Vec<Path>,
 }
 
-pub(crate) fn choose(job: &Job, profiled: Profiled, goal: Goal) -> Choices {
+pub(crate) fn choose(context: &Context, profiled: Profiled, goal: Goal) -> Choices {
     let mut chooser = Chooser {
-        typed: Typed::new(&job.options, &job.read),
+        typed: Typed::new(&context.options, &context.read),
         inputs: profiled.inputs,
         is_json: !profiled.has_columnar,
         is_mixed: profiled.has_columnar && profiled.has_json,

@@ -12,7 +12,7 @@ use super::cuts::{Cuts, OpenBrackets, last_line_start};
 use super::find_surroundings::surroundings;
 use super::split::{JsonChunk, Position, Splitter};
 use super::surroundings::Surroundings;
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::settings::OnError;
 use crate::storage::content::{Stream, counted};
@@ -35,12 +35,12 @@ impl Text {
         }
     }
 
-    pub(crate) fn load(self, job: &Job, input: &Input) -> Result<JsonChunk> {
+    pub(crate) fn load(self, context: &Context, input: &Input) -> Result<JsonChunk> {
         let (blob, range) = match self {
             Self::Loaded(chunk) => return Ok(chunk),
             Self::Lines(blob, range) => (blob, range),
         };
-        job.monitor.advance(range.end - range.start);
+        context.monitor.advance(range.end - range.start);
         let text = read(&blob, &range).map_err(|source| Error::io("read", &input.name, source))?;
         let position = Position::uncounted(range.start);
         Ok(JsonChunk {
@@ -61,21 +61,21 @@ fn read(blob: &Arc<dyn Blob>, range: &Range<u64>) -> std::io::Result<Vec<u8>> {
 
 /// Cuts a text where this job may.
 pub(super) fn splitter(
-    job: &Job,
+    context: &Context,
     stream: Stream,
     expected: u64,
     start: Position,
     has_top_level_rows: bool,
 ) -> Splitter<'_> {
-    let way = job.read.records_keys();
-    let cuts = match job.read.on_error {
-        _ if job.cuts_anywhere => Cuts::Anywhere,
+    let way = context.read.records_keys();
+    let cuts = match context.read.on_error {
+        _ if context.cuts_anywhere => Cuts::Anywhere,
         _ if has_top_level_rows => Cuts::TopLevel,
-        OnError::Fail if !job.read.needs_surroundings() => Cuts::OutsideRecords(way),
+        OnError::Fail if !context.read.needs_surroundings() => Cuts::OutsideRecords(way),
         // To be skipped or looked into, what lies beside the records must be in one piece.
         _ => Cuts::OnTheWay(way),
     };
-    Splitter::new(stream, cuts, job.chunk_bytes.unwrap_or(CHUNK_BYTES), expected, start)
+    Splitter::new(stream, cuts, context.chunk_bytes.unwrap_or(CHUNK_BYTES), expected, start)
 }
 
 pub(crate) enum Texts<'a> {
@@ -85,26 +85,26 @@ pub(crate) enum Texts<'a> {
 }
 
 impl<'a> Texts<'a> {
-    pub(crate) fn of_stream(job: &'a Job, input: &Input, stream: Stream) -> Result<Self> {
-        let around = surroundings(job, input)?;
+    pub(crate) fn of_stream(context: &'a Context, input: &Input, stream: Stream) -> Result<Self> {
+        let around = surroundings(context, input)?;
         let has_top_level_rows = around.as_ref().is_some_and(|around| around.has_top_level_rows);
         Ok(Self::Split(
-            splitter(job, stream, input.size, Position::START, has_top_level_rows),
+            splitter(context, stream, input.size, Position::START, has_top_level_rows),
             around,
         ))
     }
 
     /// Skipped records each need their line, so then lines are counted all along. Surroundings
     /// are known for the cuts of a stream.
-    pub(crate) fn of_file(job: &'a Job, input: &Input, reader: BlobReader) -> Result<Self> {
-        if job.read.on_error == OnError::Fail && !job.read.needs_surroundings() {
+    pub(crate) fn of_file(context: &'a Context, input: &Input, reader: BlobReader) -> Result<Self> {
+        if context.read.on_error == OnError::Fail && !context.read.needs_surroundings() {
             Ok(Self::Lines(reader))
         } else {
-            Self::of_stream(job, input, counted(reader, job))
+            Self::of_stream(context, input, counted(reader, context))
         }
     }
 
-    pub(crate) fn next(&mut self, job: &'a Job) -> std::io::Result<Option<Text>> {
+    pub(crate) fn next(&mut self, context: &'a Context) -> std::io::Result<Option<Text>> {
         let BlobReader { blob, offset } = match self {
             Self::Split(splitter, around) => {
                 let surrounded = |chunk| JsonChunk { surroundings: around.clone(), ..chunk };
@@ -112,7 +112,7 @@ impl<'a> Texts<'a> {
             }
             Self::Lines(reader) => reader,
         };
-        let (start, goal) = (*offset, *offset + job.chunk_bytes.unwrap_or(CHUNK_BYTES) as u64);
+        let (start, goal) = (*offset, *offset + context.chunk_bytes.unwrap_or(CHUNK_BYTES) as u64);
         let mut end = (goal >= blob.size()).then(|| blob.size());
         for look in LOOKS {
             if end.is_none() {
@@ -124,12 +124,12 @@ impl<'a> Texts<'a> {
             *offset = end;
             return Ok((start < end).then(|| Text::Lines(blob.clone(), start..end)));
         }
-        let rest = counted(BlobReader { blob: blob.clone(), offset: start }, job);
+        let rest = counted(BlobReader { blob: blob.clone(), offset: start }, context);
         *self = Self::Split(
-            splitter(job, rest, blob.size() - start, Position::uncounted(start), false),
+            splitter(context, rest, blob.size() - start, Position::uncounted(start), false),
             None,
         );
-        self.next(job)
+        self.next(context)
     }
 }
 

@@ -9,28 +9,29 @@ use super::records::Records;
 use super::rewrite::header::Header;
 use super::split::Position;
 use super::surroundings::Surroundings;
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::storage::content::{self, Stream};
 use crate::storage::input::Input;
 
 /// The surroundings of an input's records. They are found once, for all passes.
-pub(super) fn surroundings(job: &Job, input: &Input) -> Result<Option<Arc<Surroundings>>> {
-    if !job.read.needs_surroundings() {
+pub(super) fn surroundings(context: &Context, input: &Input) -> Result<Option<Arc<Surroundings>>> {
+    if !context.read.needs_surroundings() {
         return Ok(None);
     }
     if let Some(known) = input.surroundings.get() {
         return Ok(Some(known.clone()));
     }
-    let mut found = Surroundings::new(&job.read);
-    if job.read.header_row {
+    let mut found = Surroundings::new(&context.read);
+    if context.read.header_row {
         found.has_top_level_rows =
-            job.read.records_keys().is_empty() && starts_with_a_row(open(job, input)?);
-        found.first_row = first_row(job, input, found.has_top_level_rows)?;
+            context.read.records_keys().is_empty() && starts_with_a_row(open(context, input)?);
+        found.first_row = first_row(context, input, found.has_top_level_rows)?;
     }
     if found.wants_members() {
         // The cuts are those of every later pass, as they depend on the text alone.
-        let mut chunks = splitter(job, open(job, input)?, input.size, Position::START, false);
+        let mut chunks =
+            splitter(context, open(context, input)?, input.size, Position::START, false);
         while let Some(chunk) =
             chunks.next().map_err(|source| Error::io("read", &input.name, source))?
         {
@@ -40,9 +41,9 @@ pub(super) fn surroundings(job: &Job, input: &Input) -> Result<Option<Arc<Surrou
     Ok(Some(input.surroundings.get_or_init(|| Arc::new(found)).clone()))
 }
 
-fn open(job: &Job, input: &Input) -> Result<Stream> {
-    content::open(job, input)?
-        .into_text(job)
+fn open(context: &Context, input: &Input) -> Result<Stream> {
+    content::open(context, input)?
+        .into_text(context)
         .ok_or_else(|| Cause::Changed(input.name.clone()).into())
 }
 
@@ -57,16 +58,16 @@ fn starts_with_a_row(stream: Stream) -> bool {
 
 /// The first record as a header. Nothing before it can be skipped.
 fn first_row(
-    job: &Job,
+    context: &Context,
     input: &Input,
     has_top_level_rows: bool,
 ) -> Result<Option<(u64, Arc<Header>)>> {
     let mut chunks =
-        splitter(job, open(job, input)?, input.size, Position::START, has_top_level_rows);
+        splitter(context, open(context, input)?, input.size, Position::START, has_top_level_rows);
     while let Some(chunk) =
         chunks.next().map_err(|source| Error::io("read", &input.name, source))?
     {
-        let mut records = Records::new(&chunk, job.read.records_keys());
+        let mut records = Records::new(&chunk, context.read.records_keys());
         records.has_top_level_rows = has_top_level_rows;
         let located =
             |at: usize| place(input, chunk.position.after(&chunk.text[..at.min(chunk.text.len())]));

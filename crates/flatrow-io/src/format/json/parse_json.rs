@@ -9,7 +9,7 @@ use super::column::ColumnBuilder;
 use super::decode::Decoder;
 use super::observe::Observer;
 use super::rewrite::Rewriter;
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::tokenizer::Parser;
 use crate::base::tokenizer::fault::{Fault, Parsed};
@@ -39,19 +39,19 @@ pub(crate) fn route(fields: &Fields, path: &Path) -> Result<Route> {
 
 /// Notes what the texts of a batch hold. Bad ones leave no trace.
 pub(crate) fn observe(
-    job: &Job,
+    context: &Context,
     route: &Route,
     batch: &RecordBatch,
     shape: &mut Shape,
     seen: &mut Seen,
 ) -> Result<Faults> {
-    let (mut faults, mut rewriter) = (Faults::new(), rewriter(job, route));
+    let (mut faults, mut rewriter) = (Faults::new(), rewriter(context, route));
     edit(route, batch, &mut |texts, owners| {
         faults = each_text(&route.end, texts, owners, |_, parser| {
             let mut trial = *parser;
             trial.skip(0).and_then(|()| trial.end())?;
             rewriter.read(parser, None, |parser| {
-                let mut observer = Observer::new(&job.read, *seen);
+                let mut observer = Observer::new(&context.read, *seen);
                 seen.1 += parser.text.len() as u64;
                 observer.value(shape, parser, 0)
             })
@@ -63,12 +63,12 @@ pub(crate) fn observe(
 
 /// The batch with the texts parsed into `column`. It is sound only if there are no faults.
 pub(crate) fn decode(
-    job: &Job,
+    context: &Context,
     route: &Route,
     batch: &RecordBatch,
     mut column: ColumnBuilder,
 ) -> Result<(RecordBatch, Faults)> {
-    let (mut faults, mut rewriter) = (Faults::new(), rewriter(job, route));
+    let (mut faults, mut rewriter) = (Faults::new(), rewriter(context, route));
     let batch = edit(route, batch, &mut |texts, owners| {
         faults = each_text(&route.end, texts, owners, |row, parser| {
             rewriter.read(parser, None, |parser| {
@@ -81,8 +81,8 @@ pub(crate) fn decode(
     Ok((batch, faults))
 }
 
-fn rewriter(job: &Job, route: &Route) -> Rewriter {
-    Rewriter::of_values(job, Hint::of(job).at(&route.path))
+fn rewriter(context: &Context, route: &Route) -> Rewriter {
+    Rewriter::of_values(context, Hint::of(context).at(&route.path))
 }
 
 /// Parses each text that a record shows. Blank text counts as null.

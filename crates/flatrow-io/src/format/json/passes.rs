@@ -16,7 +16,7 @@ use super::other_files;
 use super::records::{Around, Records};
 use super::rewrite::Rewriter;
 use super::split::{JsonChunk, Position};
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Place, Result};
 use crate::base::report::{Reject, Tally};
 use crate::base::tokenizer::Parser;
@@ -46,28 +46,29 @@ pub(crate) fn located(input: &Input, chunk: &JsonChunk, fault: Fault) -> Error {
 
 /// Takes the bad records out of a chunk, or fails at the first.
 fn sift(
-    job: &Job,
+    context: &Context,
     input: &Input,
     chunk: &mut JsonChunk,
     check: impl FnMut(&mut Parser<'_>, Around<'_>) -> Parsed<()>,
 ) -> Result<Vec<Reject>> {
-    let skipped = take_out_bad_records(chunk, job.read.records_keys(), job.read.on_error, check)
-        .map_err(|bad| {
-            let is_first = chunk.position.offset == 0 && bad.fault.kind == FaultKind::Syntax;
-            if let Some(cause) = other_files::explain(input, &chunk.text).filter(|_| is_first) {
-                return Cause::Input { name: input.name.clone(), cause };
-            }
-            let remedy = match bad.fault.kind {
-                FaultKind::Misfit => "; update the schema, or use --on-error skip",
-                FaultKind::Syntax | FaultKind::Unfit | FaultKind::Limit => "",
-            };
-            let (place, cause) = (place(input, bad.position), bad.fault.cause + remedy);
-            if bad.fault.kind == FaultKind::Unfit {
-                Cause::Unfit { place, cause }
-            } else {
-                Cause::Record { place, cause }
-            }
-        })?;
+    let skipped =
+        take_out_bad_records(chunk, context.read.records_keys(), context.read.on_error, check)
+            .map_err(|bad| {
+                let is_first = chunk.position.offset == 0 && bad.fault.kind == FaultKind::Syntax;
+                if let Some(cause) = other_files::explain(input, &chunk.text).filter(|_| is_first) {
+                    return Cause::Input { name: input.name.clone(), cause };
+                }
+                let remedy = match bad.fault.kind {
+                    FaultKind::Misfit => "; update the schema, or use --on-error skip",
+                    FaultKind::Syntax | FaultKind::Unfit | FaultKind::Limit => "",
+                };
+                let (place, cause) = (place(input, bad.position), bad.fault.cause + remedy);
+                if bad.fault.kind == FaultKind::Unfit {
+                    Cause::Unfit { place, cause }
+                } else {
+                    Cause::Record { place, cause }
+                }
+            })?;
     Ok(skipped
         .into_iter()
         .map(|bad| Reject {
@@ -106,15 +107,15 @@ fn read_parts(
 
 /// What a chunk holds.
 pub(crate) fn observe(
-    job: &Job,
+    context: &Context,
     hint: &Arc<Hint>,
     (input, number): (&Input, u64),
     mut chunk: JsonChunk,
 ) -> Result<Survey> {
     let attempt = |chunk: &JsonChunk| -> Parsed<Survey> {
-        let mut records = Records::new(chunk, job.read.records_keys());
-        let mut observer = Observer::new(&job.read, (number, chunk.position.offset));
-        let (mut rewriter, mut shapes) = (Rewriter::of_records(job, hint), [None, None]);
+        let mut records = Records::new(chunk, context.read.records_keys());
+        let mut observer = Observer::new(&context.read, (number, chunk.position.offset));
+        let (mut rewriter, mut shapes) = (Rewriter::of_records(context, hint), [None, None]);
         let mut see = |part: RecordPart, parser: &mut Parser<'_>, observer: &mut Observer| {
             // What a path names among the wrapper's fields depends on the keys of all records.
             let hint = Some(hint).filter(|_| part == RecordPart::Record);
@@ -148,17 +149,21 @@ pub(crate) fn observe(
             ..Survey::default()
         })
     };
-    let mut rewriter = Rewriter::of_records(job, hint);
+    let mut rewriter = Rewriter::of_records(context, hint);
     let check = |parser: &mut Parser<'_>, around: Around<'_>| {
         read_parts(&mut rewriter, (parser, around), |_, _| Ok(()))
     };
-    checked(job, input, &mut chunk, check, attempt)
+    checked(context, input, &mut chunk, check, attempt)
 }
 
 /// Where each record of a chunk is, after checking it.
-pub(crate) fn spans(job: &Job, input: &Input, chunk: &mut JsonChunk) -> Result<Vec<Range<usize>>> {
+pub(crate) fn spans(
+    context: &Context,
+    input: &Input,
+    chunk: &mut JsonChunk,
+) -> Result<Vec<Range<usize>>> {
     checked(
-        job,
+        context,
         input,
         chunk,
         |_, _| Ok(()),
@@ -175,7 +180,7 @@ pub(crate) fn spans(job: &Job, input: &Input, chunk: &mut JsonChunk) -> Result<V
 
 /// Runs a pass that keeps no state, again after sifting if it fails.
 pub(crate) fn checked<T>(
-    job: &Job,
+    context: &Context,
     input: &Input,
     chunk: &mut JsonChunk,
     check: impl FnMut(&mut Parser<'_>, Around<'_>) -> Parsed<()>,
@@ -186,7 +191,7 @@ pub(crate) fn checked<T>(
     {
         return Ok(result);
     }
-    sift(job, input, chunk, check)?;
+    sift(context, input, chunk, check)?;
     attempt(chunk).map_err(|fault| located(input, chunk, *fault))
 }
 
@@ -216,7 +221,7 @@ fn decode(
 
 /// Decodes chunks into batches. It is kept from chunk to chunk, with the key order that it learnt.
 pub(crate) struct ChunkDecoder<'a> {
-    job: &'a Job,
+    context: &'a Context,
     trust: Trust,
     record: FieldRef,
     wanted: DataType,
@@ -226,23 +231,27 @@ pub(crate) struct ChunkDecoder<'a> {
 
 impl<'a> ChunkDecoder<'a> {
     pub(crate) fn new(
-        job: &'a Job,
+        context: &'a Context,
         trust: Trust,
         fields: &Fields,
         wanted: &Fields,
     ) -> Result<Self> {
         let record = Arc::new(Field::new_struct("record", fields.clone(), true));
         let wanted = DataType::Struct(wanted.clone());
-        let (root, rewriter) =
-            (column(&record, &wanted, Path::default())?, Rewriter::of_records(job, &Hint::of(job)));
-        let mut reader = Self { job, trust, record, wanted, root, rewriter };
+        let (root, rewriter) = (
+            column(&record, &wanted, Path::default())?,
+            Rewriter::of_records(context, &Hint::of(context)),
+        );
+        let mut reader = Self { context, trust, record, wanted, root, rewriter };
         reader.doubt_dates();
         Ok(reader)
     }
 
     /// Where the first records had only nulls, a date shows a guess to be wrong.
     fn doubt_dates(&mut self) {
-        if self.trust == Trust::Guessed && (self.job.read.dates || self.job.read.unwrap.is_some()) {
+        if self.trust == Trust::Guessed
+            && (self.context.read.dates || self.context.read.unwrap.is_some())
+        {
             self.root.doubt_dates();
         }
     }
@@ -266,7 +275,7 @@ impl<'a> ChunkDecoder<'a> {
         }
         let fresh = || column(&self.record, &self.wanted, Path::default());
         let (mut trial, saved) = (fresh()?, self.trust == Trust::Saved);
-        let rejects = sift(self.job, input, &mut chunk, |parser, around| {
+        let rejects = sift(self.context, input, &mut chunk, |parser, around| {
             read_parts(&mut self.rewriter, (parser, around), |part, parser| {
                 // Only a saved schema makes a misfit a bad record. Each trial overwrites the last.
                 if saved {
@@ -296,7 +305,7 @@ impl<'a> ChunkDecoder<'a> {
         tally: &mut Tally,
         emit: &mut dyn FnMut(RecordBatch, Origin<'_>) -> Result<()>,
     ) -> Result<Parsed<()>> {
-        let mut records = Records::new(chunk, self.job.read.records_keys());
+        let mut records = Records::new(chunk, self.context.read.records_keys());
         let (mut passed, mut starts, width) = (*emitted, Vec::new(), self.root.width());
         loop {
             let (from, mut decoder) = (records.parser.at, Decoder::default());

@@ -12,8 +12,8 @@ use flatrow::{Notice, Path};
 use self::shaped::was_rewritten;
 use super::hint::{Hint, Reading};
 use super::shape::{BOOL, FRACTION, HUGE, LARGE, Object, SMALL, STRING, Shape};
-use crate::Job;
 use crate::base::caveat::Caveats;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 
 /// The decisions behind resolved fields.
@@ -76,8 +76,8 @@ const WORDING: [(Decision, &str, &str); 8] = [
 ];
 
 impl Findings {
-    pub(crate) fn new(job: &Job) -> Self {
-        Self { dates: job.read.dates, ..Self::default() }
+    pub(crate) fn new(context: &Context) -> Self {
+        Self { dates: context.read.dates, ..Self::default() }
     }
 
     /// Fails if the options cannot be followed on the fields that were resolved.

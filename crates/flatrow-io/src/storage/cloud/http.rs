@@ -14,12 +14,12 @@ use super::patience::{Backoff, Host, Unanswered, is_passing, retries};
 use super::store::version;
 use super::transport::Connector;
 use super::{client, failure, refusal, wait};
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::storage::input::Input;
 use crate::storage::local::Spool;
 
-pub(super) fn input(job: &Job, url: &Url) -> Result<Input> {
+pub(super) fn input(context: &Context, url: &Url) -> Result<Input> {
     let name = url.name();
     let file = url.key.rsplit('/').find(|segment| !segment.is_empty()).unwrap_or("index");
     let store = HttpBuilder::new()
@@ -35,7 +35,7 @@ pub(super) fn input(job: &Job, url: &Url) -> Result<Input> {
     let (probe, first_byte) =
         (store.clone(), GetOptions { range: Some((0..1).into()), ..GetOptions::default() });
     let probed =
-        wait(&job.monitor, async move { probe.get_opts(&Key::default(), first_byte).await })?;
+        wait(&context.monitor, async move { probe.get_opts(&Key::default(), first_byte).await })?;
     // A server that is out of reach or out of order has had its retries.
     if let Err(error) = &probed
         && is_outage(error)
@@ -52,13 +52,15 @@ pub(super) fn input(job: &Job, url: &Url) -> Result<Input> {
             let object = Object::new(
                 store,
                 Key::default(),
-                &job.monitor,
+                &context.monitor,
                 (url.text.clone(), url.identity()),
                 None,
             );
             Ok(Input::new(name, vec![file.to_owned()], meta.size, version(&meta), object))
         }
-        None => download(job, url).map(|spool| spool.into_input(&name, file, Some(url.identity()))),
+        None => {
+            download(context, url).map(|spool| spool.into_input(&name, file, Some(url.identity())))
+        }
     }
 }
 
@@ -69,9 +71,9 @@ enum Attempt {
     Failed(io::Error),
 }
 
-fn download(job: &Job, url: &Url) -> Result<Spool> {
+fn download(context: &Context, url: &Url) -> Result<Spool> {
     let (client, url) = (client(reqwest::redirect::Policy::default())?, url.clone());
-    wait(&job.monitor, async move {
+    wait(&context.monitor, async move {
         let (host, mut backoff) = (Host::default(), Backoff::new());
         loop {
             match attempt(&client, &url, &host).await? {

@@ -5,7 +5,7 @@ use futures::{StreamExt, TryStreamExt};
 use super::failure::NOT_ALLOWED;
 use super::locate::Service;
 use super::{Store, failure, keys, wait};
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::storage::input::Input;
 use crate::storage::list::{Pattern, is_pattern};
@@ -63,7 +63,7 @@ impl Store {
     }
 
     /// What the URL names: an object, else a folder, else the matches of a pattern.
-    pub(super) fn inputs(&self, job: &Job) -> Result<Vec<Input>> {
+    pub(super) fn inputs(&self, context: &Context) -> Result<Vec<Input>> {
         let key = self.url.key.as_str();
         let object = (!key.is_empty() && !key.ends_with('/')).then(|| self.object(key));
         let object = match object {
@@ -109,7 +109,7 @@ impl Store {
         }
         let mut folder = self.clone();
         folder.url.key = names[..plain].join("/");
-        table_format::mark(job, (&self.url.name(), is_glob), &mut found, tables, &folder)?;
+        table_format::mark(context, (&self.url.name(), is_glob), &mut found, tables, &folder)?;
         Ok(found)
     }
 

@@ -28,19 +28,19 @@ use self::failure::{failure, refusal};
 use self::locate::{Service, Url};
 pub(crate) use self::store::Store;
 use super::input::Input;
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::monitor::Monitor;
 
 /// The inputs at a URL.
-pub(crate) fn list(job: &Job, text: &str) -> Result<Vec<Input>> {
+pub(crate) fn list(context: &Context, text: &str) -> Result<Vec<Input>> {
     let url = Url::parse(text)?;
     match &url.service {
         Service::Cosmos { account } => {
-            Ok(vec![cosmos::fetch(job, &cosmos::Container::at(account, &url.key)?)?])
+            Ok(vec![cosmos::fetch(context, &cosmos::Container::at(account, &url.key)?)?])
         }
-        Service::Http => http::input(job, &url).map(|input| vec![input]),
-        _ => Store::connect(job, url)?.inputs(job),
+        Service::Http => http::input(context, &url).map(|input| vec![input]),
+        _ => Store::connect(context, url)?.inputs(context),
     }
 }
 
@@ -50,14 +50,14 @@ pub(crate) fn identity(text: &str) -> Option<String> {
 }
 
 /// The object at a URL, which is never a folder or a pattern.
-pub(crate) fn find(job: &Job, text: &str, known: &mut Option<Store>) -> Result<Input> {
+pub(crate) fn find(context: &Context, text: &str, known: &mut Option<Store>) -> Result<Input> {
     let url = Url::parse(text)?;
     if url.service == Service::Http {
-        return http::input(job, &url);
+        return http::input(context, &url);
     }
     let store = match known.take() {
         Some(store) if store.serves(&url) => store,
-        _ => Store::connect(job, url.clone())?,
+        _ => Store::connect(context, url.clone())?,
     };
     known.insert(store).object(&url.key)
 }

@@ -11,7 +11,7 @@ use super::locate::Url;
 use super::small::Shelf;
 use super::upload::Upload;
 use super::{credentials, failure, keys, wait};
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::monitor::Monitor;
 use crate::storage::input::Input;
@@ -33,14 +33,14 @@ pub(super) fn version(meta: &ObjectMeta) -> String {
 }
 
 impl Store {
-    pub(crate) fn open(job: &Job, text: &str) -> Result<Self> {
-        Self::connect(job, Url::parse(text)?)
+    pub(crate) fn open(context: &Context, text: &str) -> Result<Self> {
+        Self::connect(context, Url::parse(text)?)
     }
 
-    pub(super) fn connect(job: &Job, url: Url) -> Result<Self> {
+    pub(super) fn connect(context: &Context, url: Url) -> Result<Self> {
         Ok(Self {
-            client: credentials::connect(&url, job.instance_identity)?,
-            monitor: job.monitor.clone(),
+            client: credentials::connect(&url, context.instance_identity)?,
+            monitor: context.monitor.clone(),
             url,
             shelf: Arc::default(),
         })

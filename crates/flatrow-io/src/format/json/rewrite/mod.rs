@@ -10,7 +10,7 @@ use std::sync::Arc;
 use flatrow::internal::write_json_string;
 
 use self::header::Header;
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::settings::Unwrap;
 use crate::base::tokenizer::Parser;
 use crate::base::tokenizer::fault::Parsed;
@@ -32,14 +32,14 @@ pub(crate) struct Rewriter {
 }
 
 impl Rewriter {
-    pub(crate) fn of_records(job: &Job, hint: &Arc<Hint>) -> Self {
-        Self { is_record: true, ..Self::of_values(job, Some(hint)) }
+    pub(crate) fn of_records(context: &Context, hint: &Arc<Hint>) -> Self {
+        Self { is_record: true, ..Self::of_values(context, Some(hint)) }
     }
 
     /// For the values at the path of `hint`.
-    pub(crate) fn of_values(job: &Job, hint: Option<&Arc<Hint>>) -> Self {
+    pub(crate) fn of_values(context: &Context, hint: Option<&Arc<Hint>>) -> Self {
         let hint = hint.filter(|hint| hint.has_list_rules()).cloned();
-        Self { unwrap: job.read.unwrap, hint, ..Self::default() }
+        Self { unwrap: context.read.unwrap, hint, ..Self::default() }
     }
 
     /// Passes one value, and lets `read` parse it as rewritten. A fault that is not one of syntax

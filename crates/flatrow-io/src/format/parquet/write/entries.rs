@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, Hasher};
 
 use foldhash::fast::RandomState;
 
-use super::hash_table::{BLOCK, HashTable, Vacancy, prefetch};
+use super::hash_table::{BLOCK, HashTable, Hashed, prefetch};
 use crate::base::short_text::{Head, SHORT, Text};
 
 /// A value of four or eight bytes.
@@ -30,7 +30,7 @@ impl<T: Word> Words<T> {
 
     /// Appends each value's number.
     pub(super) fn intern(&mut self, picked: &[T], ids: &mut Vec<u32>) {
-        let (start, mut places) = (ids.len(), [Vacancy::default(); BLOCK]);
+        let (start, mut places) = (ids.len(), [Hashed::default(); BLOCK]);
         ids.resize(start + picked.len(), 0);
         for (block, ids) in picked.chunks(BLOCK).zip(ids[start..].chunks_mut(BLOCK)) {
             self.prepare(block.len());
@@ -128,7 +128,7 @@ impl Texts {
     ) {
         let start = ids.len();
         ids.resize(start + positions.len(), 0);
-        let mut places = [Vacancy::default(); BLOCK];
+        let mut places = [Hashed::default(); BLOCK];
         let mut values = [(Text::default(), Head::default()); BLOCK];
         let mut mostly_new = false;
         for (positions, ids) in positions.chunks(BLOCK).zip(ids[start..].chunks_mut(BLOCK)) {

@@ -46,7 +46,7 @@ impl HashTable {
         if present + more > CROWDED * self.buckets.len() {
             *self = Self::sized((present + more).max(2 * CROWDED * self.buckets.len()));
         }
-        let mut places = [Vacancy::default(); BLOCK];
+        let mut places = [Hashed::default(); BLOCK];
         for start in (self.known..present).step_by(BLOCK) {
             let (mut probe, block) = (self.probe(), start..present.min(start + BLOCK));
             for (place, number) in places.iter_mut().zip(block.clone()) {
@@ -75,10 +75,10 @@ impl Probe<'_> {
     /// Where to look for a hash. It starts to fetch the bucket.
     #[expect(clippy::cast_possible_truncation, reason = "each half of the hash has its use")]
     #[inline(always)]
-    pub(super) fn place(&self, hash: u64) -> Vacancy {
+    pub(super) fn place(&self, hash: u64) -> Hashed {
         let bucket = (((hash >> 32) * self.buckets.len() as u64) >> 32) as u32;
         prefetch(self.buckets, bucket as usize);
-        Vacancy { bucket, tag: (hash as u32 | USED) & !self.numbers }
+        Hashed { bucket, tag: (hash as u32 | USED) & !self.numbers }
     }
 
     /// One bit for each slot of the bucket that has this tag.
@@ -95,7 +95,7 @@ impl Probe<'_> {
 
     /// The entry at a place, most likely. If there is none, it is 0 or another entry.
     #[inline(always)]
-    pub(super) fn likely(&self, place: Vacancy) -> u32 {
+    pub(super) fn likely(&self, place: Hashed) -> u32 {
         let bucket = &self.buckets[place.bucket as usize];
         self.number(bucket, self.matches(bucket, place.tag))
     }
@@ -105,7 +105,7 @@ impl Probe<'_> {
     #[inline(always)]
     pub(super) fn find_or_add(
         &mut self,
-        place: Vacancy,
+        place: Hashed,
         next: usize,
         is_same: impl Fn(usize) -> bool,
     ) -> u32 {
@@ -132,7 +132,7 @@ impl Probe<'_> {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Vacancy {
+pub(super) struct Hashed {
     bucket: u32,
     tag: u32,
 }

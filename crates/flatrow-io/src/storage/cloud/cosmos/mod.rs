@@ -20,7 +20,7 @@ use self::pages::Pages;
 use super::credentials::variable;
 use super::locate::is_name;
 use super::wait;
-use crate::Job;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::lock;
 use crate::storage::input::Input;
@@ -115,9 +115,9 @@ struct Page<'a> {
 }
 
 /// All documents, as one input.
-pub(crate) fn fetch(job: &Job, container: &Container) -> Result<Input> {
+pub(crate) fn fetch(context: &Context, container: &Container) -> Result<Input> {
     let reader = RangeReader { client: Client::new(container)?, pages: Mutex::new(Pages::new()?) };
-    let reader = wait(&job.monitor, async move {
+    let reader = wait(&context.monitor, async move {
         let ranges = futures::stream::iter(reader.all_ranges().await?.into_iter().enumerate());
         ranges
             .map(Ok)

@@ -1,0 +1,63 @@
+//! Settles the format of an output, and opens the file for skipped records.
+
+use std::path::{Path, PathBuf};
+
+use crate::base::context::Context;
+use crate::base::error::{Error, Result};
+use crate::base::settings::Format;
+use crate::storage::input::Input;
+use crate::storage::list::list;
+use crate::storage::output::Output;
+use crate::storage::paths::{check_distinct, is_stream};
+
+impl Context {
+    /// Checks the settings, then finds the inputs.
+    pub(crate) fn inputs(&self, named: &[PathBuf]) -> Result<Vec<Input>> {
+        self.check().and_then(|()| list(self, named))
+    }
+
+    /// The format of a single output.
+    pub(crate) fn format_of(&self, output: &Path) -> Result<Format> {
+        if self.write.keep_going {
+            return Err(Error::usage(
+                "--keep-going applies to a folder of outputs; end -o in /, or use --on-error skip",
+            ));
+        }
+        self.write.check_single()?;
+        let by_name = || {
+            Format::of_extension(
+                Path::new(&crate::base::address::display(output)).extension()?.to_str()?,
+            )
+        };
+        let format =
+            self.write.format.or_else(by_name).or(is_stream(output).then_some(Format::Csv));
+        let format = format.ok_or_else(|| {
+            Error::usage(format!(
+                "cannot tell a format from {}; end it in .parquet, .csv, .tsv, .ndjson or .arrow, give \
+                 --format, or end it in / for a folder",
+                crate::base::address::display(output)
+            ))
+        })?;
+        self.write.check(format).map(|()| format)
+    }
+
+    /// The format of the files in a folder.
+    pub(crate) fn folder_format(&self) -> Result<Format> {
+        let format = self.write.format.unwrap_or(Format::Parquet);
+        self.write.check(format).map(|()| format)
+    }
+
+    /// Opens the rejects file, if there is one, after checking that nothing read is overwritten.
+    pub(crate) fn open_rejects<'a>(
+        &self,
+        outputs: &[PathBuf],
+        inputs: impl IntoIterator<Item = &'a Input>,
+    ) -> Result<Option<Output>> {
+        let outputs = || outputs.iter().chain(&self.read.rejects).map(PathBuf::as_path);
+        check_distinct(outputs(), inputs)?;
+        if let Some(schema) = self.read.schema.as_ref().filter(|schema| schema.is_file()) {
+            check_distinct(outputs(), &list(self, std::slice::from_ref(schema))?)?;
+        }
+        self.read.rejects.as_deref().map(|path| Output::open(self, path)).transpose()
+    }
+}
