@@ -37,6 +37,7 @@ mod pipeline;
 mod scan;
 mod schema;
 mod storage;
+mod table;
 
 pub use self::base::error::{Error, ErrorKind};
 pub use self::base::monitor::{Monitor, Phase, Progress};

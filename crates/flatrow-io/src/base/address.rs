@@ -59,14 +59,6 @@ pub fn redact(message: &str) -> String {
     words.collect()
 }
 
-#[cfg(not(feature = "cloud"))]
-pub(crate) fn unsupported(path: &Path) -> crate::base::error::Error {
-    crate::base::error::Error::usage(format!(
-        "{} is a URL, and this build has no `cloud` feature; build with it",
-        display(path)
-    ))
-}
-
 #[cfg(test)]
 mod tests {
     use super::redact;

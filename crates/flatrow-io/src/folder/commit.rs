@@ -4,13 +4,15 @@ use std::collections::HashSet;
 
 use flatrow::internal::{listing, notice};
 
+use super::contents::file_if_any;
 use super::manifest::Receipt;
-use super::{Folder, Outcome, Stage, place};
+use super::{Folder, Outcome, Stage};
 use crate::base::error::{Error, Result};
 use crate::base::parallel::with_stack;
 use crate::format::sink::Sink;
 use crate::pipeline::conversion::{Conversion, Shaper};
 use crate::pipeline::summary::Summary;
+use crate::storage::input::read_through;
 use crate::storage::output::Output;
 
 impl Folder {
@@ -59,7 +61,8 @@ impl Folder {
     /// Removes the outputs that these new ones supersede, and saves the manifest. `change` says what
     /// is new if some of those no longer matched.
     fn record(&mut self, receipts: Vec<Receipt>, change: &str) -> Result<()> {
-        self.place.sync(receipts.iter().map(|receipt| receipt.output.as_str()))?;
+        self.storage
+            .sync(&receipts.iter().map(|receipt| receipt.output.as_str()).collect::<Vec<_>>())?;
         let written: HashSet<_> = receipts.iter().map(|receipt| &receipt.output).collect();
         let superseded =
             self.superseded.iter().filter(|(position, _)| !self.failures.contains_key(position));
@@ -91,16 +94,17 @@ impl Folder {
                 needless.push(receipt.output);
             }
         }
-        self.place.remove(&needless)?;
-        self.manifest.save(&self.place)
+        self.storage.remove(&needless)?;
+        self.manifest.save(&*self.storage)
     }
 
     /// The rejects file holds the skipped records of every output, whichever run wrote it.
     fn collect_rejects(&self) -> Result<()> {
         let Some(mut all) = self.context.open_rejects(&[], &[])? else { return Ok(()) };
         for receipt in self.manifest.outputs.iter().filter(|receipt| receipt.rejected > 0) {
-            if let Some(file) = self.place.file(&Receipt::rejects_of(&receipt.output))? {
-                place::read(&file, |bytes| all.put(bytes))?;
+            if let Some(file) = file_if_any(&*self.storage, &Receipt::rejects_of(&receipt.output))?
+            {
+                read_through(&file, |bytes| all.put(bytes))?;
             }
         }
         Output::commit_all(vec![all], &self.context.monitor)

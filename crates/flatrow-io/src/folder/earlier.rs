@@ -16,8 +16,8 @@ use super::step::{Handle, Task};
 use crate::base::address::url;
 use crate::base::error::Result;
 use crate::base::settings::Format;
+use crate::storage::Finder;
 use crate::storage::input::Input;
-use crate::storage::list::Finder;
 
 impl Folder {
     /// Whether an output belongs to no member, and is to stay.

@@ -14,8 +14,8 @@ use super::recognise::{Claim, Member, fingerprint, local_file};
 use super::stems::input_key;
 use crate::base::address::url;
 use crate::base::error::Result;
+use crate::storage::glob::{Pattern, is_pattern, split_pattern};
 use crate::storage::identity::{below, identity, local_path};
-use crate::storage::list::{Pattern, is_pattern, split_pattern};
 
 /// The outputs whose input is gone, each by its stem and its input's identity.
 #[derive(Debug, Default)]

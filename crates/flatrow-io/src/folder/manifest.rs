@@ -13,7 +13,7 @@ use flatrow::{Options, Path};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::place::{self, Contents, OWN, Place};
+use super::contents::Contents;
 use crate::auto::choices::Choices;
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
@@ -23,7 +23,8 @@ use crate::schema::saved::{SavedField, versioned};
 use crate::schema::saved_measure::SavedMeasure;
 use crate::schema::shape::Shape;
 use crate::schema::survey::Survey;
-use crate::storage::input::{Input, Lookahead};
+use crate::storage::input::{Input, Lookahead, read_through, read_whole};
+use crate::storage::{OWN, Storage};
 
 const VERSION: u64 = 1;
 
@@ -138,11 +139,11 @@ pub(super) fn to_json(value: &impl Serialize) -> Result<Vec<u8>> {
 
 impl Manifest {
     /// The manifest, with only those outputs that are there and as we wrote them.
-    pub(super) fn load(place: &Place, contents: &Contents) -> Result<Self> {
+    pub(super) fn load(storage: &dyn Storage, contents: &Contents) -> Result<Self> {
         let mut manifest = match &contents.get(&format!("{OWN}/manifest.json"))? {
             None => Self::default(),
             Some(file) => {
-                versioned(&place::bytes(file)?, "flatrow_manifest", VERSION).map_err(|cause| {
+                versioned(&read_whole(file)?, "flatrow_manifest", VERSION).map_err(|cause| {
                     let remedy = format!("to start again, remove {OWN} and use --overwrite");
                     Error::input(
                         &file.name,
@@ -152,14 +153,14 @@ impl Manifest {
             }
         };
         let (mut receipts, mut lookahead) =
-            (place.files(&format!("{OWN}/receipts"))?, Lookahead::default());
+            (storage.files(&format!("{OWN}/receipts"))?, Lookahead::default());
         receipts.retain(|file| {
             manifest.left_receipts.get(&file.relative.join("/")) != Some(&file.version)
         });
         for (position, file) in receipts.iter().enumerate() {
             lookahead.reach(position, |position| receipts.get(position));
             // Receipts are not synced, so a power cut can leave a broken one.
-            manifest.outputs.extend(serde_json::from_slice::<Receipt>(&place::bytes(file)?).ok());
+            manifest.outputs.extend(serde_json::from_slice::<Receipt>(&read_whole(file)?).ok());
         }
         manifest.outputs.sort_by_key(|receipt| receipt.generation);
         let mut ours = BTreeMap::new();
@@ -235,32 +236,32 @@ impl Manifest {
     }
 
     /// Writes the manifest, which makes the receipts so far needless.
-    pub(super) fn save(&mut self, place: &Place) -> Result<()> {
+    pub(super) fn save(&mut self, storage: &dyn Storage) -> Result<()> {
         self.version = VERSION;
         self.outputs.sort_by(|a, b| a.output.cmp(&b.output));
         self.earlier
             .retain(|number, _| self.outputs.iter().any(|receipt| receipt.generation == *number));
-        let receipts = place.files(&format!("{OWN}/receipts"))?;
+        let receipts = storage.files(&format!("{OWN}/receipts"))?;
         let receipts: BTreeMap<_, _> =
             receipts.into_iter().map(|file| (file.relative.join("/"), file.version)).collect();
         self.left_receipts.retain(|name, version| receipts.get(name) == Some(version));
-        self.write(place)?;
+        self.write(storage)?;
         let names: Vec<_> = receipts.keys().map(|name| format!("{OWN}/receipts/{name}")).collect();
         // Credentials may allow writing but not deleting.
-        if place.remove(&names).is_err() && self.left_receipts != receipts {
+        if storage.remove(&names).is_err() && self.left_receipts != receipts {
             self.left_receipts = receipts;
-            self.write(place)?;
+            self.write(storage)?;
         }
         Ok(())
     }
 
-    fn write(&self, place: &Place) -> Result<()> {
+    fn write(&self, storage: &dyn Storage) -> Result<()> {
         let name = format!("{OWN}/manifest.json");
-        let mut output = place.create(&name)?;
+        let mut output = storage.create(&name)?;
         output.put(&to_json(self)?)?;
         output.sync()?;
         output.commit()?;
-        place.sync([name.as_str()])
+        storage.sync(&[name.as_str()])
     }
 }
 
@@ -276,7 +277,7 @@ impl Receipt {
             return Ok(file.size == self.written.size);
         }
         let mut checksum = crc32fast::Hasher::new();
-        let read = place::read(file, |bytes| {
+        let read = read_through(file, |bytes| {
             checksum.update(bytes);
             Ok(())
         });

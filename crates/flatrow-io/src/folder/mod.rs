@@ -2,11 +2,11 @@
 
 mod auto;
 mod commit;
+mod contents;
 mod earlier;
 mod gone;
 mod manifest;
 mod names;
-pub(crate) mod place;
 mod recognise;
 mod retype;
 mod run;
@@ -17,13 +17,14 @@ pub(crate) mod step;
 use std::collections::{BTreeMap, HashSet};
 use std::fs::File;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use flatrow::internal::layout_of;
 use flatrow::{Notice, Plan};
 
+use self::contents::Contents;
 use self::gone::Gone;
 use self::manifest::{Generation, Inferred, Manifest, NAMING, Stamp, Table, options_of};
-use self::place::{Contents, Place};
 use self::recognise::Member;
 use self::stems::{Located, locate};
 use self::step::{Handle, Target, Task, Work};
@@ -40,6 +41,7 @@ use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
 use crate::schema::saved::{SavedSchema, save};
 use crate::schema::survey::Survey;
+use crate::storage::Storage;
 use crate::storage::identity::{below, identity};
 
 /// A job that writes one output for each input, taken apart so that a cluster can run it.
@@ -73,7 +75,7 @@ pub struct Folder {
     choices: Option<Choices>,
     format: Format,
     output: PathBuf,
-    place: Place,
+    storage: Arc<dyn Storage>,
     _lock: Option<File>,
     /// The inputs that were named, and then any earlier ones that were recalled.
     members: Vec<Member>,
@@ -114,7 +116,8 @@ enum Stage {
 impl Folder {
     pub(crate) fn open(context: &Context, mut inputs: Inputs, output: &Path) -> Result<Self> {
         with_stack(|| {
-            let (format, place) = (context.folder_format()?, Place::new(context, output)?);
+            let (format, storage) =
+                (context.folder_format()?, crate::storage::open(context, output)?);
             let mut named = Vec::new();
             if let Inputs::Named(paths) = &mut inputs {
                 names::keep_apart(paths, output)?;
@@ -122,9 +125,9 @@ impl Folder {
             }
             let mut inputs = locate(inputs.find(context)?);
             let is_new = !output.exists();
-            let lock = place.lock()?;
-            let contents = Contents::of(&place)?;
-            let manifest = Manifest::load(&place, &contents)?;
+            let lock = storage.lock()?;
+            let contents = Contents::of(&storage)?;
+            let manifest = Manifest::load(&*storage, &contents)?;
             drop_outputs(&mut inputs, &named, &manifest, output);
             let mut folder = Self {
                 context: context.clone(),
@@ -135,7 +138,7 @@ impl Folder {
                 } else {
                     crate::storage::paths::real_path(output)
                 },
-                place,
+                storage,
                 _lock: lock,
                 members: Vec::new(),
                 named: 0,
@@ -154,7 +157,7 @@ impl Folder {
             };
             let admitted = folder.admit(inputs, &named, output);
             if admitted.is_err() && is_new {
-                folder.place.abandon();
+                folder.storage.abandon();
             }
             admitted.map(|()| folder)
         })
@@ -375,7 +378,7 @@ impl Folder {
         }
         let from_json = source.types.json.is_some() || !source.types.parsed.is_empty();
         let tasks = self.schedule(from_json)?;
-        self.manifest.save(&self.place)?;
+        self.manifest.save(&*self.storage)?;
 
         let busy = tasks.iter().map(|task| task.position).chain(self.failures.keys().copied());
         let busy = busy.filter(|position| *position < self.named).collect::<HashSet<_>>().len();

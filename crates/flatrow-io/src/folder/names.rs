@@ -4,12 +4,12 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use super::place::OWN;
 use crate::base::address::display;
 use crate::base::error::{Error, Result};
+use crate::storage::OWN;
+use crate::storage::glob::is_hidden;
 use crate::storage::identity::{below, identity};
 use crate::storage::input::Input;
-use crate::storage::list::is_hidden;
 
 /// Refuses names, each with its input's, that are one file.
 pub(super) fn check_unshared<'a>(

@@ -12,13 +12,12 @@ use flatrow::internal::{listing, notice};
 use super::Folder;
 use super::manifest::{Manifest, Receipt, Stamp};
 use super::names::check_unshared;
-use super::place::OWN;
 use super::stems::{Located, Stems, distinct};
 use crate::base::address::url;
 use crate::base::error::{Error, Result};
 use crate::storage::identity::{below, identity, local_path};
 use crate::storage::input::{Input, read_range};
-use crate::storage::local;
+use crate::storage::{OWN, local};
 
 /// An input of a folder job.
 #[derive(Debug)]

@@ -8,7 +8,6 @@ use flatrow::Plan;
 use flatrow::internal::Rows;
 
 use super::manifest::{Receipt, Stamp, to_json};
-use super::place::{OWN, Place};
 use super::recognise::fingerprint;
 use super::retype::Retyping;
 use super::step::{Outcome, Step, Task, Work};
@@ -30,8 +29,8 @@ use crate::schema::saved::SavedSchema;
 use crate::schema::saved_measure::SavedMeasure;
 use crate::schema::survey::Survey;
 use crate::storage::input::{Input, Lookahead, total_size};
-use crate::storage::list;
 use crate::storage::output::Output;
+use crate::storage::{Finder, OWN, Storage};
 
 /// A file above this size may get all threads to itself.
 const LARGE: u64 = 8 << 20;
@@ -48,7 +47,7 @@ struct Converter<'a> {
     conversion: Conversion<'a>,
     /// The table, in the types that the format stores.
     schema: SchemaRef,
-    place: Place,
+    storage: Arc<dyn Storage>,
     generation: u64,
 }
 
@@ -83,7 +82,7 @@ impl Step {
                             sinks,
                         },
                         schema,
-                        place: Place::new(context, &target.folder)?,
+                        storage: crate::storage::open(context, &target.folder)?,
                         generation: target.generation,
                     }))
                 }
@@ -98,7 +97,7 @@ impl Step {
     fn schedule(&self, context: &Context, runner: &Runner<'_>) -> Result<Outcome> {
         let (threads, total) = (context.threads, self.bytes());
         context.monitor.begin(self.phase(), total);
-        let finder = list::Finder::new(context);
+        let finder = Finder::new(context);
         let run = |task: &Task, threads| {
             let result = task
                 .input
@@ -215,7 +214,7 @@ impl Converter<'_> {
         inputs: &[Input; 1],
         threads: usize,
     ) -> Result<(Receipt, Tally)> {
-        let mut output = self.place.create(&task.output)?.with_checksum();
+        let mut output = self.storage.create(&task.output)?.with_checksum();
         let mut writer = self.conversion.sinks[0].writer(&output)?;
         let (mut receipt, tally) = match task.retyping.as_deref() {
             None => self.flatten(task, inputs, threads, &mut *writer)?,
@@ -231,12 +230,12 @@ impl Converter<'_> {
         self.leave_receipt(task, &receipt)?;
         receipt.written.version = output.commit()?;
         // With the ETag, a job that resumes knows the output without downloading it.
-        if self.place.local_root().is_none() {
+        if !self.storage.is_local() {
             self.leave_receipt(task, &receipt)?;
         }
         if !task.replaces.is_empty() {
-            self.place.sync([task.output.as_str()])?;
-            self.place.remove(&task.replaces)?;
+            self.storage.sync(&[task.output.as_str()])?;
+            self.storage.remove(&task.replaces)?;
         }
         Ok((receipt, tally))
     }
@@ -244,7 +243,7 @@ impl Converter<'_> {
     fn leave_receipt(&self, task: &Task, receipt: &Receipt) -> Result<()> {
         let part = task.groups.map_or(0, |(start, ..)| start);
         let name = format!("{OWN}/receipts/{}-{part}-{:08x}.json", task.position, receipt.crc32);
-        let mut file = self.place.create(&name)?;
+        let mut file = self.storage.create(&name)?;
         file.put(&to_json(receipt)?)?;
         file.flush().map_err(|source| file.failed(source))?;
         file.commit().map(drop)
@@ -261,7 +260,7 @@ impl Converter<'_> {
         let (context, [input]) = (self.conversion.context, inputs);
         let skips = context.read.on_error == crate::base::settings::OnError::Skip;
         let rejects =
-            skips.then(|| self.place.create(&Receipt::rejects_of(&task.output))).transpose()?;
+            skips.then(|| self.storage.create(&Receipt::rejects_of(&task.output))).transpose()?;
         // The weight is not known here; columns and compressed text weigh several times their size.
         let weight = 4 * total_size(inputs);
         let tally = self

@@ -16,8 +16,8 @@ use crate::schema::saved::SavedSchema;
 use crate::schema::saved_measure::SavedMeasure;
 use crate::schema::shape::Shape;
 use crate::schema::survey::Survey;
+use crate::storage::Finder;
 use crate::storage::input::Input;
-use crate::storage::list;
 
 /// Independent tasks of a [`Folder`](super::Folder): inferring from some inputs, or converting them.
 ///
@@ -104,7 +104,7 @@ impl Handle {
         }
     }
 
-    pub(super) fn open(&self, finder: &list::Finder<'_>) -> Result<Input> {
+    pub(super) fn open(&self, finder: &Finder<'_>) -> Result<Input> {
         let input = match (&self.here, &self.address) {
             (Some(input), _) => return Ok(input.clone()),
             (None, Some(address)) => finder.find(address)?,

@@ -20,7 +20,7 @@ use crate::scan::source::Source;
 use crate::schema::Types;
 use crate::schema::saved::SavedSchema;
 use crate::storage::input::Input;
-use crate::storage::table_format;
+use crate::table;
 
 /// What some inputs hold, and what [`Job::flatten`] would make of it. It displays as a tree.
 #[derive(Debug, Clone)]
@@ -74,7 +74,7 @@ impl Description {
     ) -> Result<Self> {
         let mut notices =
             source.notices(context, layout_of(&plan).selected.fields(), &Tally::default());
-        notices.extend(table_format::notices(inputs));
+        notices.extend(table::notices(inputs));
         let units = crate::pipeline::summary::Summary::new(inputs, &Tally::default(), Vec::new())
             .request_units;
         notices.extend(units.map(|units| notice(format!("{units:.1} request units spent"))));

@@ -27,10 +27,10 @@ use crate::pipeline::summary::Summary;
 use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
 use crate::storage::input::Input;
-use crate::storage::list::list;
-use crate::storage::local::{self, Spool};
+use crate::storage::local::spool::{Spool, spool};
 use crate::storage::memory;
 use crate::storage::output::Output;
+use crate::table::list;
 
 /// A copy of batches stays in memory up to about this many bytes.
 const IN_MEMORY: usize = 64 << 20;
@@ -52,7 +52,7 @@ impl Inputs {
     /// # Errors
     /// Those of the stream, and of the temporary file.
     pub fn spool(name: &str, stream: impl Read) -> Result<Self> {
-        let spool = local::spool(name, stream, &Monitor::default())?;
+        let spool = spool(name, stream, &Monitor::default())?;
         let file_name = Path::new(name).file_name().and_then(OsStr::to_str).unwrap_or("data");
         Ok(Self::Spooled(RawFile(spool.into_input(name, file_name, None))))
     }

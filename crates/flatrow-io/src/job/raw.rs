@@ -22,9 +22,10 @@ use crate::format::{Numbers, Wanted};
 use crate::scan::morsels::{Morsel, Morsels, Piece, Pieces};
 use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
+use crate::storage;
 use crate::storage::content::{self, Stream};
 use crate::storage::input::{Input, total_size};
-use crate::storage::{list, table_format};
+use crate::table;
 
 /// The weight of a morsel.
 const MORSEL: u64 = 16 << 20;
@@ -40,25 +41,21 @@ impl RawFile {
     /// If they cannot be listed, or belong to a table that may not be read as bare files.
     pub fn list(job: &Job, path: &Path, wanted: impl Fn(&[String]) -> bool) -> Result<Vec<Self>> {
         let context = &job.context();
-        let mut inputs = list::list_one(context, path)?;
+        let mut inputs = table::list_unchecked(context, path)?;
         inputs.retain(|input| wanted(&input.relative));
-        table_format::check(&inputs).map(|()| inputs.into_iter().map(Self).collect())
+        table::check(&inputs).map(|()| inputs.into_iter().map(Self).collect())
     }
 
     /// What the user should know of reading these files.
     #[must_use]
     pub fn notices(files: &[Self]) -> Vec<flatrow::Notice> {
-        table_format::notices(&inputs(files))
+        table::notices(&inputs(files))
     }
 
     /// The documents of a Cosmos DB container, given its account, database and name.
     ///
     /// # Errors
     /// If they cannot be fetched.
-    #[cfg_attr(
-        not(feature = "cloud"),
-        expect(unused_variables, clippy::needless_pass_by_value, reason = "it only refuses")
-    )]
     pub fn cosmos(
         job: &Job,
         names: [&str; 3],
@@ -66,13 +63,7 @@ impl RawFile {
         key: Option<String>,
     ) -> Result<Self> {
         let context = &job.context();
-        #[cfg(not(feature = "cloud"))]
-        return Err(crate::base::address::unsupported(Path::new("cosmos://")));
-        #[cfg(feature = "cloud")]
-        {
-            use crate::storage::cloud::cosmos::{Container, fetch};
-            fetch(context, &Container::new(names[0], names[1], names[2], endpoint, key)?).map(Self)
-        }
+        storage::cloud::container(context, names, endpoint, key).map(Self)
     }
 
     /// Its path or URL, without secrets.
@@ -289,5 +280,5 @@ impl Blocks<'_> {
 /// If it cannot be listed.
 pub fn has_files(job: &Job, folder: &Path) -> Result<bool> {
     let context = &job.context();
-    Ok(!crate::folder::place::Place::new(context, folder)?.files("")?.is_empty())
+    Ok(!storage::open(context, folder)?.files("")?.is_empty())
 }

@@ -6,9 +6,9 @@ use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::settings::Format;
 use crate::storage::input::Input;
-use crate::storage::list::list;
 use crate::storage::output::Output;
 use crate::storage::paths::{check_distinct, is_stream};
+use crate::table::list;
 
 impl Context {
     /// Checks the settings, then finds the inputs.

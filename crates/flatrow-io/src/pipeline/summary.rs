@@ -5,7 +5,7 @@ use flatrow::internal::notice;
 
 use crate::base::report::Tally;
 use crate::storage::input::Input;
-use crate::storage::table_format;
+use crate::table;
 
 pub(crate) const NO_RECORDS: &str = "the input has no records";
 
@@ -57,7 +57,7 @@ impl Summary {
         if records == 0 {
             notices.push(notice(NO_RECORDS));
         }
-        notices.extend(table_format::notices(inputs));
+        notices.extend(table::notices(inputs));
         if tally.formulas {
             notices.push(notice(
                 "some text starts with =, +, - or @, and a spreadsheet would run it as a formula; \

@@ -29,7 +29,7 @@ use crate::schema::survey::Survey;
 use crate::schema::{Trust, saved};
 use crate::storage::content;
 use crate::storage::input::{Input, total_size};
-use crate::storage::list::list;
+use crate::table::list;
 
 /// A guess looks at this much of the input.
 const SAMPLE: u64 = 2 << 20;

@@ -3,8 +3,9 @@
 use std::io::{self, BufReader, Cursor, Read};
 use std::sync::Arc;
 
+use super::encoding;
 use super::input::{Blob, BlobReader, Input};
-use super::{encoding, local};
+use super::local::spool::spool;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::monitor::Monitor;
@@ -62,7 +63,7 @@ pub(crate) fn open(context: &Context, input: &Input) -> Result<Content> {
         (&mut stream).take(8).read_to_end(&mut head).map_err(failed)?;
         stream = Box::new(Cursor::new(head.clone()).chain(stream));
         if let Some(seekable) = seekable(&head) {
-            return Ok(seekable(local::spool(&input.name, stream, &context.monitor)?.finish()));
+            return Ok(seekable(spool(&input.name, stream, &context.monitor)?.finish()));
         }
         if let Some((_, cause)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
             return Err(Error::input(&input.name, cause));

@@ -12,7 +12,6 @@ use crate::base::address::{display, url};
 pub(crate) fn identity(named: &Path) -> String {
     match url(named) {
         None => of_real_path(&real_path(named)),
-        #[cfg(feature = "cloud")]
         Some(url) if let Some(identity) = crate::storage::cloud::identity(url) => identity,
         Some(_) => display(named),
     }

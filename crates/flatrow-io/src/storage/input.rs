@@ -8,8 +8,7 @@ use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 
-use super::table_format;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::format::json::surroundings::Surroundings;
 
 /// One file, object or stream.
@@ -27,7 +26,7 @@ pub(crate) struct Input {
     pub groups: Option<Range<usize>>,
     /// What fetching it from Cosmos DB cost.
     pub request_units: Option<f64>,
-    pub doubt: Option<Arc<table_format::Doubt>>,
+    pub doubt: Option<Arc<Doubt>>,
     /// What its records need from outside themselves, once some pass of the job has found it.
     pub surroundings: Arc<OnceLock<Arc<Surroundings>>>,
 }
@@ -164,4 +163,36 @@ impl Lookahead {
         }
         self.announced = position + Self::INPUTS;
     }
+}
+
+/// Why reading an input as a bare file may give wrong rows.
+#[derive(Debug)]
+pub(crate) struct Doubt {
+    /// The folder that it is about, as messages name it.
+    pub folder: String,
+    pub cause: String,
+    /// Whether it stops the job, or only gives a notice.
+    pub refuses: bool,
+}
+
+/// Feeds a whole file to `take`, a MiB at a time.
+pub(crate) fn read_through(file: &Input, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    let whole = 0..file.size;
+    let mut reader = BlobReader { blob: file.location.open(file)?.expecting(&[whole]), offset: 0 };
+    let mut buffer = vec![0; usize::try_from(file.size).map_or(1 << 20, |size| size.min(1 << 20))];
+    loop {
+        match reader.read(&mut buffer).map_err(|source| Error::io("read", &file.name, source))? {
+            0 => return Ok(()),
+            read => take(&buffer[..read])?,
+        }
+    }
+}
+
+pub(crate) fn read_whole(file: &Input) -> Result<Vec<u8>> {
+    let mut all = Vec::new();
+    read_through(file, |bytes| {
+        all.extend_from_slice(bytes);
+        Ok(())
+    })?;
+    Ok(all)
 }

@@ -1,14 +1,10 @@
 //! Where bytes go. A file appears whole or not at all: it is written beside its place, synced,
 //! and renamed. Devices and pipes are written to, never replaced.
 
-use std::fs::OpenOptions;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use super::local::staged::Staged;
-use super::paths::{is_standard_output, is_stream};
-use crate::base::address::url;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::lock;
@@ -52,47 +48,18 @@ impl Output {
         Self { name, is_terminal: false, state }
     }
 
-    /// `-` is standard output.
-    #[cfg_attr(
-        not(feature = "cloud"),
-        expect(unused_variables, reason = "only stores need the job")
-    )]
-    pub(crate) fn open(context: &Context, path: &Path) -> Result<Self> {
-        match url(path) {
-            #[cfg(feature = "cloud")]
-            Some(url) => return crate::storage::cloud::Store::open(context, url)?.create(""),
-            #[cfg(not(feature = "cloud"))]
-            Some(_) => return Err(crate::base::address::unsupported(path)),
-            None => {}
-        }
-        let stream = |name: &str, is_terminal, writer: Box<dyn Write + Send>| Self {
-            is_terminal,
-            ..Self::new(name.to_owned(), Stream(writer))
-        };
-        if is_standard_output(path) {
-            return Ok(stream(
-                "standard output",
-                io::stdout().is_terminal(),
-                Box::new(io::stdout()),
-            ));
-        }
-        if !is_stream(path) {
-            return Self::file(path, None);
-        }
-        let name = path.display().to_string();
-        let device = OpenOptions::new()
-            .append(true)
-            .open(path)
-            .map_err(|source| Error::io("write", &name, source))?;
-        Ok(stream(&name, device.is_terminal(), Box::new(device)))
+    /// The output at a path or URL. `-` is standard output.
+    pub(crate) fn open(context: &Context, address: &Path) -> Result<Self> {
+        super::open(context, address)?.output()
     }
 
-    /// A file. Until it is committed it lives in `staging`, or else beside its place.
-    pub(crate) fn file(path: &Path, staging: Option<&Path>) -> Result<Self> {
-        let name = path.display().to_string();
-        let file =
-            Staged::new(path, staging).map_err(|source| Error::io("write", &name, source))?;
-        Ok(Self::new(name, file))
+    /// A device or pipe, which gets its bytes as they come.
+    pub(crate) fn stream(
+        name: &str,
+        is_terminal: bool,
+        writer: impl Write + Send + 'static,
+    ) -> Self {
+        Self { is_terminal, ..Self::new(name.to_owned(), Stream(Box::new(writer))) }
     }
 
     pub(crate) fn with_checksum(self) -> Self {

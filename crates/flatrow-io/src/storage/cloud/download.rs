@@ -20,7 +20,7 @@ use crate::base::error::{Cause, Error, Result};
 use crate::base::monitor::Monitor;
 use crate::base::parallel::lock;
 use crate::storage::input::{Blob, Input, Location};
-use crate::storage::local::Spool;
+use crate::storage::local::spool::Spool;
 use crate::storage::memory::Memory;
 
 /// An object up to this size is fetched in one request when it is opened.

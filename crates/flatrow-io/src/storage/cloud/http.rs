@@ -17,7 +17,7 @@ use super::{client, failure, refusal, wait};
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::storage::input::Input;
-use crate::storage::local::Spool;
+use crate::storage::local::spool::Spool;
 
 pub(super) fn input(context: &Context, url: &Url) -> Result<Input> {
     let name = url.name();

@@ -5,11 +5,10 @@ use futures::{StreamExt, TryStreamExt};
 use super::failure::NOT_ALLOWED;
 use super::locate::Service;
 use super::{Store, failure, keys, wait};
-use crate::base::context::Context;
 use crate::base::error::{Error, Result};
+use crate::storage::glob::{Pattern, is_hidden, is_pattern};
 use crate::storage::input::Input;
-use crate::storage::list::{Pattern, is_pattern};
-use crate::storage::table_format::{self, Ancestors, Found, Table};
+use crate::storage::{Ancestors, Listing, Walked};
 
 impl Store {
     /// Every object below a key, in order, but for those that only stand for a folder. `None` if
@@ -63,11 +62,11 @@ impl Store {
     }
 
     /// What the URL names: an object, else a folder, else the matches of a pattern.
-    pub(super) fn inputs(&self, context: &Context) -> Result<Vec<Input>> {
+    pub(super) fn listing(&self) -> Result<Listing> {
         let key = self.url.key.as_str();
         let object = (!key.is_empty() && !key.ends_with('/')).then(|| self.object(key));
         let object = match object {
-            Some(Ok(object)) if object.size > 0 => return Ok(vec![object]),
+            Some(Ok(object)) if object.size > 0 => return Ok(Listing::single(object)),
             // Credentials for `in/*` do not allow a look at `in` itself.
             Some(Err(error))
                 if !(error.is_not_found()
@@ -99,8 +98,8 @@ impl Store {
         let listed = self.objects(&names[..plain].join("/"))?;
         let is_folder = listed.is_some() && !is_glob;
         let mut found = listed.unwrap_or_default();
-        let mut tables: Vec<Found> = found.iter().filter_map(table_of).collect();
-        tables.dedup();
+        let mut hidden: Vec<_> = found.iter().flat_map(hidden_on_the_way).collect();
+        hidden.dedup();
         found.retain(|input| pattern.admits(&input.relative, false));
         found.extend(object.filter(|_| found.is_empty() && !is_folder));
         if found.is_empty() && !is_folder {
@@ -109,8 +108,8 @@ impl Store {
         }
         let mut folder = self.clone();
         folder.url.key = names[..plain].join("/");
-        table_format::mark(context, (&self.url.name(), is_glob), &mut found, tables, &folder)?;
-        Ok(found)
+        let walked = Walked { name: self.url.name(), is_glob, hidden, ancestors: Box::new(folder) };
+        Ok(Listing { inputs: found, folder: Some(walked) })
     }
 
     /// The names that lead to a subfolder of the folder `up` steps above the URL's.
@@ -122,12 +121,10 @@ impl Store {
     }
 }
 
-/// The table whose log this object is part of.
-fn table_of(object: &Input) -> Option<Found> {
-    let mut names = object.relative.iter().enumerate();
-    names.find_map(|(depth, name)| {
-        Some((object.relative[..depth].to_vec(), Table::marked_by(name)?))
-    })
+/// The path of each hidden folder above an object, and its own if it is hidden.
+fn hidden_on_the_way(object: &Input) -> impl Iterator<Item = Vec<String>> {
+    let hidden = (0..object.relative.len()).filter(|&depth| is_hidden(&object.relative[depth]));
+    hidden.map(|depth| object.relative[..=depth].to_vec())
 }
 
 /// Credentials may allow no look outside the named folder, so a failure counts as nothing there.
@@ -140,7 +137,7 @@ impl Ancestors for Store {
         self.is_folder(&self.beside(up, name).join("/")).unwrap_or(false)
     }
 
-    fn files(&self, up: usize, name: &str) -> Vec<Input> {
+    fn files_in(&self, up: usize, name: &str) -> Vec<Input> {
         self.objects(&self.beside(up, name).join("/")).ok().flatten().unwrap_or_default()
     }
 }

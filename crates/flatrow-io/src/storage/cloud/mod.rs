@@ -4,7 +4,7 @@
 //! thread that needs an answer waits for it.
 
 mod azure;
-pub(crate) mod cosmos;
+mod cosmos;
 mod credentials;
 mod download;
 mod failure;
@@ -14,52 +14,75 @@ mod listing;
 mod locate;
 mod patience;
 mod small;
-pub(crate) mod store;
+mod store;
 mod transport;
 mod upload;
 
 use std::io;
-use std::sync::{OnceLock, mpsc};
+use std::sync::{Arc, Mutex, OnceLock, mpsc};
 use std::time::Duration;
 
 use tokio::runtime::{Builder, Runtime};
 
+use self::cosmos::Container;
 use self::failure::{failure, refusal};
 use self::locate::{Service, Url};
-pub(crate) use self::store::Store;
+use self::store::Store;
+use super::Storage;
 use super::input::Input;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::monitor::Monitor;
+use crate::base::parallel::lock;
 
-/// The inputs at a URL.
-pub(crate) fn list(context: &Context, text: &str) -> Result<Vec<Input>> {
+/// The store at a URL.
+pub(super) fn open(context: &Context, text: &str) -> Result<Arc<dyn Storage>> {
+    Ok(Arc::new(Store::connect(context, Url::parse(text)?)?))
+}
+
+/// The input at a URL, if that is of a web server or Cosmos DB, which have no folders.
+pub(super) fn read_only(context: &Context, text: &str) -> Result<Option<Input>> {
     let url = Url::parse(text)?;
     match &url.service {
         Service::Cosmos { account } => {
-            Ok(vec![cosmos::fetch(context, &cosmos::Container::at(account, &url.key)?)?])
+            cosmos::fetch(context, &Container::at(account, &url.key)?).map(Some)
         }
-        Service::Http => http::input(context, &url).map(|input| vec![input]),
-        _ => Store::connect(context, url)?.inputs(context),
+        Service::Http => http::input(context, &url).map(Some),
+        _ => Ok(None),
+    }
+}
+
+/// The documents of a Cosmos DB container, given its account, database and name.
+pub(crate) fn container(
+    context: &Context,
+    [account, database, name]: [&str; 3],
+    endpoint: Option<String>,
+    key: Option<String>,
+) -> Result<Input> {
+    cosmos::fetch(context, &Container::new(account, database, name, endpoint, key)?)
+}
+
+/// Keeps the store that was reached last, for the next object in it.
+#[derive(Default)]
+pub(super) struct Connection(Mutex<Option<Store>>);
+
+impl Connection {
+    /// The object at a URL, which is never a folder or a pattern.
+    pub(super) fn find(&self, context: &Context, text: &str) -> Result<Input> {
+        let url = Url::parse(text)?;
+        if url.service == Service::Http {
+            return http::input(context, &url);
+        }
+        let known = lock(&self.0).clone().filter(|store| store.serves(&url));
+        let store = known.map_or_else(|| Store::connect(context, url.clone()), Ok)?;
+        *lock(&self.0) = Some(store.clone());
+        store.object(&url.key)
     }
 }
 
 /// See [`identity`](crate::storage::identity). `None` if the URL is malformed.
-pub(crate) fn identity(text: &str) -> Option<String> {
+pub(super) fn identity(text: &str) -> Option<String> {
     Url::parse(text).ok().map(|url| url.identity())
-}
-
-/// The object at a URL, which is never a folder or a pattern.
-pub(crate) fn find(context: &Context, text: &str, known: &mut Option<Store>) -> Result<Input> {
-    let url = Url::parse(text)?;
-    if url.service == Service::Http {
-        return http::input(context, &url);
-    }
-    let store = match known.take() {
-        Some(store) if store.serves(&url) => store,
-        _ => Store::connect(context, url.clone())?,
-    };
-    known.insert(store).object(&url.key)
 }
 
 /// A request that is under way. Dropping it gives the request up.

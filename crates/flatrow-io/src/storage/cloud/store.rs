@@ -16,10 +16,10 @@ use crate::base::error::{Error, Result};
 use crate::base::monitor::Monitor;
 use crate::storage::input::Input;
 use crate::storage::output::Output;
-use crate::storage::unreadable;
+use crate::storage::{Listing, Storage, unreadable};
 
 #[derive(Debug, Clone)]
-pub(crate) struct Store {
+pub(super) struct Store {
     pub(super) client: Arc<dyn ObjectStore>,
     pub(super) monitor: Monitor,
     pub(super) url: Url,
@@ -33,10 +33,6 @@ pub(super) fn version(meta: &ObjectMeta) -> String {
 }
 
 impl Store {
-    pub(crate) fn open(context: &Context, text: &str) -> Result<Self> {
-        Self::connect(context, Url::parse(text)?)
-    }
-
     pub(super) fn connect(context: &Context, url: Url) -> Result<Self> {
         Ok(Self {
             client: credentials::connect(&url, context.instance_identity)?,
@@ -97,22 +93,31 @@ impl Store {
         let meta = meta.map_err(|error| Error::io("read", self.name(text), failure(&error)))?;
         Ok(self.input(key.as_ref(), &meta, Vec::from_iter(key.filename().map(str::to_owned))))
     }
+}
 
-    /// Every object below `relative`, hidden ones too.
-    pub(crate) fn files(&self, relative: &str) -> Result<Vec<Input>> {
+impl Storage for Store {
+    fn list(&self) -> Result<Listing> {
+        self.listing()
+    }
+
+    fn output(&self) -> Result<Output> {
+        self.create("")
+    }
+
+    fn files(&self, relative: &str) -> Result<Vec<Input>> {
         self.objects(&self.below(relative)).map(Option::unwrap_or_default)
     }
 
-    pub(crate) fn file(&self, relative: &str) -> Result<Input> {
+    fn file(&self, relative: &str) -> Result<Input> {
         self.object(&self.below(relative))
     }
 
-    pub(crate) fn create(&self, relative: &str) -> Result<Output> {
+    fn create(&self, relative: &str) -> Result<Output> {
         let key = self.below(relative);
         Ok(Output::new(self.name(&key), Upload::new(self.clone(), self.key(&key)?)))
     }
 
-    pub(crate) fn remove(&self, relatives: &[String]) -> Result<()> {
+    fn remove(&self, relatives: &[String]) -> Result<()> {
         let keys: Vec<_> = relatives
             .iter()
             .map(|relative| self.key(&self.below(relative)))

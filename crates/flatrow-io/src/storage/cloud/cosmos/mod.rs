@@ -32,7 +32,7 @@ const LISTINGS: u32 = 8;
 
 /// A container, and the way to it.
 #[derive(Clone)]
-pub struct Container {
+pub(super) struct Container {
     account: String,
     database: String,
     name: String,
@@ -48,10 +48,7 @@ impl fmt::Debug for Container {
 
 impl Container {
     /// The endpoint and key that are not given come from `COSMOS_ENDPOINT` and `COSMOS_KEY`.
-    ///
-    /// # Errors
-    /// If a name is malformed, or there is no key.
-    pub fn new(
+    pub(super) fn new(
         account: &str,
         database: &str,
         name: &str,
@@ -115,7 +112,7 @@ struct Page<'a> {
 }
 
 /// All documents, as one input.
-pub(crate) fn fetch(context: &Context, container: &Container) -> Result<Input> {
+pub(super) fn fetch(context: &Context, container: &Container) -> Result<Input> {
     let reader = RangeReader { client: Client::new(container)?, pages: Mutex::new(Pages::new()?) };
     let reader = wait(&context.monitor, async move {
         let ranges = futures::stream::iter(reader.all_ranges().await?.into_iter().enumerate());

@@ -9,7 +9,8 @@ use serde_json::value::RawValue;
 use crate::base::error::Result;
 use crate::storage::copy;
 use crate::storage::input::{Blob, Input};
-use crate::storage::local::{OpenFile, Spool};
+use crate::storage::local::OpenFile;
+use crate::storage::local::spool::Spool;
 
 pub(super) struct Pages {
     spool: Spool,

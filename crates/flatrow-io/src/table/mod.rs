@@ -3,40 +3,20 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use flatrow::Notice;
 use flatrow::internal::{listing, notice};
 use serde_json::Value;
 
-use super::content;
-use super::input::Input;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
-
-/// Why reading an input as a bare file may give wrong rows.
-#[derive(Debug)]
-pub(crate) struct Doubt {
-    /// The folder that it is about, as messages name it.
-    pub folder: String,
-    pub cause: String,
-    /// Whether it stops the job, or only gives a notice.
-    pub refuses: bool,
-}
-
-/// The folders around the one that was listed. `up` counts the steps to an ancestor, from 1.
-pub(crate) trait Ancestors {
-    /// The names that lead down to the listed folder.
-    fn names(&self) -> Vec<String>;
-
-    fn has_folder(&self, up: usize, name: &str) -> bool;
-
-    /// The files in an ancestor's subfolder, or none if they cannot be listed.
-    fn files(&self, up: usize, name: &str) -> Vec<Input>;
-}
+use crate::storage::input::{Doubt, Input};
+use crate::storage::{self, Ancestors, Listing, Walked, content};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Table {
+enum Table {
     Delta,
     Iceberg,
     /// The data files of an Iceberg table that shows no delete or overwrite.
@@ -52,12 +32,9 @@ const LOGS: [(&str, Table); 4] = [
     ("_spark_metadata", Table::SparkStream),
 ];
 
-/// A table, and the names that lead from the listed folder down to it.
-pub(crate) type Found = (Vec<String>, Table);
-
 impl Table {
     /// What a folder is, if it has an entry of this name.
-    pub(crate) fn marked_by(name: &str) -> Option<Self> {
+    fn marked_by(name: &str) -> Option<Self> {
         LOGS.iter().find(|(log, _)| *log == name).map(|(_, table)| *table)
     }
 
@@ -84,14 +61,34 @@ impl Table {
     }
 }
 
-/// Puts a doubt on each input that belongs to a table: one that the listing `found`, or one around.
-pub(crate) fn mark(
-    context: &Context,
-    (name, is_glob): (&str, bool),
-    inputs: &mut [Input],
-    mut found: Vec<Found>,
-    around: &dyn Ancestors,
-) -> Result<()> {
+/// The inputs in the order named; within a folder or glob, sorted.
+pub(crate) fn list(context: &Context, named: &[PathBuf]) -> Result<Vec<Input>> {
+    if named.is_empty() {
+        return Err(Error::usage(
+            "no input is named; give a file, a folder, or - for standard input",
+        ));
+    }
+    let mut inputs = Vec::new();
+    for path in named {
+        inputs.extend(list_unchecked(context, path)?);
+    }
+    check(&inputs).map(|()| inputs)
+}
+
+/// The inputs that one name gives, even those of a table that may not be read as bare files.
+pub(crate) fn list_unchecked(context: &Context, path: &Path) -> Result<Vec<Input>> {
+    let Listing { mut inputs, folder } = storage::list(context, path)?;
+    folder.map_or(Ok(()), |folder| mark(context, &folder, &mut inputs)).map(|()| inputs)
+}
+
+/// Puts a doubt on each input that belongs to a table: one in the walked folder, or one around it.
+fn mark(context: &Context, walked: &Walked, inputs: &mut [Input]) -> Result<()> {
+    let (name, is_glob) = (&walked.name, walked.is_glob);
+    // Each table, after the names that lead down to it.
+    let logs = walked.hidden.iter().filter_map(|names| names.split_last());
+    let mut found: Vec<_> =
+        logs.filter_map(|(log, root)| Some((root.to_vec(), Table::marked_by(log)?))).collect();
+    found.dedup();
     for input in &*inputs {
         if let [root @ .., folder, _] = &input.relative[..]
             && folder == "metadata"
@@ -101,11 +98,11 @@ pub(crate) fn mark(
             found.push((root.to_vec(), Table::Iceberg));
         }
     }
-    found.extend(enclosing(context, around).map(|table| (Vec::new(), table)));
+    found.extend(enclosing(context, &*walked.ancestors).map(|table| (Vec::new(), table)));
     for (root, table) in found {
         let folder = match &root[..] {
             [_, ..] if !is_glob => format!("{}/{}", name.trim_end_matches('/'), root.join("/")),
-            _ => name.to_owned(),
+            _ => name.clone(),
         };
         let doubt = Arc::new(table.doubt(folder, is_glob));
         if inputs.is_empty() && doubt.refuses {
@@ -123,7 +120,7 @@ pub(crate) fn mark(
 fn enclosing(context: &Context, around: &dyn Ancestors) -> Option<Table> {
     for (up, name) in (1..).zip(around.names().iter().rev()) {
         if name == "data" {
-            return iceberg_data(context, around.files(up, "metadata"));
+            return iceberg_data(context, around.files_in(up, "metadata"));
         }
         if !name.contains('=') {
             return None;
