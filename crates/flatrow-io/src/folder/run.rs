@@ -1,6 +1,7 @@
 //! Runs the tasks of a step.
 
 use std::io::Write;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use arrow_schema::{Fields, Schema, SchemaRef};
@@ -17,11 +18,10 @@ use crate::base::error::{Cause, Error, ErrorKind, Result};
 use crate::base::parallel::{Outbox, ordered, with_stack};
 use crate::base::report::Tally;
 use crate::base::settings::Format;
-use crate::format::Numbers;
+use crate::format::for_each_batch;
 use crate::format::parquet::write::types::stored;
 use crate::format::sink::{Sink, Writer};
 use crate::pipeline::conversion::{Conversion, Shaper};
-use crate::scan::morsels::{Piece, Pieces};
 use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
 use crate::schema::Trust;
@@ -292,19 +292,16 @@ impl Converter<'_> {
     /// Writes the rows of an earlier output in the new table.
     fn retype(&self, old: &Input, retyping: &Retyping, writer: &mut dyn Writer) -> Result<Tally> {
         let context = self.conversion.context;
-        let mut pieces = Pieces::open(context, old, Some(&Fields::clone))?;
-        let (fields, mut tally) = (pieces.fields.clone().unwrap_or_default(), Tally::default());
+        let mut tally = Tally::default();
         let (mut encoder, mut emit) =
             (self.conversion.sinks[0].encoder(), |part, _| writer.write(part));
-        // No row group is light enough to come whole, so every piece is a batch.
-        while let Some((piece, _)) = pieces.next(0, Numbers::Values)? {
-            context.monitor.check()?;
-            let Piece::Batch(batch, _) = piece else { continue };
+        for_each_batch(context, old, &Fields::clone, |batch, fields| {
             let rows = batch.num_rows() as u64;
-            Rows::of_batch(&retyping.apply(&batch, &fields, &self.schema)?)
+            Rows::of_batch(&retyping.apply(&batch, fields, &self.schema)?)
                 .try_for_each(|window| encoder.push(&window, rows, &mut emit))?;
             tally.rows += rows;
-        }
+            Ok(ControlFlow::Continue(()))
+        })?;
         encoder.finish(&mut tally, &mut emit)?;
         old.location.verify(old).map(|()| tally)
     }

@@ -8,7 +8,8 @@ use super::names::check_unshared;
 use super::recognise::{Claim, Member};
 use super::step::Task;
 use crate::base::error::{Error, Result};
-use crate::scan::morsels::Pieces;
+use crate::format;
+use crate::format::input::Request;
 
 impl Folder {
     fn receipts_by_stem(&self) -> HashMap<&str, Vec<&Receipt>> {
@@ -140,7 +141,10 @@ impl Folder {
         let Some(bytes) = self.split_bytes.filter(|bytes| input.size > *bytes) else {
             return Ok(vec![whole]);
         };
-        let sizes = Pieces::open(&self.context, input, None)?.row_group_bytes();
+        let sizes = format::open(&self.context, input, Request::new(None))?
+            .declared
+            .unwrap_or_default()
+            .group_bytes;
         let (mut cuts, mut size) = (vec![0], 0);
         for (group, group_size) in sizes.iter().enumerate() {
             if size >= bytes {

@@ -1,5 +1,7 @@
 //! The formats, each in a folder that reads and writes it.
 
+pub(crate) mod columnar;
+pub(crate) mod input;
 pub(crate) mod ipc;
 pub(crate) mod json;
 pub(crate) mod lines;
@@ -7,36 +9,68 @@ pub(crate) mod origin;
 pub(crate) mod pandas;
 pub(crate) mod parquet;
 pub(crate) mod sink;
+mod unread;
+
+use std::ops::ControlFlow;
 
 use arrow_array::RecordBatch;
 use arrow_schema::Fields;
 
-use crate::base::error::{Error, Result, catch};
+use self::input::{Declared, InputFormat, Opened, Request, Stored, Wanted};
+use crate::base::context::Context;
+use crate::base::error::{Cause, Error, Result};
+use crate::storage::content::{Content, Stream};
+use crate::storage::input::Input;
 
-/// Gives the next batch, if there is one.
-pub(crate) type Batches = Box<dyn FnMut() -> Result<Option<RecordBatch>> + Send>;
+/// Every format that is read, in the order in which they are asked. JSON takes what is left.
+const INPUT_FORMATS: &[&dyn InputFormat] = &[&parquet::Parquet, &ipc::Ipc, &json::Json];
 
-/// Runs a decoder of another crate. Those panic on some corrupt files, which is the file's fault.
-pub(crate) fn decoding<T, E>(
-    name: &str,
-    format: &str,
-    decode: impl FnOnce() -> Result<T, E>,
-) -> Result<T>
-where
-    E: std::error::Error + Send + Sync + 'static,
-{
-    let corrupt = |cause: String| Error::undecodable(name, format, &cause);
-    catch(decode)
-        .map_err(corrupt)?
-        .map_err(|error| Error::library("read", name, Box::new(error), corrupt))
+/// The format of some content. Only its first bytes tell, never its name.
+fn recognise(content: &Content<'_>) -> Result<&'static dyn InputFormat> {
+    unread::refuse(content)?;
+    let format = INPUT_FORMATS.iter().find(|format| format.recognises(content));
+    format.copied().ok_or_else(|| Error::input(&content.input.name, "its format is not known"))
 }
 
-/// The form in which numbers are read from dictionary pages. Only the Parquet sink gains from keys.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Numbers {
-    Values,
-    Keys,
+pub(crate) fn open<'a>(
+    context: &'a Context,
+    input: &'a Input,
+    request: Request<'_>,
+) -> Result<Opened<'a>> {
+    let content = Content::open(context, input)?;
+    recognise(&content)?.open(content, request)
 }
 
-/// Given a columnar input's fields, those to decode.
-pub type Wanted<'a> = &'a (dyn Fn(&Fields) -> Fields + Sync);
+/// An input as UTF-8, if it is text.
+pub(crate) fn open_text(context: &Context, input: &Input) -> Result<Option<Stream>> {
+    let content = Content::open(context, input)?;
+    recognise(&content)?.is_text().then(|| content.into_text()).transpose()
+}
+
+/// Reads the `wanted` fields of an input that declares its own, on this thread, until `see` has
+/// seen enough. With each batch it gets all of the input's fields.
+pub(crate) fn for_each_batch(
+    context: &Context,
+    input: &Input,
+    wanted: Wanted<'_>,
+    mut see: impl FnMut(RecordBatch, &Fields) -> Result<ControlFlow<()>>,
+) -> Result<()> {
+    let Opened { declared, mut chunks } =
+        open(context, input, Request { too_heavy: 0, ..Request::new(Some(wanted)) })?;
+    let Some(Declared { fields, .. }) = declared else {
+        return Err(Cause::Changed(input.name.clone()).into());
+    };
+    let mut flow = ControlFlow::Continue(());
+    while flow.is_continue()
+        && let Some(chunk) = chunks()?
+    {
+        context.monitor.check()?;
+        chunk.load(context, input, &mut |stored| {
+            if let (Stored::Batch(batch), ControlFlow::Continue(())) = (stored, flow) {
+                flow = see(batch, &fields)?;
+            }
+            Ok(())
+        })?;
+    }
+    Ok(())
+}

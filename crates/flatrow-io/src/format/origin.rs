@@ -1,11 +1,9 @@
 //! Leads from a record of a batch back to its place in the input.
 
-use super::json::split::JsonChunk;
 use crate::base::error::{Cause, Error, Place};
 use crate::storage::input::Input;
 
 /// Where a batch came from.
-#[derive(Debug, Clone)]
 pub(crate) struct Origin<'a> {
     pub input: &'a Input,
     /// The batch's part of its morsel's weight.
@@ -15,12 +13,18 @@ pub(crate) struct Origin<'a> {
     kept: Option<Vec<usize>>,
 }
 
-#[derive(Debug, Clone)]
 enum Records<'a> {
-    /// The number of the first, from 0.
+    /// The number of the first record, from 0.
     Rows(u64),
-    /// Where each starts in the chunk.
-    Text(&'a JsonChunk, &'a [usize]),
+    Text(&'a dyn RecordTexts),
+}
+
+/// The records of a batch that was read from text, by their position in the batch.
+pub(crate) trait RecordTexts {
+    fn place(&self, input: &Input, record: usize) -> Place;
+
+    /// The record as it was written.
+    fn text(&self, record: usize) -> Option<&[u8]>;
 }
 
 impl<'a> Origin<'a> {
@@ -28,13 +32,8 @@ impl<'a> Origin<'a> {
         Self { input, weight, records: Records::Rows(first), kept: None }
     }
 
-    pub(crate) fn text(
-        input: &'a Input,
-        chunk: &'a JsonChunk,
-        starts: &'a [usize],
-        weight: u64,
-    ) -> Self {
-        Self { input, weight, records: Records::Text(chunk, starts), kept: None }
+    pub(crate) fn text(input: &'a Input, texts: &'a dyn RecordTexts, weight: u64) -> Self {
+        Self { input, weight, records: Records::Text(texts), kept: None }
     }
 
     /// Notes that only the records for which `keep` is true are left.
@@ -58,19 +57,14 @@ impl<'a> Origin<'a> {
             Records::Rows(first) => {
                 Place::Row { name: self.input.name.clone(), record: first + record as u64 + 1 }
             }
-            Records::Text(chunk, starts) => super::json::passes::place(
-                self.input,
-                chunk.position.after(&chunk.text[..starts[record]]),
-            ),
+            Records::Text(texts) => texts.place(self.input, record),
         }
     }
 
     /// The record as it was written, if it was text.
     pub(crate) fn text_of(&self, record: usize) -> Option<&[u8]> {
-        let Records::Text(chunk, starts) = self.records else { return None };
-        crate::base::tokenizer::Parser { text: &chunk.text, at: starts[self.original(record)] }
-            .raw(0)
-            .ok()
+        let Records::Text(texts) = self.records else { return None };
+        texts.text(self.original(record))
     }
 
     /// An engine error, with the record's place instead of its position in the batch.

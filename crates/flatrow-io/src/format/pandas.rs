@@ -7,7 +7,7 @@ use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Schema};
 use flatrow::Path;
 use serde_json::Value;
 
-use super::Batches;
+use super::columnar::Batches;
 use crate::base::caveat::{Caveat, Caveats};
 
 /// A named index, as a start and a step.

@@ -15,17 +15,17 @@ use crate::base::error::{Error, Result};
 use crate::base::monitor::Phase;
 use crate::base::parallel::{Outbox, ordered, with_stack};
 use crate::base::tokenizer::fault::NOT_UTF8;
+use crate::format::input::{Stored, Wanted};
 use crate::format::json::chunks::CHUNK_BYTES;
 use crate::format::json::passes;
-use crate::format::json::split::{JsonChunk, MAX_RECORD};
-use crate::format::{Numbers, Wanted};
-use crate::scan::morsels::{Morsel, Morsels, Piece, Pieces};
+use crate::format::json::split::MAX_RECORD;
+use crate::format::open_text;
+use crate::scan::morsels::{Morsel, Pass};
 use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
-use crate::storage;
-use crate::storage::content::{self, Stream};
+use crate::storage::content::Stream;
 use crate::storage::input::{Input, total_size};
-use crate::table;
+use crate::{storage, table};
 
 /// The weight of a morsel.
 const MORSEL: u64 = 16 << 20;
@@ -154,11 +154,17 @@ pub fn read_raw(
     context.monitor.begin(Phase::Converting, total_size(inputs));
     with_stack(|| {
         if unit == Unit::Record {
-            let mut morsels = Morsels::new(context, inputs, Some(wanted), MORSEL, &|_, _| Ok(()));
+            let pass = Pass::new(context, inputs, Some(wanted));
+            let mut morsels = pass.morsels(MORSEL);
             let work = |morsel: Morsel, outbox: &Outbox<'_, '_, RecordBatch>| {
-                morsel.pieces.into_iter().try_for_each(|(position, piece, _)| {
-                    records(context, &inputs[position], piece, wanted, &mut |raw| {
-                        emit(position, raw, outbox)
+                pass.for_each_chunk(morsel, |position, chunk| {
+                    let input = &inputs[position];
+                    chunk.load(context, input, &mut |stored| match stored {
+                        Stored::Json(mut chunk) => {
+                            let spans = passes::spans(context, input, &mut chunk)?;
+                            emit(position, Raw::Texts(Buffer::from_vec(chunk.text), spans), outbox)
+                        }
+                        Stored::Batch(batch) => emit(position, Raw::Batch(batch), outbox),
                     })
                 })
             };
@@ -183,55 +189,6 @@ pub fn read_raw(
     })
 }
 
-fn records(
-    context: &Context,
-    input: &Input,
-    piece: Piece,
-    wanted: Wanted<'_>,
-    emit: &mut dyn FnMut(Raw) -> Result<()>,
-) -> Result<()> {
-    whole_pieces(context, input, piece, wanted, &mut |piece| match piece {
-        Whole::Json(mut chunk) => {
-            let spans = passes::spans(context, input, &mut chunk)?;
-            emit(Raw::Texts(Buffer::from_vec(chunk.text), spans))
-        }
-        Whole::Batch(batch) => emit(Raw::Batch(batch)),
-    })
-}
-
-/// A piece that is in memory, with nothing left out or converted.
-pub(crate) enum Whole {
-    Json(JsonChunk),
-    Batch(RecordBatch),
-}
-
-/// Opens, loads or decodes a piece.
-pub(crate) fn whole_pieces(
-    context: &Context,
-    input: &Input,
-    piece: Piece,
-    wanted: Wanted<'_>,
-    emit: &mut dyn FnMut(Whole) -> Result<()>,
-) -> Result<()> {
-    match piece {
-        Piece::Whole => {
-            let mut pieces = Pieces::open(context, input, Some(wanted))?;
-            while let Some((piece, _)) = pieces.next(u64::MAX, Numbers::Values)? {
-                whole_pieces(context, input, piece, wanted, emit)?;
-            }
-        }
-        Piece::Json(text) => emit(Whole::Json(text.load(context, input)?))?,
-        Piece::RowGroup(file, group, _) => {
-            let mut batches = file.batches(group, Numbers::Values);
-            while let Some(batch) = batches()? {
-                emit(Whole::Batch(batch))?;
-            }
-        }
-        Piece::Batch(batch, _) => emit(Whole::Batch(batch))?,
-    }
-    Ok(())
-}
-
 /// Cuts text files after a line, or at their end.
 struct Blocks<'a> {
     context: &'a Context,
@@ -248,7 +205,7 @@ impl Blocks<'_> {
         let (mut stream, mut text) = if let Some(open) = self.open.take() {
             open
         } else {
-            let stream = content::open(self.context, input)?.into_text(self.context);
+            let stream = open_text(self.context, input)?;
             let not_text =
                 || Error::input(&input.name, "this is no text file; use FORMAT='Parquet'");
             (stream.ok_or_else(not_text)?, Vec::new())

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::Job;
 use crate::base::error::Result;
-use crate::base::parallel::{Outbox, ordered, with_stack};
+use crate::base::parallel::{Outbox, with_stack};
 use crate::pipeline::summary::Summary;
 use crate::scan::read::Scan;
 
@@ -25,9 +25,7 @@ pub fn read_only(job: &Job, inputs: &[PathBuf]) -> Result<u64> {
                 records.fetch_add(scan.read(morsel, &mut |_| Ok(()))?.records, Ordering::Relaxed);
                 Ok(())
             };
-            scan.with_morsels(|morsels| {
-                ordered(threads, &context.monitor, || morsels.next(), work, Ok)
-            })?;
+            scan.run(threads, |_| true, work, Ok)?;
             Ok(Summary { records: records.into_inner(), ..Summary::default() })
         })
     });

@@ -10,9 +10,9 @@ use super::summary::{Summary, Written};
 use crate::base::arithmetic::scale;
 use crate::base::context::Context;
 use crate::base::error::Result;
-use crate::base::parallel::{Outbox, lock, ordered_ahead};
+use crate::base::parallel::{Outbox, lock};
 use crate::base::report::Tally;
-use crate::format::Numbers;
+use crate::format::input::Numbers;
 use crate::format::sink::{Encoder, Part, Sink};
 use crate::scan::morsels::Morsel;
 use crate::scan::read::{Event, Scan};
@@ -106,9 +106,7 @@ impl Conversion<'_> {
         let is_enough = |stock: &mut dyn Iterator<Item = &Morsel>| {
             target > LIGHT || stock.map(|morsel| morsel.weight.max(LIGHT)).sum::<u64>() >= AHEAD
         };
-        scan.with_morsels(|morsels| {
-            ordered_ahead(threads, &context.monitor, || morsels.next(), is_enough, work, take)
-        })?;
+        scan.run(threads, is_enough, work, take)?;
         tally.caveats.add(&lock(&scan.caveats));
         Ok(tally)
     }

@@ -1,16 +1,17 @@
 //! Finds the `date64` leaves that hold a time of day. Arrow forbids that, but its own older writers
 //! did it, and Parquet's date could not hold those values.
 
+use std::ops::ControlFlow;
+
 use arrow_array::cast::AsArray;
 use arrow_array::types::Date64Type;
 use arrow_array::{Array, ArrayRef, make_array};
 use arrow_schema::{DataType, Field, Fields};
 use flatrow::internal::{conform, map_leaves, same_name};
 
-use super::morsels::{Piece, Pieces};
 use crate::base::context::Context;
 use crate::base::error::Result;
-use crate::format::Numbers;
+use crate::format::for_each_batch;
 use crate::schema::marks::{TIME_OF_DAY, leaves};
 use crate::storage::input::Input;
 
@@ -25,9 +26,7 @@ pub(super) fn marked(context: &Context, input: &Input, fields: Fields) -> Result
     // For each wanted column, for each of its leaves.
     let mut has_time: Vec<_> =
         wanted.iter().map(|field| vec![false; leaves(field).len()]).collect();
-    let mut pieces = Pieces::open(context, input, Some(&|_| wanted.clone()))?;
-    while let Some((Piece::Batch(batch, _), _)) = pieces.next(0, Numbers::Values)? {
-        context.monitor.check()?;
+    for_each_batch(context, input, &|_| wanted.clone(), |batch, _| {
         let positions = same_name(&wanted, batch.schema_ref().fields());
         for ((field, position), flags) in wanted.iter().zip(positions).zip(&mut has_time) {
             if let Some(position) = position {
@@ -37,7 +36,8 @@ pub(super) fn marked(context: &Context, input: &Input, fields: Fields) -> Result
                 );
             }
         }
-    }
+        Ok(ControlFlow::Continue(()))
+    })?;
     let mut has_time = has_time.into_iter().flatten();
     let mut mark = |leaf: &Field| match has_time.next() {
         Some(true) => leaf.clone().with_metadata(leaf.metadata().clone().with(TIME_OF_DAY, "")),

@@ -17,9 +17,10 @@ use super::source::Source;
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::monitor::Phase;
-use crate::base::parallel::{Outbox, ordered};
+use crate::base::parallel::Outbox;
 use crate::base::settings::OnError;
 use crate::format::json::parse_json;
+use crate::format::open_text;
 use crate::format::origin::Origin;
 use crate::schema::hint::Hint;
 use crate::schema::presented::presented;
@@ -27,7 +28,6 @@ use crate::schema::resolve::Findings;
 use crate::schema::shape::{Seen, Shape};
 use crate::schema::survey::Survey;
 use crate::schema::{Trust, saved};
-use crate::storage::content;
 use crate::storage::input::{Input, total_size};
 use crate::table::list;
 
@@ -87,7 +87,7 @@ impl Source {
         let [input] = &list(&plain, std::slice::from_ref(path))?[..] else {
             return Err(wrong("it is not one file"));
         };
-        let Some(mut stream) = content::open(&plain, input)?.into_text(&plain) else {
+        let Some(mut stream) = open_text(&plain, input)? else {
             return Err(wrong("it is not JSON"));
         };
         let mut text = Vec::new();
@@ -218,9 +218,7 @@ impl Source {
             merge(found);
             Ok(())
         };
-        scan.with_morsels(|morsels| {
-            ordered(threads, &context.monitor, || morsels.next(), work, commit)
-        })
+        scan.run(threads, |_| true, work, commit)
     }
 }
 
@@ -237,7 +235,7 @@ fn wrong_flag(context: &Context, inputs: &[Input]) -> Option<Error> {
     let mut plain = context.clone();
     (plain.options.pivot, plain.options.spread_names) = (Vec::new(), Vec::new());
     let look = |plain: &Context| {
-        let fresh = |input: &Input| Input { surroundings: Arc::default(), ..input.clone() };
+        let fresh = |input: &Input| Input { notes: Arc::default(), ..input.clone() };
         Survey::of(plain, 1, &inputs.iter().map(fresh).collect::<Vec<_>>(), 0, Some(SAMPLE)).ok()
     };
     if let Some(header) = &context.read.header {

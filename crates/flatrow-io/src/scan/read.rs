@@ -8,18 +8,17 @@ use arrow_select::filter::filter_record_batch;
 use flatrow::Path;
 use flatrow::internal::{Layout, Route, Speller, bad_records, children, normalize};
 
-use super::morsels::{Morsel, Morsels, Piece, Pieces};
+use super::morsels::{Morsel, Pass};
 use super::source::Source;
 use super::text_dates;
-use crate::base::arithmetic::scale;
 use crate::base::caveat::Caveats;
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
-use crate::base::parallel::lock;
+use crate::base::parallel::{Outbox, lock, ordered_ahead};
 use crate::base::report::{Reject, Tally};
 use crate::base::settings::OnError;
 use crate::base::tokenizer::fault::{Fault, FaultKind};
-use crate::format::Numbers;
+use crate::format::input::{Chunk, Declared, Decoded, Decoding, Numbers};
 use crate::format::json::{parse_json, passes};
 use crate::format::origin::Origin;
 use crate::schema::batch::normalized;
@@ -28,9 +27,6 @@ use crate::schema::presented::{presented, presented_fields};
 use crate::schema::prune::needed;
 use crate::schema::{Trust, merge};
 use crate::storage::input::Input;
-
-/// An IPC batch can be any size; more rows than this are worked on in slices.
-const SLICE_ROWS: usize = 32 * 1024;
 
 pub(crate) enum Event<'a> {
     Batch(RecordBatch, &'a Origin<'a>),
@@ -58,14 +54,6 @@ pub(crate) struct Scan<'a> {
     pub caveats: Mutex<Caveats>,
 }
 
-/// The state of reading one morsel.
-struct MorselReader<'a, 'v> {
-    scan: &'a Scan<'a>,
-    json: Option<passes::ChunkDecoder<'a>>,
-    tally: Tally,
-    visit: &'v mut dyn FnMut(Event<'_>) -> Result<()>,
-}
-
 impl<'a> Scan<'a> {
     pub(crate) fn new(
         context: &'a Context,
@@ -91,33 +79,79 @@ impl<'a> Scan<'a> {
         }
     }
 
-    /// Lends the morsels, and then makes sure that no input changed meanwhile: if one did, that is
-    /// also the true cause of whatever else went wrong.
-    pub(crate) fn with_morsels<T>(
+    /// Runs `work` on each morsel, on so many threads, and `commit` on what it sends, in order.
+    /// Morsels are made ahead of need until `is_enough` of those in stock.
+    ///
+    /// It then makes sure that no input changed meanwhile: if one did, that is also the true cause
+    /// of whatever else went wrong.
+    pub(crate) fn run<P: Send>(
         &self,
-        run: impl FnOnce(&mut Morsels<'_>) -> Result<T>,
-    ) -> Result<T> {
-        let check = |input: &Input, pieces: &Pieces<'_>| self.check(input, pieces);
-        let wanted = |_: &Fields| self.wanted.clone();
-        let mut morsels =
-            Morsels::new(self.context, self.inputs, Some(&wanted), self.target, &check);
-        morsels.numbers = self.numbers;
-        let result = run(&mut morsels);
+        threads: usize,
+        is_enough: impl Fn(&mut dyn Iterator<Item = &Morsel>) -> bool + Sync,
+        work: impl Fn(Morsel, &Outbox<'_, '_, P>) -> Result<()> + Sync,
+        commit: impl FnMut(P) -> Result<()> + Send,
+    ) -> Result<()> {
+        let result = self.with_pass(|pass| {
+            let mut morsels = pass.morsels(self.target);
+            ordered_ahead(
+                threads,
+                &self.context.monitor,
+                || morsels.next(),
+                is_enough,
+                work,
+                commit,
+            )
+        });
         self.inputs.iter().try_for_each(|input| input.location.verify(input))?;
         result
     }
 
-    /// A columnar input must add nothing to types that were not made from it.
-    fn check(&self, input: &Input, pieces: &Pieces<'_>) -> Result<()> {
-        lock(&self.caveats).add(&pieces.caveats);
-        let (fields, declared) = match (&pieces.fields, &pieces.declared, self.source.trust) {
-            (Some(_), _, Trust::Guessed) => return Err(Cause::WrongGuess.into()),
-            (Some(fields), Some(declared), Trust::Saved) => (fields, declared),
-            _ => return Ok(()),
+    /// Calls `visit` with each batch and skipped record of a morsel, in order.
+    pub(crate) fn read(
+        &self,
+        morsel: Morsel,
+        visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
+    ) -> Result<Tally> {
+        let Source { types, trust, .. } = self.source;
+        let mut decoding = Decoding {
+            context: self.context,
+            types,
+            trust: *trust,
+            wanted: &self.wanted,
+            kept: None,
+            remarks: Tally::default(),
         };
-        let Some(cause) = self.misfit(&normalize(fields)?) else { return Ok(()) };
+        let mut tally = Tally::default();
+        let decode = |position: usize, chunk: Box<dyn Chunk>| {
+            chunk.decode(&mut decoding, &self.inputs[position], &mut |decoded| match decoded {
+                Decoded::Batch(batch, origin) => self.complete(batch, origin, &mut tally, visit),
+                Decoded::Reject(reject) => report(reject, &mut tally, visit),
+            })?;
+            tally.add(std::mem::take(&mut decoding.remarks));
+            Ok(())
+        };
+        self.with_pass(|pass| pass.for_each_chunk(morsel, decode)).map(|()| tally)
+    }
+
+    fn with_pass<T>(&self, run: impl FnOnce(Pass<'_>) -> T) -> T {
+        let wanted = |_: &Fields| self.wanted.clone();
+        let check = |input: &Input, declared: &Declared| self.check(input, declared);
+        let mut pass = Pass::new(self.context, self.inputs, Some(&wanted));
+        (pass.check, pass.request.numbers) = (&check, self.numbers);
+        run(pass)
+    }
+
+    /// A columnar input must add nothing to types that were not made from it.
+    fn check(&self, input: &Input, declared: &Declared) -> Result<()> {
+        lock(&self.caveats).add(&declared.caveats);
+        match self.source.trust {
+            Trust::Guessed => return Err(Cause::WrongGuess.into()),
+            Trust::Inferred => return Ok(()),
+            Trust::Saved => {}
+        }
+        let Some(cause) = self.misfit(&normalize(&declared.fields)?) else { return Ok(()) };
         // Version 0.1.0 saved the declared types, and its schemas still give what they gave.
-        if self.misfit(&normalize(declared)?).is_none() {
+        if self.misfit(&normalize(&declared.bare_fields)?).is_none() {
             return Ok(());
         }
         Err(Error::input(
@@ -146,19 +180,6 @@ impl<'a> Scan<'a> {
                 Some(format!("{} is {}, not {}", conflict.path, conflict.types.1, conflict.types.0))
             }
         }
-    }
-
-    /// Calls `visit` with each batch and skipped record, in order.
-    pub(crate) fn read(
-        &self,
-        morsel: Morsel,
-        visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
-    ) -> Result<Tally> {
-        let mut reading = MorselReader { scan: self, json: None, tally: Tally::default(), visit };
-        for (position, piece, weight) in morsel.pieces {
-            reading.piece(&self.inputs[position], piece, weight)?;
-        }
-        Ok(reading.tally)
     }
 
     /// Parses texts, and adds the columns that come from the input's name.
@@ -243,68 +264,6 @@ impl<'a> Scan<'a> {
         }
         origin.retain(&keep);
         Ok(filter_record_batch(batch, &BooleanArray::from(keep))?)
-    }
-}
-
-impl MorselReader<'_, '_> {
-    fn piece(&mut self, input: &Input, piece: Piece, weight: u64) -> Result<()> {
-        let scan = self.scan;
-        match piece {
-            Piece::Whole => {
-                let mut pieces = Pieces::open(scan.context, input, Some(&|_| scan.wanted.clone()))?;
-                scan.check(input, &pieces)?;
-                while let Some((piece, weight)) = pieces.next(u64::MAX, scan.numbers)? {
-                    self.piece(input, piece, weight)?;
-                }
-            }
-            Piece::Json(text) => {
-                let chunk = text.load(scan.context, input)?;
-                let fields = scan.source.types.json.clone().unwrap_or_default();
-                let reader = match &mut self.json {
-                    Some(reader) => reader,
-                    none => none.insert(passes::ChunkDecoder::new(
-                        scan.context,
-                        scan.source.trust,
-                        &fields,
-                        &scan.wanted,
-                    )?),
-                };
-                let mut remarks = Tally::default();
-                let mut emit = |batch, origin: Origin<'_>| {
-                    scan.complete(batch, origin, &mut self.tally, self.visit)
-                };
-                let rejects = reader.read(input, chunk, &mut remarks, &mut emit)?;
-                self.tally.add(remarks);
-                rejects
-                    .into_iter()
-                    .try_for_each(|reject| report(reject, &mut self.tally, self.visit))?;
-            }
-            Piece::RowGroup(file, group, mut first) => {
-                let mut batches = file.batches(group, scan.numbers);
-                while let Some(batch) = batches()? {
-                    let rows = batch.num_rows() as u64;
-                    self.piece(
-                        input,
-                        Piece::Batch(batch, first),
-                        scale(weight, rows, file.records(group)),
-                    )?;
-                    first += rows;
-                }
-            }
-            Piece::Batch(batch, first) => {
-                for start in (0..batch.num_rows()).step_by(SLICE_ROWS) {
-                    let slice = batch.slice(start, SLICE_ROWS.min(batch.num_rows() - start));
-                    let weight = scale(weight, slice.num_rows() as u64, batch.num_rows() as u64);
-                    scan.complete(
-                        slice,
-                        Origin::rows(input, first + start as u64, weight),
-                        &mut self.tally,
-                        self.visit,
-                    )?;
-                }
-            }
-        }
-        Ok(())
     }
 }
 

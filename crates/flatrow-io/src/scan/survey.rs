@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use flatrow::internal::normalize;
 
-use super::morsels::{Morsel, Morsels, Piece, Pieces};
+use super::morsels::{Morsel, Pass, Piece};
 use super::{date64, text_dates};
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{Outbox, ordered};
-use crate::format::Numbers;
-use crate::format::json::passes;
+use crate::format;
+use crate::format::input::{Chunk, Declared, Opened, Request};
 use crate::schema::hint::Hint;
 use crate::schema::survey::Survey;
 use crate::storage::input::Input;
@@ -28,7 +28,7 @@ impl Survey {
         sample: Option<u64>,
     ) -> Result<Self> {
         let hint = Hint::of(context);
-        let mut morsels = Morsels::new(context, inputs, None, TASK, &|_, _| Ok(()));
+        let mut morsels = Pass::new(context, inputs, None).morsels(TASK);
         let (mut left, mut partial) = (sample.unwrap_or(u64::MAX), false);
         let next = || {
             let morsel = morsels.next();
@@ -39,9 +39,9 @@ impl Survey {
         };
         let work = |morsel: Morsel, outbox: &Outbox<'_, '_, Self>| {
             let mut survey = Self::default();
-            for (position, piece, _) in morsel.pieces {
+            for Piece { position, chunk, .. } in morsel.pieces {
                 outbox.check()?;
-                survey.add(context, &hint, (&inputs[position], first + position as u64), piece)?;
+                survey.add(context, &hint, &inputs[position], first + position as u64, chunk)?;
             }
             let bytes = survey.paths * 256;
             outbox.send(survey, bytes)
@@ -51,45 +51,41 @@ impl Survey {
         Ok(Self { partial, ..all })
     }
 
+    /// Adds a chunk of the input with this `number`, or without a chunk all of the input.
     fn add(
         &mut self,
         context: &Context,
         hint: &Arc<Hint>,
-        (input, number): (&Input, u64),
-        piece: Piece,
+        input: &Input,
+        number: u64,
+        chunk: Option<Box<dyn Chunk>>,
     ) -> Result<()> {
-        if let Piece::Json(text) = piece {
-            return self.merge(passes::observe(
-                context,
-                hint,
-                (input, number),
-                text.load(context, input)?,
-            )?);
+        if let Some(chunk) = chunk {
+            return self.merge(chunk.observe(context, input, number, hint)?);
         }
-        let mut pieces = Pieces::open(context, input, None)?;
-        if let Some(fields) = &pieces.fields {
-            if let Some(flag) = context.read.json_only() {
-                let remedy = if flag == "records" { "use --select" } else { "drop the flag" };
-                let name = &input.name;
-                return Err(Error::usage(format!(
-                    "--{flag} applies to JSON, and {name} is not; {remedy}"
-                )));
-            }
-            let normal = normalize(fields)?;
-            let marked = date64::marked(context, input, normal.clone())?;
-            let is_refined = pieces.fields != pieces.declared || marked != normal;
-            let columnar = vec![(input.name.clone(), text_dates::marked(context, input, marked)?)];
-            return self.merge(Self {
-                columnar,
-                caveats: pieces.caveats.clone(),
-                is_refined,
-                weight: pieces.weight.unwrap_or(0),
-                ..Self::default()
-            });
+        let Opened { declared, mut chunks } = format::open(context, input, Request::new(None))?;
+        if let Some(declared) = declared {
+            return self.merge(Self::of_declared(context, input, declared)?);
         }
-        while let Some((piece, _)) = pieces.next(u64::MAX, Numbers::Values)? {
-            self.add(context, hint, (input, number), piece)?;
+        while let Some(chunk) = chunks()? {
+            self.merge(chunk.observe(context, input, number, hint)?)?;
         }
         Ok(())
+    }
+
+    fn of_declared(context: &Context, input: &Input, declared: Declared) -> Result<Self> {
+        if let Some(flag) = context.read.json_only() {
+            let remedy = if flag == "records" { "use --select" } else { "drop the flag" };
+            let name = &input.name;
+            return Err(Error::usage(format!(
+                "--{flag} applies to JSON, and {name} is not; {remedy}"
+            )));
+        }
+        let Declared { fields, bare_fields, caveats, weight, .. } = declared;
+        let normal = normalize(&fields)?;
+        let marked = date64::marked(context, input, normal.clone())?;
+        let is_refined = fields != bare_fields || marked != normal;
+        let columnar = vec![(input.name.clone(), text_dates::marked(context, input, marked)?)];
+        Ok(Self { columnar, caveats, is_refined, weight, ..Self::default() })
     }
 }

@@ -1,14 +1,15 @@
 //! `--dates` for Parquet and Arrow: finds the text leaves that hold only dates, and converts them.
 
+use std::ops::ControlFlow;
+
 use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_buffer::NullBuffer;
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields};
 use flatrow::internal::{Owners, Route, Speller, children};
 
-use super::morsels::{Piece, Pieces};
 use crate::base::context::Context;
 use crate::base::error::Result;
-use crate::format::Numbers;
+use crate::format::for_each_batch;
 use crate::schema::batch::{edit, normalized};
 use crate::schema::hint::Hint;
 use crate::schema::moment::Moments;
@@ -52,7 +53,7 @@ pub(super) fn marked(context: &Context, input: &Input, fields: Fields) -> Result
     let leaves = routes(&fields, &is_plain_text).into_iter();
     let leaves = leaves.filter(|route| !hint.at(&route.path).is_some_and(|hint| hint.keeps_text));
     let mut leaves: Vec<_> = leaves.map(|route| (route, Moments::default())).collect();
-    for most_batches in [1, usize::MAX] {
+    for only_first_batch in [true, false] {
         let is_needed = |field: &&FieldRef| {
             leaves.iter().any(|(route, _)| route.path.keys().first() == Some(field.name()))
         };
@@ -60,19 +61,15 @@ pub(super) fn marked(context: &Context, input: &Input, fields: Fields) -> Result
         if wanted.is_empty() {
             break;
         }
-        let mut pieces = Pieces::open(context, input, Some(&|_| wanted.clone()))?;
-        for _ in 0..most_batches {
-            context.monitor.check()?;
-            let Some((Piece::Batch(batch, _), _)) = pieces.next(0, Numbers::Values)? else { break };
+        for_each_batch(context, input, &|_| wanted.clone(), |batch, _| {
             let batch = normalized(batch)?;
             for (route, moments) in &mut leaves {
                 edit(route, &batch, &mut |texts, owners| observe(route, texts, owners, moments))?;
             }
             leaves.retain(|(_, moments)| !moments.is_text());
-            if leaves.is_empty() {
-                break;
-            }
-        }
+            let is_done = only_first_batch || leaves.is_empty();
+            Ok(if is_done { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+        })?;
     }
     Ok(leaves.iter().fold(fields, |fields, (route, moments)| {
         route.replace(&fields, &moments.mark(Field::clone(&route.end)), false)

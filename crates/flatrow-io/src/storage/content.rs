@@ -1,4 +1,4 @@
-//! Tells what an input holds from its first bytes, never from its name.
+//! An open input, decompressed, with the first bytes that tell its format.
 
 use std::io::{self, BufReader, Cursor, Read};
 use std::sync::Arc;
@@ -12,118 +12,124 @@ use crate::base::monitor::Monitor;
 
 pub(crate) type Stream = Box<dyn Read + Send>;
 
-/// An open input, decompressed.
-pub(crate) enum Content {
-    /// As UTF-8, without a byte-order mark.
-    Json(Stream),
-    /// The same, when those are just the blob's bytes.
-    PlainJson(BlobReader),
-    Parquet(Arc<dyn Blob>),
-    ArrowFile(Arc<dyn Blob>),
-    ArrowStream(Stream),
-}
-
-const FOREIGN: [(&[u8], &str); 10] = [
-    (
-        b"PK\x03\x04",
-        "this is a zip archive or an Excel workbook; unpack it, or save the data as JSON",
-    ),
-    (b"BZh", "bzip2 is not read; decompress it, or use gzip or zstd"),
-    (b"\xFD7zXZ\0", "xz is not read; decompress it, or use gzip or zstd"),
-    (b"\x04\x22\x4D\x18", "lz4 is not read; decompress it, or use gzip or zstd"),
-    (b"Obj\x01", "Avro is not read; convert it to Parquet, Arrow or JSON"),
-    (b"ORC\x0A", "ORC is not read; convert it to Parquet, Arrow or JSON"),
-    (b"FEA1", "Feather version 1 is not read; open it with pyarrow, and write it again"),
-    (b"PARE", "encrypted Parquet is not read; decrypt it first"),
-    (b"\xFF\xFE\0\0", "UTF-32 is not read; save the file as UTF-8"),
-    (b"\0\0\xFE\xFF", "UTF-32 is not read; save the file as UTF-8"),
-];
-
+/// How many bytes tell a format or a compression.
+const HEAD: u64 = 8;
 /// Files compressed twice happen; more layers are taken for an error.
 const MOST_LAYERS: usize = 3;
 
-pub(crate) fn open(context: &Context, input: &Input) -> Result<Content> {
-    let failed = |source| Error::io("read", &input.name, source);
-    let blob = input.location.open(input)?;
+pub(crate) struct Content<'a> {
+    pub context: &'a Context,
+    pub input: &'a Input,
+    /// The first bytes, once decompressed. Reading starts before them.
+    pub head: Vec<u8>,
+    body: Body,
+}
+
+enum Body {
+    Stored(Arc<dyn Blob>),
+    Decompressed(Stream),
+}
+
+#[derive(Clone, Copy)]
+enum Codec {
+    Gzip,
+    Zstd,
+}
+
+impl<'a> Content<'a> {
+    pub(crate) fn open(context: &'a Context, input: &'a Input) -> Result<Self> {
+        let failed = |source| Error::io("read", &input.name, source);
+        let blob = input.location.open(input)?;
+        let head = head_of(BlobReader { blob: blob.clone(), offset: 0 }).map_err(failed)?;
+        let mut content = Self { context, input, head, body: Body::Stored(blob) };
+        for _ in 0..=MOST_LAYERS {
+            let Some(codec) = Codec::of(&content.head) else { return Ok(content) };
+            let mut stream =
+                codec.decompressed(&input.name, content.into_stream()).map_err(failed)?;
+            let head = head_of(&mut stream).map_err(failed)?;
+            let body = Body::Decompressed(Box::new(Cursor::new(head.clone()).chain(stream)));
+            content = Self { context, input, head, body };
+        }
+        Err(Error::input(
+            &input.name,
+            "it is compressed more than three times over; decompress it first",
+        ))
+    }
+
+    /// The bytes, if they are stored uncompressed and a small read at any offset is quick.
+    pub(crate) fn near_blob(&self) -> Option<Arc<dyn Blob>> {
+        match &self.body {
+            Body::Stored(blob) if blob.is_near() => Some(blob.clone()),
+            _ => None,
+        }
+    }
+
+    /// For a format that is read at any offset. What was compressed is copied to a temporary file.
+    pub(crate) fn into_blob(self) -> Result<Arc<dyn Blob>> {
+        match self.body {
+            Body::Stored(blob) => Ok(blob),
+            Body::Decompressed(stream) => {
+                Ok(spool(&self.input.name, stream, &self.context.monitor)?.finish())
+            }
+        }
+    }
+
+    /// For a format that is read from start to end. Reading reports progress.
+    pub(crate) fn into_stream(self) -> Stream {
+        match self.body {
+            Body::Stored(blob) => {
+                let whole = 0..blob.size();
+                counted(BlobReader { blob: blob.expecting(&[whole]), offset: 0 }, self.context)
+            }
+            Body::Decompressed(stream) => stream,
+        }
+    }
+
+    /// For a text format: the stream as UTF-8, without a byte-order mark.
+    pub(crate) fn into_text(mut self) -> Result<Stream> {
+        let (input, told, head) =
+            (self.input, self.context.read.text_encoding()?, std::mem::take(&mut self.head));
+        encoding::as_utf8(self.into_stream(), &head, told)
+            .map_err(|source| Error::io("read", &input.name, source))
+    }
+}
+
+fn head_of(stream: impl Read) -> io::Result<Vec<u8>> {
     let mut head = Vec::new();
-    BlobReader { blob: blob.clone(), offset: 0 }.take(8).read_to_end(&mut head).map_err(failed)?;
-    if let Some(seekable) = seekable(&head) {
-        return Ok(seekable(blob));
-    }
-    let starts_plainly =
-        matches!(head[..], [b'{' | b'[', 1..=255, ..]) && context.read.encoding.is_none();
-    if starts_plainly && blob.is_near() {
-        return Ok(Content::PlainJson(BlobReader { blob, offset: 0 }));
-    }
-    let whole = 0..blob.size();
-    let reader = BlobReader { blob: blob.expecting(&[whole]), offset: 0 };
-    let mut stream = counted(reader, context);
-    for _ in 0..=MOST_LAYERS {
-        head.clear();
-        (&mut stream).take(8).read_to_end(&mut head).map_err(failed)?;
-        stream = Box::new(Cursor::new(head.clone()).chain(stream));
-        if let Some(seekable) = seekable(&head) {
-            return Ok(seekable(spool(&input.name, stream, &context.monitor)?.finish()));
+    stream.take(HEAD).read_to_end(&mut head).map(|_| head)
+}
+
+impl Codec {
+    fn of(head: &[u8]) -> Option<Self> {
+        match head {
+            [0x1F, 0x8B, ..] => Some(Self::Gzip),
+            [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => Some(Self::Zstd),
+            _ => None,
         }
-        if let Some((_, cause)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
-            return Err(Error::input(&input.name, cause));
-        }
-        let name = input.name.clone();
-        stream = match head[..] {
-            [0x1F, 0x8B, ..] => {
+    }
+
+    fn decompressed(self, name: &str, stream: Stream) -> io::Result<Stream> {
+        let name = name.to_owned();
+        Ok(match self {
+            Self::Gzip => {
                 let decoder = flate2::bufread::MultiGzDecoder::new(BufReader::with_capacity(
                     128 << 10,
                     stream,
                 ));
                 Box::new(Decompressed { decoder, codec: "gzip", name })
             }
-            [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => {
-                let mut decoder = zstd::Decoder::new(stream).map_err(failed)?;
+            Self::Zstd => {
+                let mut decoder = zstd::Decoder::new(stream)?;
                 // What `zstd --long` writes; the memory is taken only if the file asks for it.
-                decoder.window_log_max(if usize::BITS < 64 { 30 } else { 31 }).map_err(failed)?;
+                decoder.window_log_max(if usize::BITS < 64 { 30 } else { 31 })?;
                 Box::new(Decompressed { decoder, codec: "zstd", name })
             }
-            [0xFF, 0xFF, 0xFF, 0xFF, ..] => return Ok(Content::ArrowStream(stream)),
-            // A message's length, which is 4 short of a multiple of 8, and the offset of its root.
-            [low, _, _, 0, 4..=64, 0, 0, 0] if low % 8 == 4 && head[4] % 4 == 0 => {
-                let cause = "an Arrow IPC stream in the old format, from before Arrow 0.15, is not \
-                             read; open it with pyarrow, and write it again";
-                return Err(Error::input(&input.name, cause));
-            }
-            _ => {
-                return encoding::as_utf8(stream, &head, context.read.text_encoding()?)
-                    .map(Content::Json)
-                    .map_err(failed);
-            }
-        };
-    }
-    Err(Error::input(
-        &input.name,
-        "it is compressed more than three times over; decompress it first",
-    ))
-}
-
-impl Content {
-    /// The text, if it is text.
-    pub(crate) fn into_text(self, context: &Context) -> Option<Stream> {
-        match self {
-            Self::Json(stream) => Some(stream),
-            Self::PlainJson(reader) => Some(counted(reader, context)),
-            _ => None,
-        }
+        })
     }
 }
 
 pub(crate) fn counted(reader: BlobReader, context: &Context) -> Stream {
     Box::new(Counted { reader, monitor: context.monitor.clone() })
-}
-
-fn seekable(head: &[u8]) -> Option<fn(Arc<dyn Blob>) -> Content> {
-    match head {
-        [b'P', b'A', b'R', b'1', ..] => Some(Content::Parquet),
-        [b'A', b'R', b'R', b'O', b'W', b'1', ..] => Some(Content::ArrowFile),
-        _ => None,
-    }
 }
 
 /// Reports progress in the file's own bytes, and stops a long read when the job is cancelled.

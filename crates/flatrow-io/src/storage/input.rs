@@ -1,5 +1,6 @@
 //! Finds the inputs, and gives access to their bytes.
 
+use std::any::Any;
 use std::fmt::Debug;
 use std::io::{self, Read};
 use std::ops::Range;
@@ -9,7 +10,6 @@ use std::sync::{Arc, OnceLock};
 use bytes::Bytes;
 
 use crate::base::error::{Error, Result};
-use crate::format::json::surroundings::Surroundings;
 
 /// One file, object or stream.
 #[derive(Debug, Clone)]
@@ -27,8 +27,8 @@ pub(crate) struct Input {
     /// What fetching it from Cosmos DB cost.
     pub request_units: Option<f64>,
     pub doubt: Option<Arc<Doubt>>,
-    /// What its records need from outside themselves, once some pass of the job has found it.
-    pub surroundings: Arc<OnceLock<Arc<Surroundings>>>,
+    /// What its format has found out about it in one pass, and keeps for the job's later passes.
+    pub notes: Arc<OnceLock<Arc<dyn Any + Send + Sync>>>,
 }
 
 /// Where an input is. It holds nothing open, so there can be many.
@@ -121,7 +121,7 @@ impl Input {
             groups: None,
             request_units: None,
             doubt: None,
-            surroundings: Arc::default(),
+            notes: Arc::default(),
         }
     }
 

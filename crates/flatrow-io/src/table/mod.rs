@@ -12,8 +12,9 @@ use serde_json::Value;
 
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
+use crate::format::open_text;
 use crate::storage::input::{Doubt, Input};
-use crate::storage::{self, Ancestors, Listing, Walked, content};
+use crate::storage::{self, Ancestors, Listing, Walked};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Table {
@@ -147,7 +148,7 @@ fn iceberg_data(context: &Context, mut files: Vec<Input>) -> Option<Table> {
 fn iceberg_metadata(context: &Context, file: &Input) -> Option<Value> {
     file.relative.last().filter(|name| name.trim_end_matches(".gz").ends_with(".metadata.json"))?;
     let mut text = Vec::new();
-    content::open(context, file).ok()?.into_text(context)?.read_to_end(&mut text).ok()?;
+    open_text(context, file).ok()??.read_to_end(&mut text).ok()?;
     serde_json::from_slice(&text).ok().filter(|json: &Value| json.get("format-version").is_some())
 }
 

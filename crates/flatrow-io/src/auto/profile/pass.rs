@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow_array::{Array, ArrayRef, StructArray};
+use arrow_array::{Array, ArrayRef, RecordBatch, StructArray};
 use arrow_schema::{Field, Fields};
 use serde::{Deserialize, Serialize};
 
@@ -12,10 +12,10 @@ use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{Outbox, ordered};
 use crate::base::settings::ReadOptions;
+use crate::format::input::Stored;
 use crate::format::json::passes;
 use crate::format::json::split::JsonChunk;
-use crate::job::raw::{Whole, whole_pieces};
-use crate::scan::morsels::{Morsel, Morsels};
+use crate::scan::morsels::{Morsel, Pass};
 use crate::schema::batch::normalized;
 use crate::schema::shape::{MAX_PATHS, TOO_MANY_PATHS};
 use crate::storage::input::Input;
@@ -53,37 +53,24 @@ impl Profiled {
         let ReadOptions { encoding, on_error, .. } = context.read;
         context.read = ReadOptions { encoding, on_error, ..ReadOptions::default() };
         let (context, wanted) = (&context, &Fields::clone);
-        let mut morsels = Morsels::new(context, inputs, Some(wanted), TASK, &|_, _| Ok(()));
+        let pass = Pass::new(context, inputs, Some(wanted));
+        let mut morsels = pass.morsels(TASK);
         let work = |morsel: Morsel, outbox: &Outbox<'_, '_, Self>| {
             // Tells this task's batches from those of any other task, here or on another machine.
             let mut batch = (outbox.task() as u64) << 32 ^ first.rotate_right(16);
             let mut found = Self::default();
-            for (position, piece, _) in morsel.pieces {
+            pass.for_each_chunk(morsel, |position, chunk| {
                 let input = &inputs[position];
-                whole_pieces(context, input, piece, wanted, &mut |piece| {
+                chunk.load(context, input, &mut |stored| {
                     outbox.check()?;
-                    match piece {
-                        Whole::Json(chunk) => {
+                    match stored {
+                        Stored::Json(chunk) => {
                             found.add_text(context, (input, first + position as u64), chunk)
                         }
-                        Whole::Batch(records) => {
-                            let records: ArrayRef =
-                                Arc::new(StructArray::from(normalized(records)?));
-                            let field = Field::new("", records.data_type().clone(), false);
-                            arrow::observe(
-                                &mut found.root,
-                                (&field, &records),
-                                None,
-                                batch,
-                                false,
-                            )?;
-                            (found.has_columnar, batch) =
-                                (true, batch.wrapping_add(records.len() as u64));
-                            Ok(())
-                        }
+                        Stored::Batch(records) => found.add_batch(records, &mut batch),
                     }
-                })?;
-            }
+                })
+            })?;
             let bytes = found.paths * 512;
             outbox.send(found, bytes)
         };
@@ -95,6 +82,15 @@ impl Profiled {
         };
         ordered(threads, &context.monitor, || morsels.next(), work, commit)?;
         Ok(all)
+    }
+
+    /// `mark` tells these records from all others, and is advanced past them.
+    fn add_batch(&mut self, records: RecordBatch, mark: &mut u64) -> Result<()> {
+        let records: ArrayRef = Arc::new(StructArray::from(normalized(records)?));
+        let field = Field::new("", records.data_type().clone(), false);
+        arrow::observe(&mut self.root, (&field, &records), None, *mark, false)?;
+        (self.has_columnar, *mark) = (true, mark.wrapping_add(records.len() as u64));
+        Ok(())
     }
 
     fn add_text(

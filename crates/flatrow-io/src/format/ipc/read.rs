@@ -11,7 +11,8 @@ use arrow_schema::{ArrowError, Field, SchemaRef};
 use flatrow::internal::same_name;
 
 use crate::base::error::{Error, Result, catch};
-use crate::format::{Batches, Wanted, decoding};
+use crate::format::columnar::{Batches, decoding};
+use crate::format::input::Wanted;
 use crate::storage::content::Stream;
 use crate::storage::input::{Blob, read_range};
 

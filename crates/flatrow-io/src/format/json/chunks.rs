@@ -4,17 +4,22 @@
 //! and the thread that parses a stretch reads it, into its own cache. Lines are then counted only
 //! if a message needs one.
 
+use std::any::Any;
 use std::io::Read;
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::cuts::{Cuts, OpenBrackets, last_line_start};
 use super::find_surroundings::surroundings;
+use super::passes::{self, ChunkDecoder};
 use super::split::{JsonChunk, Position, Splitter};
 use super::surroundings::Surroundings;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::settings::OnError;
+use crate::format::input::{Chunk, Decoded, Decoding, Stored};
+use crate::schema::hint::Hint;
+use crate::schema::survey::Survey;
 use crate::storage::content::{Stream, counted};
 use crate::storage::input::{Blob, BlobReader, Input, read_range};
 
@@ -28,14 +33,7 @@ pub(crate) enum Text {
 }
 
 impl Text {
-    pub(crate) fn len(&self) -> u64 {
-        match self {
-            Self::Loaded(chunk) => chunk.text.len() as u64,
-            Self::Lines(_, range) => range.end - range.start,
-        }
-    }
-
-    pub(crate) fn load(self, context: &Context, input: &Input) -> Result<JsonChunk> {
+    fn into_loaded(self, context: &Context, input: &Input) -> Result<JsonChunk> {
         let (blob, range) = match self {
             Self::Loaded(chunk) => return Ok(chunk),
             Self::Lines(blob, range) => (blob, range),
@@ -51,6 +49,53 @@ impl Text {
             oversized: false,
             surroundings: None,
         })
+    }
+}
+
+impl Chunk for Text {
+    fn weight(&self) -> u64 {
+        match self {
+            Self::Loaded(chunk) => chunk.text.len() as u64,
+            Self::Lines(_, range) => range.end - range.start,
+        }
+    }
+
+    fn observe(
+        self: Box<Self>,
+        context: &Context,
+        input: &Input,
+        number: u64,
+        hint: &Arc<Hint>,
+    ) -> Result<Survey> {
+        passes::observe(context, hint, (input, number), self.into_loaded(context, input)?)
+    }
+
+    fn decode(
+        self: Box<Self>,
+        decoding: &mut Decoding<'_>,
+        input: &Input,
+        emit: &mut dyn FnMut(Decoded<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let (context, chunk) = (decoding.context, self.into_loaded(decoding.context, input)?);
+        let mut decoder = match decoding.kept.take().map(<Box<dyn Any>>::downcast) {
+            Some(Ok(decoder)) => decoder,
+            _ => Box::new(ChunkDecoder::new(decoding)?),
+        };
+        let rejects =
+            decoder.read(context, input, chunk, &mut decoding.remarks, &mut |batch, origin| {
+                emit(Decoded::Batch(batch, origin))
+            })?;
+        decoding.kept = Some(decoder);
+        rejects.into_iter().map(Decoded::Reject).try_for_each(emit)
+    }
+
+    fn load(
+        self: Box<Self>,
+        context: &Context,
+        input: &Input,
+        emit: &mut dyn FnMut(Stored) -> Result<()>,
+    ) -> Result<()> {
+        emit(Stored::Json(self.into_loaded(context, input)?))
     }
 }
 

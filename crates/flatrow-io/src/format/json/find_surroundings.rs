@@ -11,7 +11,8 @@ use super::split::Position;
 use super::surroundings::Surroundings;
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
-use crate::storage::content::{self, Stream};
+use crate::format::open_text;
+use crate::storage::content::Stream;
 use crate::storage::input::Input;
 
 /// The surroundings of an input's records. They are found once, for all passes.
@@ -19,8 +20,8 @@ pub(super) fn surroundings(context: &Context, input: &Input) -> Result<Option<Ar
     if !context.read.needs_surroundings() {
         return Ok(None);
     }
-    if let Some(known) = input.surroundings.get() {
-        return Ok(Some(known.clone()));
+    if let Some(known) = input.notes.get() {
+        return Ok(known.clone().downcast().ok());
     }
     let mut found = Surroundings::new(&context.read);
     if context.read.header_row {
@@ -38,13 +39,11 @@ pub(super) fn surroundings(context: &Context, input: &Input) -> Result<Option<Ar
             found.note_spanning(&chunk);
         }
     }
-    Ok(Some(input.surroundings.get_or_init(|| Arc::new(found)).clone()))
+    Ok(input.notes.get_or_init(|| Arc::new(found)).clone().downcast().ok())
 }
 
 fn open(context: &Context, input: &Input) -> Result<Stream> {
-    content::open(context, input)?
-        .into_text(context)
-        .ok_or_else(|| Cause::Changed(input.name.clone()).into())
+    open_text(context, input)?.ok_or_else(|| Cause::Changed(input.name.clone()).into())
 }
 
 /// Whether the text starts with an array of scalars, as a file of one row a line does.

@@ -22,3 +22,38 @@ pub(crate) mod rewrite;
 pub(crate) mod split;
 pub(crate) mod surroundings;
 pub(crate) mod value;
+
+use self::chunks::Texts;
+use super::input::{Chunk, InputFormat, Opened, Request};
+use crate::base::error::{Error, Result};
+use crate::storage::content::Content;
+use crate::storage::input::BlobReader;
+
+pub(super) struct Json;
+
+impl InputFormat for Json {
+    /// Whatever no other format knows is reported as JSON with a fault.
+    fn recognises(&self, _: &Content<'_>) -> bool {
+        true
+    }
+
+    fn is_text(&self) -> bool {
+        true
+    }
+
+    fn open<'a>(&self, content: Content<'a>, _: Request<'_>) -> Result<Opened<'a>> {
+        let (context, input) = (content.context, content.input);
+        let is_plain_utf8 = matches!(content.head[..], [b'{' | b'[', 1..=255, ..])
+            && context.read.encoding.is_none();
+        let mut texts = match content.near_blob().filter(|_| is_plain_utf8) {
+            Some(blob) => Texts::of_file(context, input, BlobReader { blob, offset: 0 })?,
+            None => Texts::of_stream(context, input, content.into_text()?)?,
+        };
+        let chunks = move || {
+            let text =
+                texts.next(context).map_err(|source| Error::io("read", &input.name, source))?;
+            Ok(text.map(|text| Box::new(text) as Box<dyn Chunk>))
+        };
+        Ok(Opened { declared: None, chunks: Box::new(chunks) })
+    }
+}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
-use arrow_schema::{DataType, Field, FieldRef, Fields};
+use arrow_schema::{DataType, Field, FieldRef};
 use flatrow::Path;
 
 use super::bad_records::{is_text, take_out_bad_records};
@@ -21,7 +21,8 @@ use crate::base::error::{Cause, Error, Place, Result};
 use crate::base::report::{Reject, Tally};
 use crate::base::tokenizer::Parser;
 use crate::base::tokenizer::fault::{Fault, FaultKind, Parsed};
-use crate::format::origin::Origin;
+use crate::format::input::Decoding;
+use crate::format::origin::{Origin, RecordTexts};
 use crate::schema::Trust;
 use crate::schema::hint::Hint;
 use crate::schema::shape::Shape;
@@ -220,8 +221,7 @@ fn decode(
 }
 
 /// Decodes chunks into batches. It is kept from chunk to chunk, with the key order that it learnt.
-pub(crate) struct ChunkDecoder<'a> {
-    context: &'a Context,
+pub(crate) struct ChunkDecoder {
     trust: Trust,
     record: FieldRef,
     wanted: DataType,
@@ -229,35 +229,32 @@ pub(crate) struct ChunkDecoder<'a> {
     rewriter: Rewriter,
 }
 
-impl<'a> ChunkDecoder<'a> {
+impl ChunkDecoder {
     pub(crate) fn new(
-        context: &'a Context,
-        trust: Trust,
-        fields: &Fields,
-        wanted: &Fields,
+        &Decoding { context, types, trust, wanted, .. }: &Decoding<'_>,
     ) -> Result<Self> {
-        let record = Arc::new(Field::new_struct("record", fields.clone(), true));
+        let record =
+            Arc::new(Field::new_struct("record", types.json.clone().unwrap_or_default(), true));
         let wanted = DataType::Struct(wanted.clone());
         let (root, rewriter) = (
             column(&record, &wanted, Path::default())?,
             Rewriter::of_records(context, &Hint::of(context)),
         );
-        let mut reader = Self { context, trust, record, wanted, root, rewriter };
-        reader.doubt_dates();
+        let mut reader = Self { trust, record, wanted, root, rewriter };
+        reader.doubt_dates(context);
         Ok(reader)
     }
 
     /// Where the first records had only nulls, a date shows a guess to be wrong.
-    fn doubt_dates(&mut self) {
-        if self.trust == Trust::Guessed
-            && (self.context.read.dates || self.context.read.unwrap.is_some())
-        {
+    fn doubt_dates(&mut self, context: &Context) {
+        if self.trust == Trust::Guessed && (context.read.dates || context.read.unwrap.is_some()) {
             self.root.doubt_dates();
         }
     }
 
     pub(crate) fn read(
         &mut self,
+        context: &Context,
         input: &Input,
         mut chunk: JsonChunk,
         tally: &mut Tally,
@@ -265,7 +262,7 @@ impl<'a> ChunkDecoder<'a> {
     ) -> Result<Vec<Reject>> {
         let mut emitted = 0;
         if is_text(&chunk) {
-            match self.attempt(input, &chunk, &mut emitted, tally, emit)? {
+            match self.attempt(context, input, &chunk, &mut emitted, tally, emit)? {
                 Ok(()) => return Ok(Vec::new()),
                 Err(fault) if fault.kind == FaultKind::Misfit && self.trust == Trust::Guessed => {
                     return Err(Cause::WrongGuess.into());
@@ -275,7 +272,7 @@ impl<'a> ChunkDecoder<'a> {
         }
         let fresh = || column(&self.record, &self.wanted, Path::default());
         let (mut trial, saved) = (fresh()?, self.trust == Trust::Saved);
-        let rejects = sift(self.context, input, &mut chunk, |parser, around| {
+        let rejects = sift(context, input, &mut chunk, |parser, around| {
             read_parts(&mut self.rewriter, (parser, around), |part, parser| {
                 // Only a saved schema makes a misfit a bad record. Each trial overwrites the last.
                 if saved {
@@ -286,8 +283,8 @@ impl<'a> ChunkDecoder<'a> {
             })
         })?;
         self.root = fresh()?;
-        self.doubt_dates();
-        self.attempt(input, &chunk, &mut emitted, tally, emit)?.map_err(|fault| {
+        self.doubt_dates(context);
+        self.attempt(context, input, &chunk, &mut emitted, tally, emit)?.map_err(|fault| {
             match fault.kind {
                 FaultKind::Misfit => self.trust.misfit(input),
                 _ => located(input, &chunk, *fault),
@@ -299,13 +296,14 @@ impl<'a> ChunkDecoder<'a> {
     /// Emits the records after the first `emitted`, which an earlier attempt dealt with.
     fn attempt(
         &mut self,
+        context: &Context,
         input: &Input,
         chunk: &JsonChunk,
         emitted: &mut usize,
         tally: &mut Tally,
         emit: &mut dyn FnMut(RecordBatch, Origin<'_>) -> Result<()>,
     ) -> Result<Parsed<()>> {
-        let mut records = Records::new(chunk, self.context.read.records_keys());
+        let mut records = Records::new(chunk, context.read.records_keys());
         let (mut passed, mut starts, width) = (*emitted, Vec::new(), self.root.width());
         loop {
             let (from, mut decoder) = (records.parser.at, Decoder::default());
@@ -340,7 +338,11 @@ impl<'a> ChunkDecoder<'a> {
                     crate::schema::batch::batch_of(self.root.finish(starts.len())?.as_struct())?;
                 emit(
                     batch,
-                    Origin::text(input, chunk, &starts, (records.parser.at - from) as u64),
+                    Origin::text(
+                        input,
+                        &Spelled { chunk, starts: &starts },
+                        (records.parser.at - from) as u64,
+                    ),
                 )?;
             }
             if !more {
@@ -349,5 +351,21 @@ impl<'a> ChunkDecoder<'a> {
                 return Ok(Ok(()));
             }
         }
+    }
+}
+
+/// The records of one batch, by where each starts in its chunk.
+struct Spelled<'a> {
+    chunk: &'a JsonChunk,
+    starts: &'a [usize],
+}
+
+impl RecordTexts for Spelled<'_> {
+    fn place(&self, input: &Input, record: usize) -> Place {
+        place(input, self.chunk.position.after(&self.chunk.text[..self.starts[record]]))
+    }
+
+    fn text(&self, record: usize) -> Option<&[u8]> {
+        Parser { text: &self.chunk.text, at: self.starts[record] }.raw(0).ok()
     }
 }

@@ -26,7 +26,8 @@ use self::projection::mark;
 use self::reading::RowGroupReader;
 use crate::base::arithmetic::scale;
 use crate::base::error::{Error, Result};
-use crate::format::{Batches, Numbers, Wanted, decoding};
+use crate::format::columnar::{Batches, decoding};
+use crate::format::input::{Numbers, Wanted};
 use crate::storage::input::Blob;
 
 /// A batch holds about this many values of its longest leaf, so that it stays in the cache.

@@ -8,7 +8,8 @@ use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
 use super::footer::FileBytes;
 use super::{ParquetFile, direct};
 use crate::base::error::{Error, Result, catch};
-use crate::format::{Numbers, decoding};
+use crate::format::columnar::decoding;
+use crate::format::input::Numbers;
 
 pub(super) struct RowGroupReader {
     file: Arc<ParquetFile>,

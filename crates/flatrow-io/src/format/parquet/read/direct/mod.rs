@@ -23,7 +23,7 @@ use parquet::file::metadata::RowGroupMetaData;
 use self::leaf::{Amount, Leaf};
 use self::levels::{Depth, Levels};
 use super::footer::FileBytes;
-use crate::format::Numbers;
+use crate::format::input::Numbers;
 
 pub(super) struct PageDecoder {
     root: Node,

@@ -1,0 +1,39 @@
+//! Names the formats that are not read, so that they are not taken for broken JSON.
+
+use crate::base::error::{Error, Result};
+use crate::storage::content::Content;
+
+/// The first bytes of each, and what to do about it.
+const KNOWN: [(&[u8], &str); 10] = [
+    (
+        b"PK\x03\x04",
+        "this is a zip archive or an Excel workbook; unpack it, or save the data as JSON",
+    ),
+    (b"BZh", "bzip2 is not read; decompress it, or use gzip or zstd"),
+    (b"\xFD7zXZ\0", "xz is not read; decompress it, or use gzip or zstd"),
+    (b"\x04\x22\x4D\x18", "lz4 is not read; decompress it, or use gzip or zstd"),
+    (b"Obj\x01", "Avro is not read; convert it to Parquet, Arrow or JSON"),
+    (b"ORC\x0A", "ORC is not read; convert it to Parquet, Arrow or JSON"),
+    (b"FEA1", "Feather version 1 is not read; open it with pyarrow, and write it again"),
+    (b"PARE", "encrypted Parquet is not read; decrypt it first"),
+    (b"\xFF\xFE\0\0", "UTF-32 is not read; save the file as UTF-8"),
+    (b"\0\0\xFE\xFF", "UTF-32 is not read; save the file as UTF-8"),
+];
+
+/// Fails if the content is in one of them.
+pub(super) fn refuse(content: &Content<'_>) -> Result<()> {
+    let cause = match content.head[..] {
+        ref head
+            if let Some((_, cause)) = KNOWN.iter().find(|(magic, _)| head.starts_with(magic)) =>
+        {
+            cause
+        }
+        // A message's length, which is 4 short of a multiple of 8, and the offset of its root.
+        [low, _, _, 0, root @ 4..=64, 0, 0, 0] if low % 8 == 4 && root % 4 == 0 => {
+            "an Arrow IPC stream in the old format, from before Arrow 0.15, is not read; open it \
+             with pyarrow, and write it again"
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::input(&content.input.name, cause))
+}
