@@ -126,27 +126,6 @@ choices!(OnError { "fail" => Fail, "skip" => Skip });
 choices!(Format { "parquet" => Parquet, "csv" => Csv, "tsv" => Tsv, "ndjson" => Ndjson, "arrow" => Arrow });
 choices!(Compression { "snappy" => Snappy, "zstd" => Zstd, "gzip" => Gzip, "none" => None });
 
-impl Format {
-    pub(crate) fn extension(self) -> &'static str {
-        match self {
-            Self::Parquet => "parquet",
-            Self::Csv => "csv",
-            Self::Tsv => "tsv",
-            Self::Ndjson => "ndjson",
-            Self::Arrow => "arrow",
-        }
-    }
-
-    pub(crate) fn of_extension(extension: &str) -> Option<Self> {
-        match extension.to_ascii_lowercase().as_str() {
-            "pq" | "parq" => Some(Self::Parquet),
-            "json" | "jsonl" => Some(Self::Ndjson),
-            "ipc" | "feather" => Some(Self::Arrow),
-            other => other.parse().ok(),
-        }
-    }
-}
-
 impl ReadOptions {
     pub(crate) fn check(&self) -> Result<()> {
         self.text_encoding()?;
@@ -237,22 +216,5 @@ impl WriteOptions {
             ));
         }
         Ok(())
-    }
-
-    pub(crate) fn check(&self, format: Format) -> Result<()> {
-        let name = format.extension();
-        let refusal = match (format, self.compression) {
-            _ if self.spreadsheet && !matches!(format, Format::Csv | Format::Tsv) => {
-                format!("--spreadsheet applies to csv and tsv, not {name}; drop it")
-            }
-            (Format::Parquet, _)
-            | (Format::Arrow, Some(Compression::Zstd))
-            | (_, None | Some(Compression::None)) => return Ok(()),
-            (Format::Arrow, _) => "--compression for arrow is zstd or none".to_owned(),
-            _ => format!(
-                "--compression applies to parquet and arrow, not {name}; pipe it to a compressor"
-            ),
-        };
-        Err(Error::usage(refusal))
     }
 }

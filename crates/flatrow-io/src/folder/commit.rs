@@ -9,11 +9,9 @@ use super::manifest::Receipt;
 use super::{Folder, Outcome, Stage};
 use crate::base::error::{Error, Result};
 use crate::base::parallel::with_stack;
-use crate::format::sink::Sink;
 use crate::pipeline::conversion::{Conversion, Shaper};
 use crate::pipeline::summary::Summary;
 use crate::storage::input::read_through;
-use crate::storage::output::Output;
 
 impl Folder {
     /// Records the finished outputs in the manifest, and releases the folder.
@@ -33,7 +31,7 @@ impl Folder {
             self.record(receipts, change)?;
             self.collect_rejects()?;
 
-            let sinks = vec![Sink::new(plan.schema(), self.format, &self.context.write)?];
+            let sinks = vec![(self.format.sink)(plan.schema(), &self.context.write)?];
             let conversion = Conversion {
                 context: &self.context,
                 source: &source,
@@ -107,6 +105,8 @@ impl Folder {
                 read_through(&file, |bytes| all.put(bytes))?;
             }
         }
-        Output::commit_all(vec![all], &self.context.monitor)
+        all.sync()?;
+        self.context.monitor.check()?;
+        all.commit()
     }
 }

@@ -15,7 +15,9 @@ use super::retype::Retyping;
 use super::step::{Handle, Task};
 use crate::base::address::url;
 use crate::base::error::Result;
-use crate::base::settings::Format;
+use crate::base::settings::WriteOptions;
+use crate::format::sink::OutputFormat;
+use crate::format::{of_extension, output_format};
 use crate::storage::Finder;
 use crate::storage::input::Input;
 
@@ -136,12 +138,14 @@ impl Folder {
 fn retypable_format(
     earlier: &BTreeMap<String, Value>,
     now: &BTreeMap<String, Value>,
-) -> Option<Format> {
+) -> Option<&'static OutputFormat> {
     let mut names = earlier.keys().chain(now.keys());
     let same_shape =
         names.all(|name| STORING.contains(&name.as_str()) || earlier.get(name) == now.get(name));
-    let format = earlier.get("format")?.as_str()?.parse().ok()?;
-    (same_shape && matches!(format, Format::Parquet | Format::Arrow)).then_some(format)
+    let format = of_extension(earlier.get("format")?.as_str()?)?;
+    output_format(format, &WriteOptions::default())
+        .ok()
+        .filter(|format| same_shape && format.keeps_types)
 }
 
 /// The input that an output was made from, if it is unchanged. A web server or Cosmos DB is not asked.

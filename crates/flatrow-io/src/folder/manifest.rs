@@ -17,7 +17,8 @@ use super::contents::Contents;
 use crate::auto::choices::Choices;
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
-use crate::base::settings::{Format, ReadOptions, WriteOptions};
+use crate::base::settings::{ReadOptions, WriteOptions};
+use crate::format::sink::OutputFormat;
 use crate::schema::marks::JSON_KEY;
 use crate::schema::saved::{SavedField, versioned};
 use crate::schema::saved_measure::SavedMeasure;
@@ -301,7 +302,10 @@ pub(super) const STORING: [&str; 3] = ["format", "compression", "spreadsheet"];
 
 /// The options that affect the outputs. Defaults are left out, so that a new option in a later
 /// release does not look like a change.
-pub(super) fn options_of(context: &Context, format: Format) -> BTreeMap<String, Value> {
+pub(super) fn options_of(
+    context: &Context,
+    format: &'static OutputFormat,
+) -> BTreeMap<String, Value> {
     fn all(options: &Options, read: &ReadOptions, write: &WriteOptions) -> Value {
         fn texts<T: ToString>(items: &[T]) -> Value {
             items.iter().map(ToString::to_string).collect()

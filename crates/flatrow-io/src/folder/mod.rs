@@ -34,7 +34,7 @@ use crate::base::address::{join, url};
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::parallel::with_stack;
-use crate::base::settings::Format;
+use crate::format::sink::OutputFormat;
 use crate::job::lazy::Inputs;
 use crate::pipeline::summary::Summary;
 use crate::scan::path_columns::Folders;
@@ -73,7 +73,7 @@ pub struct Folder {
     context: Context,
     /// What `--auto` chose, once that is in the context.
     choices: Option<Choices>,
-    format: Format,
+    format: &'static OutputFormat,
     output: PathBuf,
     storage: Arc<dyn Storage>,
     _lock: Option<File>,

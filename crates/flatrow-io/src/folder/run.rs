@@ -17,11 +17,10 @@ use crate::base::context::Context;
 use crate::base::error::{Cause, Error, ErrorKind, Result};
 use crate::base::parallel::{Outbox, ordered, with_stack};
 use crate::base::report::Tally;
-use crate::base::settings::Format;
 use crate::format::for_each_batch;
-use crate::format::parquet::write::types::stored;
-use crate::format::sink::{Sink, Writer};
+use crate::format::sink::OutputFormat;
 use crate::pipeline::conversion::{Conversion, Shaper};
+use crate::pipeline::delivery::Delivery;
 use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
 use crate::schema::Trust;
@@ -29,7 +28,6 @@ use crate::schema::saved::SavedSchema;
 use crate::schema::saved_measure::SavedMeasure;
 use crate::schema::survey::Survey;
 use crate::storage::input::{Input, Lookahead, total_size};
-use crate::storage::output::Output;
 use crate::storage::{Finder, OWN, Storage};
 
 /// A file above this size may get all threads to itself.
@@ -72,7 +70,7 @@ impl Step {
                     let format = context.folder_format()?;
                     let (schema, sinks) = (
                         stored_schema(&plan, format),
-                        vec![Sink::new(plan.schema(), format, &context.write)?],
+                        vec![(format.sink)(plan.schema(), &context.write)?],
                     );
                     Runner::Convert(Box::new(Converter {
                         conversion: Conversion {
@@ -162,12 +160,9 @@ pub(super) fn plan(
 }
 
 /// A plan's table, in the types that the format stores.
-pub(super) fn stored_schema(plan: &Plan, format: Format) -> SchemaRef {
-    if format != Format::Parquet {
-        return plan.schema();
-    }
+pub(super) fn stored_schema(plan: &Plan, format: &'static OutputFormat) -> SchemaRef {
     Arc::new(Schema::new(
-        plan.schema().fields().iter().map(|field| stored(field)).collect::<Fields>(),
+        plan.schema().fields().iter().map(|field| (format.stored)(field)).collect::<Fields>(),
     ))
 }
 
@@ -214,21 +209,21 @@ impl Converter<'_> {
         inputs: &[Input; 1],
         threads: usize,
     ) -> Result<(Receipt, Tally)> {
-        let mut output = self.storage.create(&task.output)?.with_checksum();
-        let mut writer = self.conversion.sinks[0].writer(&output)?;
+        let output = self.storage.create(&task.output)?.with_checksum();
+        let mut delivery = Delivery::to_files(&self.conversion.sinks, vec![output.clone()], None)?;
         let (mut receipt, tally) = match task.retyping.as_deref() {
-            None => self.flatten(task, inputs, threads, &mut *writer)?,
+            None => self.flatten(task, inputs, threads, &mut delivery)?,
             Some((receipt, retyping)) => {
-                (receipt.clone(), self.retype(&inputs[0], retyping, &mut *writer)?)
+                (receipt.clone(), self.retype(&inputs[0], retyping, &mut delivery)?)
             }
         };
-        writer.finish()?;
-        output.sync()?;
-        (receipt.written.size, receipt.crc32) = output.checksum();
-        (receipt.output, receipt.generation) = (task.output.clone(), self.generation);
-        receipt.written.version.clear();
-        self.leave_receipt(task, &receipt)?;
-        receipt.written.version = output.commit()?;
+        delivery.commit_after(&self.conversion.context.monitor, || {
+            (receipt.written.size, receipt.crc32) = output.checksum();
+            (receipt.output, receipt.generation) = (task.output.clone(), self.generation);
+            receipt.written.version.clear();
+            self.leave_receipt(task, &receipt)
+        })?;
+        receipt.written.version = output.version();
         // With the ETag, a job that resumes knows the output without downloading it.
         if !self.storage.is_local() {
             self.leave_receipt(task, &receipt)?;
@@ -246,7 +241,7 @@ impl Converter<'_> {
         let mut file = self.storage.create(&name)?;
         file.put(&to_json(receipt)?)?;
         file.flush().map_err(|source| file.failed(source))?;
-        file.commit().map(drop)
+        file.commit()
     }
 
     /// Writes an input's rows. The receipt says nothing yet of what was written.
@@ -255,21 +250,16 @@ impl Converter<'_> {
         task: &Task,
         inputs: &[Input; 1],
         threads: usize,
-        writer: &mut dyn Writer,
+        delivery: &mut Delivery<'_>,
     ) -> Result<(Receipt, Tally)> {
         let (context, [input]) = (self.conversion.context, inputs);
         let skips = context.read.on_error == crate::base::settings::OnError::Skip;
-        let rejects =
+        delivery.rejects =
             skips.then(|| self.storage.create(&Receipt::rejects_of(&task.output))).transpose()?;
         // The weight is not known here; columns and compressed text weigh several times their size.
         let weight = 4 * total_size(inputs);
-        let tally = self
-            .conversion
-            .run(inputs, weight, threads, rejects.clone(), |_, part| writer.write(part))?;
-        Output::commit_all(
-            Vec::from_iter(rejects.filter(|_| tally.rejected > 0)),
-            &context.monitor,
-        )?;
+        let tally = self.conversion.run(inputs, weight, threads, delivery)?;
+        delivery.rejects.take_if(|_| tally.rejected == 0);
         let receipt = Receipt {
             output: String::new(),
             stem: task.stem.clone(),
@@ -290,11 +280,16 @@ impl Converter<'_> {
     }
 
     /// Writes the rows of an earlier output in the new table.
-    fn retype(&self, old: &Input, retyping: &Retyping, writer: &mut dyn Writer) -> Result<Tally> {
+    fn retype(
+        &self,
+        old: &Input,
+        retyping: &Retyping,
+        delivery: &mut Delivery<'_>,
+    ) -> Result<Tally> {
         let context = self.conversion.context;
         let mut tally = Tally::default();
         let (mut encoder, mut emit) =
-            (self.conversion.sinks[0].encoder(), |part, _| writer.write(part));
+            (self.conversion.sinks[0].encoder(), |part, _| delivery.write(0, part));
         for_each_batch(context, old, &Fields::clone, |batch, fields| {
             let rows = batch.num_rows() as u64;
             Rows::of_batch(&retyping.apply(&batch, fields, &self.schema)?)

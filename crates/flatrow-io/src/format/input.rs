@@ -52,8 +52,9 @@ impl<'a> Request<'a> {
 }
 
 /// The form in which numbers are read from dictionary pages. Only the Parquet sink gains from keys.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Numbers {
+    #[default]
     Values,
     Keys,
 }

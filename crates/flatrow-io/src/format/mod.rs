@@ -1,6 +1,8 @@
 //! The formats, each in a folder that reads and writes it.
 
+pub(crate) mod batch_sink;
 pub(crate) mod columnar;
+mod csv;
 pub(crate) mod input;
 pub(crate) mod ipc;
 pub(crate) mod json;
@@ -17,13 +19,40 @@ use arrow_array::RecordBatch;
 use arrow_schema::Fields;
 
 use self::input::{Declared, InputFormat, Opened, Request, Stored, Wanted};
+use self::sink::OutputFormat;
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
+use crate::base::settings::{Format, WriteOptions};
 use crate::storage::content::{Content, Stream};
 use crate::storage::input::Input;
 
 /// Every format that is read, in the order in which they are asked. JSON takes what is left.
 const INPUT_FORMATS: &[&dyn InputFormat] = &[&parquet::Parquet, &ipc::Ipc, &json::Json];
+
+/// Every format that is written.
+const OUTPUT_FORMATS: &[&OutputFormat] =
+    &[&parquet::write::PARQUET, &csv::CSV, &csv::TSV, &json::write::NDJSON, &ipc::write::ARROW];
+
+/// How a format is written, unless some of the options do not apply to it.
+pub(crate) fn output_format(
+    format: Format,
+    options: &WriteOptions,
+) -> Result<&'static OutputFormat> {
+    let known = OUTPUT_FORMATS.iter().find(|known| known.format == format);
+    let known = known.ok_or_else(|| {
+        Error::usage(format!("this build cannot write {format:?}; choose another --format"))
+    })?;
+    known.check(options).map(|()| *known)
+}
+
+/// The format that files with this ending have.
+pub(crate) fn of_extension(extension: &str) -> Option<Format> {
+    let extension = extension.to_ascii_lowercase();
+    OUTPUT_FORMATS
+        .iter()
+        .find(|known| known.extensions.contains(&&*extension))
+        .map(|known| known.format)
+}
 
 /// The format of some content. Only its first bytes tell, never its name.
 fn recognise(content: &Content<'_>) -> Result<&'static dyn InputFormat> {

@@ -1,108 +1,150 @@
-//! Output formats. An [`Encoder`] turns rows into parts, on any thread; a [`Writer`] puts the
-//! parts into the output, in order.
+//! What a format that is written must give: an [`OutputFormat`] and a [`Sink`].
+//!
+//! An [`Encoder`] turns rows into parts, on any thread. A [`Writer`] gets the parts of all tables in
+//! order, and makes them visible together.
 
-use arrow_array::RecordBatch;
-use arrow_schema::SchemaRef;
-use flatrow::internal::Rows;
+use std::any::Any;
+use std::fmt;
 
-use super::ipc::write::{BatchEncoder, IpcWriter, without_dictionaries};
-use super::lines::TextSink;
-use super::parquet::write::{ParquetSink, RowGroup};
+use arrow_schema::{Field, SchemaRef};
+use flatrow::Notice;
+use flatrow::internal::{Rows, listing};
+
+use super::input::Numbers;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::report::Tally;
 use crate::base::settings::{Compression, Format, WriteOptions};
 use crate::storage::output::Output;
 
-/// Some encoded rows.
-pub(crate) enum Part {
-    Text(Vec<u8>),
-    RowGroup(RowGroup),
-    Batch(RecordBatch),
+/// What is known of a format before there is a table to write.
+pub(crate) struct OutputFormat {
+    pub format: Format,
+    /// The endings of its files. The first is its name, and the one that folder jobs use.
+    pub extensions: &'static [&'static str],
+    /// What `--compression` may be, besides `none`.
+    pub codecs: &'static [Compression],
+    /// Whether `--spreadsheet` applies.
+    pub is_for_spreadsheets: bool,
+    /// Whether its files are read back with the types that they were written with.
+    pub keeps_types: bool,
+    /// A column, in the type that the format stores it as.
+    pub stored: fn(&Field) -> Field,
+    pub sink: fn(SchemaRef, &WriteOptions) -> Result<Box<dyn Sink>>,
 }
 
-/// Takes a part and its size in bytes.
+/// What is settled about writing one table. Threads share it, and a folder job uses it for each file.
+pub(crate) trait Sink: Sync {
+    /// It is asked once, before the inputs are read.
+    fn hints(&self) -> Hints;
+
+    /// What the user should know of how the format holds the table. It is asked at the end.
+    fn notice(&self) -> Option<Notice> {
+        None
+    }
+
+    /// An encoder for one morsel, on the thread that works on it.
+    fn encoder(&self) -> Box<dyn Encoder + '_>;
+
+    /// Starts a file, before any row is read. After an error of any method, the file writer is
+    /// dropped unfinished, and its output is never committed.
+    fn file(&self, output: Output) -> Result<Box<dyn FileWriter>>;
+}
+
+/// How a sink is best fed.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Hints {
+    /// Whether each morsel becomes a row group, so that it should be large.
+    pub has_row_groups: bool,
+    pub numbers: Numbers,
+    /// Whether it is text, which a terminal can show and which keeps no metadata of fields.
+    pub is_text: bool,
+}
+
+/// Some encoded rows, in a type that only the sink's own encoder and writer know.
+pub(crate) struct Part(Box<dyn Any + Send>);
+
+/// Takes a part and its size in bytes. It blocks while too many wait for their turn.
 pub(crate) type Emit<'a> = &'a mut dyn FnMut(Part, usize) -> Result<()>;
 
-/// Encodes the rows of one morsel.
+/// Encodes the rows of one morsel. An error, its own or that of `emit`, ends the job.
 pub(crate) trait Encoder {
     /// `expected` is about the number of rows in the whole morsel.
     fn push(&mut self, rows: &Rows, expected: u64, emit: Emit<'_>) -> Result<()>;
 
+    /// Emits what is held back, after the morsel's last rows.
     fn finish(&mut self, _tally: &mut Tally, _emit: Emit<'_>) -> Result<()> {
         Ok(())
     }
 }
 
-pub(crate) trait Writer: Send {
+/// Puts the parts of one table into one file, in order.
+pub(crate) trait FileWriter: Send {
     fn write(&mut self, part: Part) -> Result<()>;
 
-    fn finish(&mut self) -> Result<()> {
+    /// Writes the end of the file, after the last part.
+    fn finish(&mut self) -> Result<()>;
+}
+
+/// Takes the parts of all tables of one output, each table's in order, from one thread at a time.
+///
+/// After an error it is dropped, and must then leave no trace where that can be helped.
+pub(crate) trait Writer: Send {
+    fn write(&mut self, table: usize, part: Part) -> Result<()>;
+
+    /// Does all that can still fail, after the last part. Nothing is visible yet.
+    fn prepare(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Makes the tables visible, unless the job was cancelled since `prepare`.
+    fn commit(&mut self) -> Result<()> {
         Ok(())
     }
 }
 
-/// What is settled about one table's format. Threads share it.
-pub(crate) enum Sink {
-    Parquet(ParquetSink),
-    Text(TextSink),
-    /// Record batches, for IPC or for the caller.
-    Batches(SchemaRef, Compression),
-}
-
-impl Sink {
-    pub(crate) fn new(schema: SchemaRef, format: Format, options: &WriteOptions) -> Result<Self> {
-        Ok(match format {
-            Format::Parquet => Self::Parquet(ParquetSink::new(
-                &schema,
-                options.compression.unwrap_or(Compression::Snappy),
-            )?),
-            Format::Arrow => Self::Batches(
-                without_dictionaries(&schema),
-                options.compression.unwrap_or(Compression::None),
-            ),
-            _ => Self::Text(TextSink::new(schema, format, options.spreadsheet)),
-        })
+impl OutputFormat {
+    pub(crate) fn extension(&self) -> &'static str {
+        self.extensions[0]
     }
 
-    /// What the user should know of how the format holds the table.
-    pub(crate) fn notice(&self) -> Option<flatrow::Notice> {
-        if let Self::Parquet(sink) = self { sink.notice() } else { None }
-    }
-
-    /// The weight of a morsel. Only Parquet gains from large ones.
-    pub(crate) fn morsel_weight(&self, total: u64, threads: usize) -> u64 {
-        if matches!(self, Self::Parquet(_)) { row_group_weight(total, threads) } else { 256 << 10 }
-    }
-
-    pub(crate) fn encoder(&self) -> Box<dyn Encoder + '_> {
-        match self {
-            Self::Parquet(sink) => Box::new(sink.encoder()),
-            Self::Text(sink) => Box::new(sink.encoder()),
-            Self::Batches(schema, _) => Box::new(BatchEncoder(schema)),
-        }
-    }
-
-    pub(crate) fn writer(&self, output: &Output) -> Result<Box<dyn Writer>> {
-        if output.is_terminal && !matches!(self, Self::Text(_)) {
-            return Err(Error::usage(
-                "a terminal cannot show this format; write a file with -o, or use a pipe",
-            ));
-        }
-        Ok(match self {
-            Self::Parquet(sink) => Box::new(sink.writer(output.clone())?),
-            Self::Text(sink) => Box::new(sink.writer(output.clone())),
-            Self::Batches(schema, compression) => {
-                Box::new(IpcWriter::new(schema, *compression, output.clone())?)
+    /// Refuses the options that do not apply to this format.
+    pub(super) fn check(&self, options: &WriteOptions) -> Result<()> {
+        let name = self.extension();
+        let refusal = match options.compression {
+            _ if options.spreadsheet && !self.is_for_spreadsheets => {
+                format!("--spreadsheet applies to csv and tsv, not {name}; drop it")
             }
-        })
+            None | Some(Compression::None) => return Ok(()),
+            Some(codec) if self.codecs.contains(&codec) => return Ok(()),
+            Some(_) if self.codecs.is_empty() => format!(
+                "--compression applies to parquet and arrow, not {name}; pipe it to a compressor"
+            ),
+            Some(_) => {
+                let codecs =
+                    listing(self.codecs.iter().map(|codec| format!("{codec:?}").to_lowercase()));
+                format!("--compression for {name} is {codecs} or none")
+            }
+        };
+        Err(Error::usage(refusal))
     }
 }
 
-/// The weight of a morsel that becomes a row group. A job gets as many for each thread.
-pub(crate) fn row_group_weight(total: u64, threads: usize) -> u64 {
-    const LEAST: u64 = 4 << 20;
-    const MOST: u64 = 40 << 20;
-    (total / total.div_ceil(MOST).max(1).next_multiple_of(threads as u64)).max(LEAST)
+impl fmt::Debug for OutputFormat {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.extension())
+    }
+}
+
+impl Part {
+    pub(crate) fn new(encoded: impl Any + Send) -> Self {
+        Self(Box::new(encoded))
+    }
+
+    pub(crate) fn into_inner<T: Any>(self) -> Result<T> {
+        let foreign =
+            |_| Cause::Internal("a writer got a part of another format".to_owned()).into();
+        self.0.downcast().map(|encoded| *encoded).map_err(foreign)
+    }
 }
 
 /// A failure inside the Parquet or Arrow writer.
@@ -114,8 +156,4 @@ pub(crate) fn writing(name: &str, error: impl std::error::Error + Send + Sync + 
         )
     };
     Error::library("write", name, Box::new(error), refused)
-}
-
-pub(crate) fn foreign_part() -> Error {
-    Cause::Internal("a writer got a part of another format".to_owned()).into()
 }

@@ -7,16 +7,15 @@ use super::{Job, owned};
 use crate::auto::choices::Goal;
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, ErrorKind, Result};
-use crate::base::monitor::Phase;
 use crate::base::parallel::with_stack;
-use crate::base::settings::Format;
-use crate::format::sink::Sink;
+use crate::format::sink::OutputFormat;
 use crate::pipeline::conversion::{Conversion, Shaper};
+use crate::pipeline::delivery::Delivery;
 use crate::pipeline::summary::Summary;
 use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
 use crate::schema::Trust;
-use crate::storage::input::{Input, total_size};
+use crate::storage::input::Input;
 use crate::storage::output::Output;
 use crate::storage::paths::is_stream;
 
@@ -75,40 +74,15 @@ impl Context {
         &self,
         source: &Source,
         inputs: &[Input],
-        format: Format,
+        format: &OutputFormat,
         output: Output,
         rejects: Option<Output>,
     ) -> Result<Summary> {
         let plan = Shaper::flat(self, source)?;
-        let sinks = vec![Sink::new(plan.schema(), format, &self.write)?];
-        self.write_tables(
-            &Conversion { context: self, source, shaper: Shaper::Flat(plan), sinks },
-            inputs,
-            vec![output],
-            rejects,
-        )
-    }
-
-    /// Runs a conversion into one output for each table, and makes them all visible.
-    pub(super) fn write_tables(
-        &self,
-        conversion: &Conversion<'_>,
-        inputs: &[Input],
-        mut outputs: Vec<Output>,
-        rejects: Option<Output>,
-    ) -> Result<Summary> {
-        let writers =
-            conversion.sinks.iter().zip(&outputs).map(|(sink, output)| sink.writer(output));
-        let mut writers = writers.collect::<Result<Vec<_>>>()?;
-        self.monitor.begin(Phase::Converting, total_size(inputs));
-        let (weight, threads) = (conversion.source.weight, self.threads);
-        let tally = conversion.run(inputs, weight, threads, rejects.clone(), |table, part| {
-            writers[table].write(part)
-        })?;
-        let summary = conversion.summary(inputs, &tally)?;
-        writers.iter_mut().try_for_each(|writer| writer.finish())?;
-        outputs.splice(0..0, rejects);
-        Output::commit_all(outputs, &self.monitor).map(|()| summary)
+        let sinks = vec![(format.sink)(plan.schema(), &self.write)?];
+        let delivery = Delivery::to_files(&sinks, vec![output], rejects)?;
+        Conversion { context: self, source, shaper: Shaper::Flat(plan), sinks }
+            .deliver(inputs, delivery)
     }
 
     /// Runs a job that writes `outputs`. While those are invisible, it can start on types guessed

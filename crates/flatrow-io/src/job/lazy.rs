@@ -20,16 +20,15 @@ use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::monitor::Monitor;
 use crate::base::parallel::{STACK_BYTES, guarded, with_stack};
-use crate::base::settings::Compression;
-use crate::format::sink::{Part, Sink};
+use crate::format::batch_sink::BatchSink;
 use crate::pipeline::conversion::{Conversion, Shaper};
+use crate::pipeline::delivery::Delivery;
 use crate::pipeline::summary::Summary;
 use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
 use crate::storage::input::Input;
 use crate::storage::local::spool::{Spool, spool};
 use crate::storage::memory;
-use crate::storage::output::Output;
 use crate::table::list;
 
 /// A copy of batches stays in memory up to about this many bytes.
@@ -150,19 +149,12 @@ impl Flattening {
         &self,
         shaper: Shaper,
         schemas: Vec<SchemaRef>,
-        mut take: impl FnMut(usize, RecordBatch) -> Result<()> + Send,
+        take: impl FnMut(usize, RecordBatch) -> Result<()> + Send,
     ) -> Result<Summary> {
         let Self { context, inputs, source, .. } = self;
-        let sinks =
-            schemas.into_iter().map(|schema| Sink::Batches(schema, Compression::None)).collect();
-        let (conversion, rejects) =
-            (Conversion { context, source, shaper, sinks }, context.open_rejects(&[], inputs)?);
-        let commit =
-            |table, part| if let Part::Batch(batch) = part { take(table, batch) } else { Ok(()) };
-        let tally =
-            conversion.run(inputs, source.weight, context.threads, rejects.clone(), commit)?;
-        Output::commit_all(Vec::from_iter(rejects), &context.monitor)?;
-        conversion.summary(inputs, &tally)
+        let sinks = schemas.into_iter().map(BatchSink::without_files).collect();
+        let delivery = Delivery::to_caller(take, context.open_rejects(&[], inputs)?);
+        Conversion { context, source, shaper, sinks }.deliver(inputs, delivery)
     }
 
     /// Calls `take` with each flat batch, in order.

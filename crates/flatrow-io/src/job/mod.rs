@@ -73,7 +73,7 @@ impl Job {
     /// The format of a single output.
     #[doc(hidden)]
     pub fn format_of(&self, output: &Path) -> Result<Format> {
-        self.context().format_of(output)
+        Ok(self.context().format_of(output)?.format)
     }
 
     /// The settings as the layers below take them.

@@ -2,19 +2,20 @@
 
 use std::path::Path;
 
+use arrow_array::RecordBatch;
+
 use super::preview_table::{Preview, ROWS};
 use super::{Job, owned};
 use crate::auto::choices::Goal;
 use crate::base::error::{Cause, ErrorKind, Result};
 use crate::base::parallel::with_stack;
-use crate::base::report::Tally;
-use crate::base::settings::{Compression, OnError};
-use crate::format::sink::{Part, Sink};
+use crate::base::settings::OnError;
+use crate::format::batch_sink::BatchSink;
 use crate::pipeline::conversion::{Conversion, Shaper};
+use crate::pipeline::delivery::Delivery;
 use crate::pipeline::summary::Summary;
 use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
-use crate::storage::output::Output;
 
 /// Rows are counted to the end if the inputs weigh no more, and give no more values.
 const CHEAP_WEIGHT: u64 = 64 << 20;
@@ -37,7 +38,7 @@ impl Job {
             let source = &Source::infer(context, &inputs, Folders::AsColumns)?;
             let plan = Shaper::flat(context, source)?;
             let schema = plan.schema();
-            let sinks = vec![Sink::Batches(schema.clone(), Compression::None)];
+            let sinks = vec![BatchSink::without_files(schema.clone())];
             let conversion = Conversion { context, source, shaper: Shaper::Flat(plan), sinks };
             let enough = match context.read.on_error {
                 // Skipped records are all counted, so then the whole input is read.
@@ -48,23 +49,22 @@ impl Job {
                 _ => ROWS,
             };
             let (mut batches, mut rows) = (Vec::new(), 0);
-            let keep = |_, part| {
-                if let Part::Batch(batch) = part {
-                    let before = rows;
-                    rows += batch.num_rows();
-                    batches.extend((before < ROWS).then_some(batch));
-                }
+            let keep = |_, batch: RecordBatch| {
+                let before = rows;
+                rows += batch.num_rows();
+                batches.extend((before < ROWS).then_some(batch));
                 if rows > enough { Err(Cause::Cancelled.into()) } else { Ok(()) }
             };
-            let read =
-                conversion.run(&inputs, source.weight, context.threads, rejects.clone(), keep);
-            let (tally, total) = match read {
-                Err(error) if error.kind() == ErrorKind::Cancelled && rows > enough => {
-                    (Tally::default(), None)
-                }
-                read => (read?, Some(rows as u64)),
+            let mut delivery = Delivery::to_caller(keep, rejects);
+            let tally = match conversion.run(&inputs, source.weight, context.threads, &mut delivery)
+            {
+                // Unless the job was cancelled, which committing finds out, there are enough rows.
+                Err(error) if error.kind() == ErrorKind::Cancelled => None,
+                tally => Some(tally?),
             };
-            Output::commit_all(Vec::from_iter(rejects), &self.monitor)?;
+            delivery.commit(&context.monitor)?;
+            let (total, tally) =
+                (tally.is_some().then_some(rows as u64), tally.unwrap_or_default());
             let mut summary = conversion.summary(&inputs, &tally)?;
             summary.notices.retain(|notice| {
                 total.is_some() || notice.to_string() != crate::pipeline::summary::NO_RECORDS

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use super::Job;
 use crate::base::error::Result;
 use crate::base::parallel::{Outbox, with_stack};
+use crate::pipeline::conversion::row_group_weight;
 use crate::pipeline::summary::Summary;
 use crate::scan::read::Scan;
 
@@ -19,7 +20,7 @@ pub fn read_only(job: &Job, inputs: &[PathBuf]) -> Result<u64> {
         let inputs = context.inputs(inputs)?;
         context.with_source(&inputs, &[], |source| {
             let (threads, records) = (context.threads, AtomicU64::new(0));
-            let target = crate::format::sink::row_group_weight(source.weight, threads);
+            let target = row_group_weight(source.weight, threads);
             let scan = Scan::new(context, source, &inputs, source.schema().fields(), target);
             let work = |morsel, _: &Outbox<'_, '_, ()>| {
                 records.fetch_add(scan.read(morsel, &mut |_| Ok(()))?.records, Ordering::Relaxed);

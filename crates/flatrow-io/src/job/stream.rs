@@ -13,7 +13,9 @@ use super::preview_table::{self, Preview};
 use crate::base::error::Result;
 use crate::base::parallel::{Outbox, lock, ordered, with_stack};
 use crate::base::report::Tally;
-use crate::format::sink::{Part, Sink};
+use crate::format::sink::Part;
+use crate::pipeline::conversion::row_group_weight;
+use crate::pipeline::delivery::Delivery;
 use crate::pipeline::summary::Summary;
 use crate::storage::output::Output;
 
@@ -37,10 +39,14 @@ pub fn write_batches(
 ) -> Result<Summary> {
     let context = &job.context();
     with_stack(|| {
-        let sink = Sink::new(schema.clone(), context.format_of(output)?, &context.write)?;
-        let output = Output::open(context, output)?;
-        let mut writer = sink.writer(&output)?;
-        let target = sink.morsel_weight(u64::MAX / 2, 1);
+        let sink = (context.format_of(output)?.sink)(schema.clone(), &context.write)?;
+        let mut delivery = Delivery::to_files(
+            std::slice::from_ref(&sink),
+            vec![Output::open(context, output)?],
+            None,
+        )?;
+        let target =
+            if sink.hints().has_row_groups { row_group_weight(u64::MAX / 2, 1) } else { 256 << 10 };
         let next = || {
             let (mut morsel, mut weight) = (Vec::new(), 0);
             while weight < target
@@ -62,9 +68,8 @@ pub fn write_batches(
             }
             encoder.finish(&mut tally, &mut emit).map(|()| lock(&total).add(tally))
         };
-        ordered(context.threads, &context.monitor, next, work, |part| writer.write(part))?;
-        writer.finish()?;
-        Output::commit_all(vec![output], &context.monitor)?;
+        ordered(context.threads, &context.monitor, next, work, |part| delivery.write(0, part))?;
+        delivery.commit(&context.monitor)?;
         let tally = Tally { records: 1, ..std::mem::take(&mut *lock(&total)) };
         Ok(Summary {
             records: 0,

@@ -12,9 +12,9 @@ use crate::base::address::{join, url};
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::with_stack;
-use crate::base::settings::Format;
-use crate::format::sink::Sink;
+use crate::format::sink::OutputFormat;
 use crate::pipeline::conversion::{Conversion, Shaper};
+use crate::pipeline::delivery::Delivery;
 use crate::pipeline::summary::Summary;
 use crate::scan::source::Source;
 use crate::storage::input::Input;
@@ -77,7 +77,7 @@ impl Context {
         source: &Source,
         inputs: &[Input],
         folder: &Path,
-        format: Format,
+        format: &OutputFormat,
     ) -> Result<Summary> {
         let mut plan = TablePlan::new(&source.schema(), &source.options(self))?;
         let safe: Vec<_> = plan.tables.iter().map(|table| file_name(table.name())).collect();
@@ -108,11 +108,12 @@ impl Context {
         let sinks = plan
             .tables
             .iter()
-            .map(|table| Sink::new(table.schema(), format, &self.write))
-            .collect::<Result<_>>()?;
+            .map(|table| (format.sink)(table.schema(), &self.write))
+            .collect::<Result<Vec<_>>>()?;
+        let delivery = Delivery::to_files(&sinks, outputs, rejects)?;
         let conversion =
             Conversion { context: self, source, shaper: Shaper::Linked(Box::new(plan)), sinks };
-        let mut summary = self.write_tables(&conversion, inputs, outputs, rejects)?;
+        let mut summary = conversion.deliver(inputs, delivery)?;
         for (table, name) in summary.written.iter_mut().zip(names) {
             table.name = format!("{name}.{}", format.extension());
         }

@@ -6,23 +6,26 @@ use std::time::Duration;
 use flatrow::Plan;
 use flatrow::internal::{Layout, Rows, Split, TablePlan, counted_notices, layout_of, windows};
 
+use super::delivery::Delivery;
 use super::summary::{Summary, Written};
 use crate::base::arithmetic::scale;
 use crate::base::context::Context;
 use crate::base::error::Result;
+use crate::base::monitor::Phase;
 use crate::base::parallel::{Outbox, lock};
 use crate::base::report::Tally;
-use crate::format::input::Numbers;
 use crate::format::sink::{Encoder, Part, Sink};
 use crate::scan::morsels::Morsel;
 use crate::scan::read::{Event, Scan};
 use crate::scan::source::Source;
 use crate::schema::survey::check_wrapper;
-use crate::storage::input::Input;
-use crate::storage::output::Output;
+use crate::storage::input::{Input, total_size};
 
-/// Morsels up to this weight are read ahead, up to that weight in all.
+/// The weight of a morsel whose output has no row groups. It stays in the cache.
+const SMALL_MORSEL: u64 = 256 << 10;
+/// Morsels are read ahead if they weigh no more than this.
 const LIGHT: u64 = 1 << 20;
+/// The weight of all morsels that are read ahead.
 const AHEAD: u64 = 16 << 20;
 
 /// What nested batches become.
@@ -49,7 +52,7 @@ pub(crate) struct Conversion<'a> {
     pub context: &'a Context,
     pub source: &'a Source,
     pub shaper: Shaper,
-    pub sinks: Vec<Sink>,
+    pub sinks: Vec<Box<dyn Sink>>,
 }
 
 enum Product {
@@ -59,32 +62,41 @@ enum Product {
 }
 
 impl Conversion<'_> {
-    /// Converts inputs of about this `weight`. `commit` gets each table's parts, in order.
+    /// Converts the inputs on all threads, and commits the result.
+    pub(crate) fn deliver(&self, inputs: &[Input], mut delivery: Delivery<'_>) -> Result<Summary> {
+        let context = self.context;
+        context.monitor.begin(Phase::Converting, total_size(inputs));
+        let tally = self.run(inputs, self.source.weight, context.threads, &mut delivery)?;
+        let summary = self.summary(inputs, &tally)?;
+        delivery.commit(&context.monitor).map(|()| summary)
+    }
+
+    /// Converts inputs of about this `weight`, and leaves it to the caller to commit.
     pub(crate) fn run(
         &self,
         inputs: &[Input],
         weight: u64,
         threads: usize,
-        mut rejects: Option<Output>,
-        mut commit: impl FnMut(usize, Part) -> Result<()> + Send,
+        delivery: &mut Delivery<'_>,
     ) -> Result<Tally> {
         let context = self.context;
-        let target = context
-            .chunk_bytes
-            .map_or_else(|| self.sinks[0].morsel_weight(weight, threads), |bytes| 4 * bytes as u64);
+        let hints = self.sinks[0].hints();
+        let target = match context.chunk_bytes {
+            Some(bytes) => 4 * bytes as u64,
+            None if hints.has_row_groups => row_group_weight(weight, threads),
+            None => SMALL_MORSEL,
+        };
         let mut scan =
             Scan::new(context, self.source, inputs, self.shaper.layout().selected.fields(), target);
-        if matches!(self.sinks[0], Sink::Parquet(_)) {
-            scan.numbers = Numbers::Keys;
-        }
+
         let skips = context.read.on_error == crate::base::settings::OnError::Skip;
         scan.screen =
             Some(self.shaper.layout()).filter(|layout| skips && !layout.reshaping.is_empty());
-        scan.writes_metadata = !matches!(self.sinks[0], Sink::Text(_));
+        (scan.numbers, scan.writes_metadata) = (hints.numbers, !hints.is_text);
         let numbering =
             Numbering { next: Mutex::new((0, vec![0; self.sinks.len()])), passed: Condvar::new() };
         let work = |morsel: Morsel, outbox: &Outbox<'_, '_, Product>| {
-            let encoders = self.sinks.iter().map(Sink::encoder).collect();
+            let encoders = self.sinks.iter().map(|sink| sink.encoder()).collect();
             let mut worker =
                 Worker { encoders, outbox, tally: Tally::default(), weight: morsel.weight };
             let read = match &self.shaper {
@@ -95,14 +107,15 @@ impl Conversion<'_> {
         };
         let mut tally = Tally::default();
         let take = |product| match product {
-            Product::Part(table, part) => commit(table, part),
-            Product::Reject(line) => rejects.as_mut().map_or(Ok(()), |rejects| rejects.put(&line)),
+            Product::Part(table, part) => delivery.write(table, part),
+            Product::Reject(line) => delivery.reject(&line),
             Product::Tally(later) => {
                 tally.add(*later);
                 Ok(())
             }
         };
-        // A row group's first batch decompresses a page of every column. Light morsels cover for that.
+        // A row group's first batch is slow, as it decompresses a page of every column. With morsels
+        // in stock, the other threads have work meanwhile.
         let is_enough = |stock: &mut dyn Iterator<Item = &Morsel>| {
             target > LIGHT || stock.map(|morsel| morsel.weight.max(LIGHT)).sum::<u64>() >= AHEAD
         };
@@ -130,7 +143,7 @@ impl Conversion<'_> {
         };
         let mut notices = self.source.notices(self.context, layout.selected.fields(), tally);
         notices.extend(planned.into_iter().chain(tally.counts.notices(layout)));
-        notices.extend(self.sinks.iter().filter_map(Sink::notice));
+        notices.extend(self.sinks.iter().filter_map(|sink| sink.notice()));
         let flags = self.context.chosen.flags.clone();
         let linked = if let Shaper::Linked(plan) = &self.shaper { &plan.tables[..] } else { &[] };
         let written = linked.iter().enumerate().map(|(position, table)| Written {
@@ -146,6 +159,13 @@ impl Conversion<'_> {
             ..Summary::new(inputs, tally, notices)
         })
     }
+}
+
+/// The weight of a morsel that becomes a row group. A job gets as many for each thread.
+pub(crate) fn row_group_weight(total: u64, threads: usize) -> u64 {
+    const LEAST: u64 = 4 << 20;
+    const MOST: u64 = 40 << 20;
+    (total / total.div_ceil(MOST).max(1).next_multiple_of(threads as u64)).max(LEAST)
 }
 
 /// The state of converting one morsel.

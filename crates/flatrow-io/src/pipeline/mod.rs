@@ -1,5 +1,6 @@
 //! Turns nested batches into rows, and delivers those whole or not at all.
 
 pub(crate) mod conversion;
+pub(crate) mod delivery;
 pub(crate) mod outputs;
 pub(crate) mod summary;

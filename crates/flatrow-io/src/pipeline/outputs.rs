@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::settings::Format;
+use crate::format::sink::OutputFormat;
+use crate::format::{of_extension, output_format};
 use crate::storage::input::Input;
 use crate::storage::output::Output;
 use crate::storage::paths::{check_distinct, is_stream};
@@ -17,7 +19,7 @@ impl Context {
     }
 
     /// The format of a single output.
-    pub(crate) fn format_of(&self, output: &Path) -> Result<Format> {
+    pub(crate) fn format_of(&self, output: &Path) -> Result<&'static OutputFormat> {
         if self.write.keep_going {
             return Err(Error::usage(
                 "--keep-going applies to a folder of outputs; end -o in /, or use --on-error skip",
@@ -25,9 +27,7 @@ impl Context {
         }
         self.write.check_single()?;
         let by_name = || {
-            Format::of_extension(
-                Path::new(&crate::base::address::display(output)).extension()?.to_str()?,
-            )
+            of_extension(Path::new(&crate::base::address::display(output)).extension()?.to_str()?)
         };
         let format =
             self.write.format.or_else(by_name).or(is_stream(output).then_some(Format::Csv));
@@ -38,13 +38,12 @@ impl Context {
                 crate::base::address::display(output)
             ))
         })?;
-        self.write.check(format).map(|()| format)
+        output_format(format, &self.write)
     }
 
     /// The format of the files in a folder.
-    pub(crate) fn folder_format(&self) -> Result<Format> {
-        let format = self.write.format.unwrap_or(Format::Parquet);
-        self.write.check(format).map(|()| format)
+    pub(crate) fn folder_format(&self) -> Result<&'static OutputFormat> {
+        output_format(self.write.format.unwrap_or(Format::Parquet), &self.write)
     }
 
     /// Opens the rejects file, if there is one, after checking that nothing read is overwritten.

@@ -36,6 +36,8 @@ struct Buffered {
     /// The size and checksum of all that was written, if they are wanted.
     checksum: Option<(u64, crc32fast::Hasher)>,
     medium: Box<dyn Medium>,
+    /// Empty until it is committed.
+    version: String,
 }
 
 impl Output {
@@ -44,6 +46,7 @@ impl Output {
             buffer: Vec::new(),
             checksum: None,
             medium: Box::new(medium),
+            version: String::new(),
         }));
         Self { name, is_terminal: false, state }
     }
@@ -88,19 +91,16 @@ impl Output {
             .map_err(|source| self.failed(source))
     }
 
-    /// Makes a synced file visible, and gives its version.
-    pub(crate) fn commit(self) -> Result<String> {
-        lock(&self.state).medium.commit().map_err(|source| self.failed(source))
+    /// Makes a synced file visible.
+    pub(crate) fn commit(&self) -> Result<()> {
+        let state = &mut *lock(&self.state);
+        state.version = state.medium.commit().map_err(|source| self.failed(source))?;
+        Ok(())
     }
 
-    /// Makes several outputs visible, or, as far as the system allows, none.
-    pub(crate) fn commit_all(
-        mut outputs: Vec<Self>,
-        monitor: &crate::base::monitor::Monitor,
-    ) -> Result<()> {
-        outputs.iter_mut().try_for_each(Self::sync)?;
-        monitor.check()?;
-        outputs.into_iter().try_for_each(|output| output.commit().map(drop))
+    /// The version that a committed file would have as an input.
+    pub(crate) fn version(&self) -> String {
+        lock(&self.state).version.clone()
     }
 }
 

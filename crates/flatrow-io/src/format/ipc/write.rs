@@ -1,19 +1,38 @@
-//! Expands rows into record batches, and writes those as an Arrow IPC file.
+//! Writes record batches as an Arrow IPC file.
 
 use std::sync::Arc;
 
 use arrow_ipc::CompressionType;
-use arrow_ipc::writer::{FileWriter, IpcWriteOptions};
+use arrow_ipc::writer::{FileWriter as ArrowWriter, IpcWriteOptions};
 use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef};
-use flatrow::internal::{Rows, map_leaves};
+use flatrow::internal::map_leaves;
 
 use crate::base::error::Result;
-use crate::base::settings::Compression;
-use crate::format::sink::{Emit, Encoder, Part, Writer, foreign_part, writing};
+use crate::base::settings::{Compression, Format};
+use crate::format::batch_sink::BatchSink;
+use crate::format::sink::{FileWriter, OutputFormat, Part, writing};
 use crate::storage::output::Output;
 
+pub(crate) const ARROW: OutputFormat = OutputFormat {
+    format: Format::Arrow,
+    extensions: &["arrow", "ipc", "feather"],
+    codecs: &[Compression::Zstd],
+    is_for_spreadsheets: false,
+    keeps_types: true,
+    stored: Field::clone,
+    sink: |schema, options| {
+        let compression = options.compression.unwrap_or(Compression::None);
+        Ok(BatchSink::of_files(
+            without_dictionaries(&schema),
+            Box::new(move |schema, output| {
+                Ok(Box::new(IpcWriter::new(schema, compression, output)?))
+            }),
+        ))
+    },
+};
+
 /// An IPC file has one dictionary for each column, but each input batch may bring its own.
-pub(crate) fn without_dictionaries(schema: &Schema) -> SchemaRef {
+fn without_dictionaries(schema: &Schema) -> SchemaRef {
     let mut decode = |leaf: &Field| match leaf.data_type() {
         DataType::Dictionary(_, values) => leaf.clone().with_data_type(DataType::clone(values)),
         _ => leaf.clone(),
@@ -23,35 +42,26 @@ pub(crate) fn without_dictionaries(schema: &Schema) -> SchemaRef {
     ))
 }
 
-pub(crate) struct BatchEncoder<'a>(pub &'a SchemaRef);
-
-impl Encoder for BatchEncoder<'_> {
-    fn push(&mut self, rows: &Rows, _expected: u64, emit: Emit<'_>) -> Result<()> {
-        emit(Part::Batch(rows.to_batch(self.0)?), rows.bytes())
-    }
-}
-
-pub(crate) struct IpcWriter {
+struct IpcWriter {
     name: String,
-    file: FileWriter<Output>,
+    file: ArrowWriter<Output>,
 }
 
 impl IpcWriter {
-    pub(crate) fn new(schema: &Schema, compression: Compression, output: Output) -> Result<Self> {
+    fn new(schema: &Schema, compression: Compression, output: Output) -> Result<Self> {
         let codec = (compression == Compression::Zstd).then_some(CompressionType::ZSTD);
         let name = output.name.clone();
         let file = IpcWriteOptions::default()
             .try_with_compression(codec)
-            .and_then(|options| FileWriter::try_new_with_options(output, schema, options))
+            .and_then(|options| ArrowWriter::try_new_with_options(output, schema, options))
             .map_err(|error| writing(&name, error))?;
         Ok(Self { name, file })
     }
 }
 
-impl Writer for IpcWriter {
+impl FileWriter for IpcWriter {
     fn write(&mut self, part: Part) -> Result<()> {
-        let Part::Batch(batch) = part else { return Err(foreign_part()) };
-        self.file.write(&batch).map_err(|error| writing(&self.name, error))
+        self.file.write(&part.into_inner()?).map_err(|error| writing(&self.name, error))
     }
 
     fn finish(&mut self) -> Result<()> {

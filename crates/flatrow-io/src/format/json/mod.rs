@@ -22,6 +22,7 @@ pub(crate) mod rewrite;
 pub(crate) mod split;
 pub(crate) mod surroundings;
 pub(crate) mod value;
+pub(crate) mod write;
 
 use self::chunks::Texts;
 use super::input::{Chunk, InputFormat, Opened, Request};

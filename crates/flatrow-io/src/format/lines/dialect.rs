@@ -1,7 +1,7 @@
 //! Quotes the text cells of CSV and TSV, and keeps them from running as formulas.
 
 #[derive(Clone, Copy)]
-pub(super) struct Dialect {
+pub(crate) struct Dialect {
     pub delimiter: u8,
     pub spreadsheet: bool,
 }
@@ -9,7 +9,7 @@ pub(super) struct Dialect {
 impl Dialect {
     /// Appends a text cell, and tells whether a spreadsheet would run it as a formula.
     #[inline]
-    pub(super) fn text(self, text: &[u8], out: &mut Vec<u8>) -> bool {
+    pub(crate) fn text(self, text: &[u8], out: &mut Vec<u8>) -> bool {
         let Some(&first) = text.first() else {
             out.extend_from_slice(b"\"\"");
             return false;

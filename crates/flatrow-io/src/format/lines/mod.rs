@@ -1,89 +1,72 @@
-//! CSV, TSV and NDJSON. Neighbouring columns of one level are spelled once for each element, and
-//! the bytes are copied for its other rows.
+//! The sink of every format that writes one line for each row. Neighbouring columns of one level
+//! are spelled once for each element, and the bytes are copied for its other rows.
 
 mod cells;
-mod dialect;
+pub(super) mod dialect;
 mod segment;
 
 use arrow_schema::SchemaRef;
-use flatrow::internal::{Rows, write_json_string};
+use flatrow::internal::Rows;
 
 use self::cells::CellWriter;
 use self::dialect::Dialect;
 use self::segment::{Segment, Sheet};
-use super::sink::{Emit, Encoder, Part, Writer, foreign_part};
+use super::sink::{Emit, Encoder, FileWriter, Hints, Part, Sink};
 use crate::base::error::Result;
 use crate::base::report::Tally;
-use crate::base::settings::Format;
 use crate::base::terminal::printable;
 use crate::storage::output::Output;
 
 /// Text is handed on in parts of about this size, which the cache holds.
 const PART_BYTES: usize = 256 << 10;
 
-pub(crate) struct TextSink {
-    schema: SchemaRef,
-    /// `None` for NDJSON.
-    dialect: Option<Dialect>,
+pub(super) struct LineSink {
+    pub schema: SchemaRef,
+    /// How cells are quoted. `None` if they are JSON values, and each row is an object.
+    pub dialect: Option<Dialect>,
     /// What stands before each column's value: a delimiter, or a key.
-    prefixes: Vec<Vec<u8>>,
-    header: Vec<u8>,
+    pub prefixes: Vec<Vec<u8>>,
+    /// What comes before the first row.
+    pub header: Vec<u8>,
     /// Whether a column's name would run as a formula.
-    formula_header: bool,
+    pub formula_header: bool,
 }
 
-impl TextSink {
-    pub(super) fn new(schema: SchemaRef, format: Format, spreadsheet: bool) -> Self {
-        let delimiter = if format == Format::Tsv { b'\t' } else { b',' };
-        let dialect = (format != Format::Ndjson).then_some(Dialect { delimiter, spreadsheet });
-        let (mut prefixes, mut formula_header) = (Vec::new(), false);
-        let mut header = Vec::from(if spreadsheet { "\u{FEFF}" } else { "" });
-        for (position, field) in schema.fields().iter().enumerate() {
-            let mut prefix = Vec::from_iter((position > 0).then_some(delimiter));
-            if let Some(dialect) = dialect {
-                header.extend_from_slice(&prefix);
-                formula_header |= dialect.text(field.name().as_bytes(), &mut header);
-            } else {
-                prefix.extend((position == 0).then_some(b'{'));
-                write_json_string(field.name(), &mut prefix);
-                prefix.push(b':');
-            }
-            prefixes.push(prefix);
-        }
-        header.extend((dialect.is_some() && !prefixes.is_empty()).then_some(b'\n'));
-        Self { schema, dialect, prefixes, header, formula_header }
+impl Sink for LineSink {
+    fn hints(&self) -> Hints {
+        Hints { is_text: true, ..Hints::default() }
     }
 
-    pub(super) fn encoder(&self) -> TextEncoder<'_> {
-        TextEncoder {
+    fn encoder(&self) -> Box<dyn Encoder + '_> {
+        Box::new(LineEncoder {
             sink: self,
             out: Vec::new(),
             sheets: Vec::new(),
             formulas: self.formula_header,
-        }
+        })
     }
 
-    pub(super) fn writer(&self, output: Output) -> TextWriter {
-        TextWriter { header: self.header.clone(), output }
+    fn file(&self, output: Output) -> Result<Box<dyn FileWriter>> {
+        Ok(Box::new(LineWriter { header: self.header.clone(), output }))
     }
 }
 
-pub(super) struct TextEncoder<'a> {
-    sink: &'a TextSink,
+struct LineEncoder<'a> {
+    sink: &'a LineSink,
     out: Vec<u8>,
     /// Memory for the segments of the next window.
     sheets: Vec<Sheet>,
     formulas: bool,
 }
 
-impl TextEncoder<'_> {
+impl LineEncoder<'_> {
     fn flush(&mut self, emit: Emit<'_>) -> Result<()> {
         let bytes = self.out.len();
-        if bytes == 0 { Ok(()) } else { emit(Part::Text(std::mem::take(&mut self.out)), bytes) }
+        if bytes == 0 { Ok(()) } else { emit(Part::new(std::mem::take(&mut self.out)), bytes) }
     }
 }
 
-impl Encoder for TextEncoder<'_> {
+impl Encoder for LineEncoder<'_> {
     fn push(&mut self, rows: &Rows, _expected: u64, emit: Emit<'_>) -> Result<()> {
         let sink = self.sink;
         let mut segments: Vec<Segment<'_>> = Vec::new();
@@ -131,16 +114,15 @@ impl Encoder for TextEncoder<'_> {
     }
 }
 
-pub(super) struct TextWriter {
+struct LineWriter {
     /// Held back until the first rows, so that a job that fails at once prints nothing.
     header: Vec<u8>,
     output: Output,
 }
 
-impl Writer for TextWriter {
+impl FileWriter for LineWriter {
     fn write(&mut self, part: Part) -> Result<()> {
-        let Part::Text(text) = part else { return Err(foreign_part()) };
-        for text in [std::mem::take(&mut self.header), text] {
+        for text in [std::mem::take(&mut self.header), part.into_inner()?] {
             if self.output.is_terminal {
                 self.output
                     .put(printable(&String::from_utf8_lossy(&text), &['\n', '\t']).as_bytes())?;
@@ -152,6 +134,6 @@ impl Writer for TextWriter {
     }
 
     fn finish(&mut self) -> Result<()> {
-        self.write(Part::Text(Vec::new()))
+        self.write(Part::new(Vec::<u8>::new()))
     }
 }

@@ -46,8 +46,9 @@ use self::column::ColumnEncoder;
 use self::type_order::{Footed, mend_statistics};
 use crate::base::error::{Error, Result};
 use crate::base::report::Tally;
-use crate::base::settings::Compression;
-use crate::format::sink::{Emit, Encoder, Part, Writer, foreign_part, writing};
+use crate::base::settings::{Compression, Format};
+use crate::format::input::Numbers;
+use crate::format::sink::{Emit, Encoder, FileWriter, Hints, OutputFormat, Part, Sink, writing};
 use crate::storage::output::Output;
 
 /// A row group ends once it has this many rows, or bytes in memory, or bytes in one dictionary.
@@ -55,7 +56,19 @@ const GROUP_ROWS: usize = 1 << 20;
 const GROUP_BYTES: usize = 40 << 20;
 const DICTIONARY_BYTES: usize = 8 << 20;
 
-pub(crate) struct ParquetSink {
+pub(crate) const PARQUET: OutputFormat = OutputFormat {
+    format: Format::Parquet,
+    extensions: &["parquet", "pq", "parq"],
+    codecs: &[Compression::Snappy, Compression::Zstd, Compression::Gzip],
+    is_for_spreadsheets: false,
+    keeps_types: true,
+    stored: types::stored,
+    sink: |schema, options| {
+        Ok(Box::new(ParquetSink::new(&schema, options.compression.unwrap_or(Compression::Snappy))?))
+    },
+};
+
+struct ParquetSink {
     /// The columns, in the types that they are stored as.
     fields: Fields,
     descriptor: SchemaDescriptor,
@@ -78,7 +91,7 @@ enum ColumnPlan {
 }
 
 /// One encoded row group.
-pub(crate) struct RowGroup {
+struct RowGroup {
     /// In column order.
     chunks: Vec<ColumnChunk>,
     /// With their column's position.
@@ -101,7 +114,7 @@ fn converted(values: &ArrayRef, field: &Field) -> Result<ArrayRef> {
 }
 
 impl ParquetSink {
-    pub(crate) fn new(schema: &Schema, compression: Compression) -> Result<Self> {
+    fn new(schema: &Schema, compression: Compression) -> Result<Self> {
         let codec = match compression {
             Compression::Snappy => basic::Compression::SNAPPY,
             Compression::Zstd => basic::Compression::ZSTD(ZstdLevel::default()),
@@ -144,21 +157,27 @@ impl ParquetSink {
         let stock = stock.map_err(failed)?;
         Ok(Self { fields, descriptor, properties, compression, columns, stock })
     }
+}
 
-    pub(crate) fn notice(&self) -> Option<Notice> {
+impl Sink for ParquetSink {
+    fn hints(&self) -> Hints {
+        Hints { has_row_groups: true, numbers: Numbers::Keys, is_text: false }
+    }
+
+    fn notice(&self) -> Option<Notice> {
         types::notice_of(&self.fields)
     }
 
-    pub(crate) fn encoder(&self) -> ParquetEncoder<'_> {
-        ParquetEncoder {
+    fn encoder(&self) -> Box<dyn Encoder + '_> {
+        Box::new(ParquetEncoder {
             sink: self,
             codec: Codec::new(self.compression),
             columns: Vec::new(),
             rows: 0,
-        }
+        })
     }
 
-    pub(crate) fn writer(&self, output: Output) -> Result<ParquetWriter> {
+    fn file(&self, output: Output) -> Result<Box<dyn FileWriter>> {
         let name = output.name.clone();
         let file = SerializedFileWriter::new(
             Footed::new(output),
@@ -167,7 +186,7 @@ impl ParquetSink {
         );
         let file = file.map_err(|error| writing(&name, error))?;
         let categories = self.fields.iter().map(|field| Categories::new(field)).collect();
-        Ok(ParquetWriter { name, file, fields: self.fields.clone(), categories })
+        Ok(Box::new(ParquetWriter { name, file, fields: self.fields.clone(), categories }))
     }
 }
 
@@ -177,7 +196,7 @@ enum OpenColumn<'a> {
     Stock(&'a Field, Vec<ArrowColumnWriter>, Categories),
 }
 
-pub(crate) struct ParquetEncoder<'a> {
+struct ParquetEncoder<'a> {
     sink: &'a ParquetSink,
     codec: Codec,
     /// Those of the open row group.
@@ -226,7 +245,7 @@ impl<'a> ParquetEncoder<'a> {
                 }
             }
         }
-        emit(Part::RowGroup(RowGroup { chunks, categories }), bytes)
+        emit(Part::new(RowGroup { chunks, categories }), bytes)
     }
 }
 
@@ -270,7 +289,7 @@ impl Encoder for ParquetEncoder<'_> {
     }
 }
 
-pub(crate) struct ParquetWriter {
+struct ParquetWriter {
     name: String,
     file: SerializedFileWriter<Footed>,
     fields: Fields,
@@ -278,11 +297,9 @@ pub(crate) struct ParquetWriter {
     categories: Vec<Categories>,
 }
 
-impl Writer for ParquetWriter {
+impl FileWriter for ParquetWriter {
     fn write(&mut self, part: Part) -> Result<()> {
-        let Part::RowGroup(RowGroup { chunks, categories }) = part else {
-            return Err(foreign_part());
-        };
+        let RowGroup { chunks, categories } = part.into_inner()?;
         for (column, seen) in categories {
             self.categories[column].add(seen);
         }
