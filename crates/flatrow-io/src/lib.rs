@@ -39,6 +39,8 @@ mod schema;
 mod storage;
 mod table;
 
+pub use {arrow_array, arrow_schema, flatrow};
+
 pub use self::base::error::{Error, ErrorKind};
 pub use self::base::monitor::{Monitor, Phase, Progress};
 pub use self::base::settings::{Compression, Format, OnError, ReadOptions, Unwrap, WriteOptions};

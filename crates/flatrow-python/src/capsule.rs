@@ -11,6 +11,7 @@ use arrow_array::ffi_stream::FFI_ArrowArrayStream;
 use arrow_array::{ArrayRef, make_array};
 use arrow_schema::{ArrowError, Field};
 use flatrow_io::Error;
+use flatrow_io::ErrorKind;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 
@@ -43,7 +44,10 @@ pub(crate) fn import(data: &Bound<'_, PyAny>) -> PyResult<(Field, Arrays)> {
     let (Some(get_schema), Some(get_next), Some(_)) =
         (stream.get_schema(), stream.get_next(), stream.release())
     else {
-        return Err(exception(Error::usage("this stream was read already; make it again")));
+        return Err(exception(Error::new(
+            ErrorKind::Usage,
+            "this stream was read already; make it again",
+        )));
     };
     let mut schema = FFI_ArrowSchema::empty();
     // SAFETY: the stream is not released, and `schema` is ours to be filled.
@@ -71,9 +75,10 @@ fn field_of(schema: &FFI_ArrowSchema) -> PyResult<Field> {
     Field::try_from(schema).map_err(|error| {
         let column = schema.children().find(|child| Field::try_from(*child).is_err());
         let name = column.and_then(FFI_ArrowSchema::name).unwrap_or("the data");
-        exception(Error::data(format!(
-            "{name} has a type that Arrow lacks ({error}); convert it or drop it first"
-        )))
+        exception(Error::new(
+            ErrorKind::Data,
+            format!("{name} has a type that Arrow lacks ({error}); convert it or drop it first"),
+        ))
     })
 }
 
@@ -85,7 +90,10 @@ fn last_error(stream: &mut FFI_ArrowArrayStream) -> Error {
             (!text.is_null()).then(|| CStr::from_ptr(text).to_string_lossy().into_owned())
         }
     });
-    Error::data(format!("the data's own reader failed: {}", message.unwrap_or_default()))
+    Error::new(
+        ErrorKind::Data,
+        format!("the data's own reader failed: {}", message.unwrap_or_default()),
+    )
 }
 
 /// The start of the interface's `ArrowArray`. Arrow keeps the fields of its own struct private.

@@ -1,5 +1,6 @@
 //! The driver's side of a folder job on a cluster.
 
+use flatrow_io::ErrorKind;
 use flatrow_io::{Error, Monitor, Outcome};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -26,7 +27,7 @@ impl Folder {
 }
 
 fn closed() -> Error {
-    Error::usage("the folder job is closed")
+    Error::new(ErrorKind::Usage, "the folder job is closed")
 }
 
 #[pymethods]

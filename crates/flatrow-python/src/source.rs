@@ -9,6 +9,7 @@ use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchIterator, RecordBatch
 use arrow_schema::{ArrowError, DataType, Field, Fields, Schema};
 use flatrow::internal::{conform, masked, normalize};
 use flatrow_io::Error;
+use flatrow_io::ErrorKind;
 use flatrow_io::internal::{Inputs, RangeIndex};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
@@ -33,7 +34,7 @@ impl Source {
 
     pub(crate) fn take(&self) -> Result<Data, Error> {
         let data = self.0.lock().ok().and_then(|mut data| data.take());
-        data.ok_or_else(|| Error::usage("this source was used already"))
+        data.ok_or_else(|| Error::new(ErrorKind::Usage, "this source was used already"))
     }
 }
 

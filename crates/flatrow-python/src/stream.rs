@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow_schema::{ArrowError, SchemaRef};
 use flatrow::FlatReader;
+use flatrow_io::ErrorKind;
 use flatrow_io::internal::{FlatStream, Flattening};
 use flatrow_io::{Error, Monitor};
 use pyo3::prelude::*;
@@ -72,7 +73,8 @@ impl Batches {
                 let mut taken = None;
                 Box::new(std::iter::from_fn(move || {
                     let Some(reader) = taken.get_or_insert_with(|| lock(&source).take()) else {
-                        return Some(Err(Error::usage(
+                        return Some(Err(Error::new(
+                            ErrorKind::Usage,
                             "this stream was read already; flatten its source again",
                         )
                         .into()));
@@ -125,7 +127,7 @@ impl Batches {
 
     fn __arrow_c_schema__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
         to_schema_pycapsule(py, self.schema.as_ref())
-            .map_err(|error| exception(Error::data(PyErr::from(error).to_string())))
+            .map_err(|error| exception(Error::new(ErrorKind::Data, PyErr::from(error).to_string())))
     }
 
     #[pyo3(signature = (requested_schema = None))]

@@ -3,12 +3,13 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use flatrow_io::ErrorKind;
 use flatrow_io::internal::{display, has_files, join, with_stack};
 use flatrow_io::{Format, Job, Summary, WriteOptions};
 use tokio::runtime::{Builder, Handle, Runtime};
 
 use crate::catalog::{Catalog, Entry, Kind};
-use crate::error::{Error, Result, Secrets, at};
+use crate::error::{Error, Result, Secrets, at, bad_input};
 use crate::plan::Planner;
 use crate::rows::{About, Rows};
 use crate::syntax::Script;
@@ -56,8 +57,9 @@ impl Context {
             .thread_stack_size(64 << 20)
             .enable_time()
             .build();
-        let runtime =
-            runtime.map_err(|error| Error::data(format!("cannot start threads: {error}")))?;
+        let runtime = runtime.map_err(|error| {
+            Error::new(ErrorKind::Data, format!("cannot start threads: {error}"))
+        })?;
         let workers =
             Arc::new(Workers { handle: runtime.handle().clone(), runtime: Some(runtime) });
         Ok(Self { job, workers, catalog: Catalog::default(), secrets: Secrets::default() })
@@ -83,9 +85,12 @@ impl Context {
         let is_text =
             queries == 0 || !matches!(self.job.format_of(output)?, Format::Parquet | Format::Arrow);
         if queries != 1 && (output != Path::new("-") || !is_text) {
-            return Err(Error::usage(format!(
-                "a file holds one result, and the script has {queries} SELECT statements; leave one"
-            )));
+            return Err(Error::new(
+                ErrorKind::Usage,
+                format!(
+                    "a file holds one result, and the script has {queries} SELECT statements; leave one"
+                ),
+            ));
         }
         let (results, exported) = self.run(script)?;
         exported
@@ -163,7 +168,7 @@ impl Context {
             write.compression = *codec;
         }
         if folder.is_file() || has_files(&self.job, folder)? {
-            return Err(Error::input(
+            return Err(bad_input(
                 &display(folder),
                 "it is not empty, and an external table never overwrites; choose another LOCATION",
             ));
@@ -171,8 +176,7 @@ impl Context {
         let mut rows = self.select(query)?;
         rows.about.job.write = write;
         if !folder.to_string_lossy().contains("://") {
-            std::fs::create_dir_all(folder)
-                .map_err(|error| Error::input(&display(folder), error))?;
+            std::fs::create_dir_all(folder).map_err(|error| bad_input(&display(folder), error))?;
         }
         let summary = rows.write(join(folder, "part-00000.parquet"))?;
 

@@ -15,6 +15,7 @@ use datafusion::arrow::datatypes::{
     DataType, Decimal256Type, Field, TimeUnit, TimestampMicrosecondType, i256,
 };
 use flatrow::internal::{Speller, conform, parse_decimal, parse_timestamp};
+use flatrow_io::ErrorKind;
 
 use crate::error::{Error, Result};
 use crate::types::{BIT, SqlType, TEXT};
@@ -163,9 +164,12 @@ fn limit(texts: StringViewArray, to: &SqlType, rules: Rules) -> Result<ArrayRef>
     match texts.iter().position(|text| text.and_then(cut).is_some()) {
         Some(row) => {
             let value = Speller::new(&Field::new("", TEXT, true), &texts)?.excerpt(row);
-            Err(Error::data(format!(
-                "{value} would be truncated to fit {to}; use a longer type, or varchar(max)"
-            )))
+            Err(Error::new(
+                ErrorKind::Data,
+                format!(
+                    "{value} would be truncated to fit {to}; use a longer type, or varchar(max)"
+                ),
+            ))
         }
         None => Ok(Arc::new(texts)),
     }
@@ -188,9 +192,12 @@ impl Texts<'_> {
         {
             Some(None) if self.rules != Rules::TryCast => {
                 let (value, to) = (self.speller.excerpt(row), self.to);
-                Err(Error::data(format!(
-                    "{value} does not convert to {to}; choose another type, or use TRY_CAST on its text"
-                )))
+                Err(Error::new(
+                    ErrorKind::Data,
+                    format!(
+                        "{value} does not convert to {to}; choose another type, or use TRY_CAST on its text"
+                    ),
+                ))
             }
             value => Ok(value.flatten()),
         };

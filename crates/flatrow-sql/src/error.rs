@@ -6,12 +6,18 @@ use datafusion::arrow::error::ArrowError;
 use datafusion::error::DataFusionError;
 use datafusion::sql::sqlparser::tokenizer::Location;
 pub(crate) use flatrow_io::Error;
+use flatrow_io::ErrorKind;
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// A fault in the script.
 pub(crate) fn at(place: Location, message: impl Display) -> Error {
-    Error::usage(format!("line {}, column {}: {message}", place.line, place.column))
+    Error::new(ErrorKind::Usage, format!("line {}, column {}: {message}", place.line, place.column))
+}
+
+/// A fault of the file or folder with this name.
+pub(crate) fn bad_input(name: &str, cause: impl Display) -> Error {
+    Error::new(ErrorKind::Data, format!("{name}: {cause}"))
 }
 
 pub(crate) fn unsupported(place: Location, what: impl Display) -> Error {
@@ -42,9 +48,9 @@ pub(crate) fn inward(error: &DataFusionError, statement: Location) -> Error {
             at(place, message)
         }
         DataFusionError::ArrowError(error, _) if matches!(**error, ArrowError::DivideByZero) => {
-            Error::data("division by zero; guard it with NULLIF(divisor, 0)")
+            Error::new(ErrorKind::Data, "division by zero; guard it with NULLIF(divisor, 0)")
         }
-        _ => Error::data(message),
+        _ => Error::new(ErrorKind::Data, message),
     }
 }
 

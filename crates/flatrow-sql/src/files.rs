@@ -6,7 +6,7 @@ use flatrow_io::Job;
 use flatrow_io::internal::RawFile;
 
 use crate::catalog::Catalog;
-use crate::error::{Error, Result};
+use crate::error::{Result, bad_input};
 use crate::syntax::rowset::{OpenRowset, Target};
 
 /// A file, and what each `*` in its path matched.
@@ -97,7 +97,7 @@ fn matches(job: &Job, path: &Path) -> Result<Vec<File>> {
         files.push(File { raw, wildcards });
     }
     if files.is_empty() {
-        return Err(Error::input(bare, "no file matches; end the path in /** to read subfolders"));
+        return Err(bad_input(bare, "no file matches; end the path in /** to read subfolders"));
     }
     Ok(files)
 }

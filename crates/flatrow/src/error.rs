@@ -154,6 +154,19 @@ pub enum RecordFault {
 }
 
 impl RecordFault {
+    /// The path of the value at fault, unless that is the record as a whole.
+    #[must_use]
+    pub fn path(&self) -> Option<&Path> {
+        match self {
+            Self::Cast { path, .. }
+            | Self::Spread { path, .. }
+            | Self::SpreadNames { path, .. }
+            | Self::NullKey { path }
+            | Self::UnknownKey { path, .. } => Some(path),
+            Self::TooManyRows { .. } => None,
+        }
+    }
+
     #[doc(hidden)]
     #[must_use]
     pub fn null_key(path: &Path) -> Self {
@@ -168,6 +181,16 @@ impl RecordFault {
 }
 
 impl Error {
+    /// The path that does not exist, or that holds the value at fault.
+    #[must_use]
+    pub fn path(&self) -> Option<&Path> {
+        match self {
+            Self::UnknownPath { path, .. } => Some(path),
+            Self::Record { fault, .. } => fault.path(),
+            _ => None,
+        }
+    }
+
     /// Whether the options are at fault, rather than the data.
     #[must_use]
     pub fn is_usage(&self) -> bool {

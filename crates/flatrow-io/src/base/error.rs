@@ -4,13 +4,51 @@ use std::fmt::{self, Display};
 use std::io;
 
 use arrow_schema::ArrowError;
+use flatrow::Path;
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a job failed. The message names the place, the cause and, where there is one, the remedy.
+/// The place is also there as data.
+///
+/// ```
+/// use flatrow_io::flatrow::{CastType, Path};
+/// use flatrow_io::{ErrorKind, Job};
+///
+/// let folder = tempfile::tempdir()?;
+/// let input = folder.path().join("in.json");
+/// std::fs::write(&input, "{\"n\": \"1\"}\n{\"n\": \"many\"}\n")?;
+/// let mut job = Job::default();
+/// job.options.cast.push((Path::new(["n"]), CastType::Int64));
+///
+/// let error = job.flatten(&[&input], folder.path().join("out.csv")).unwrap_err();
+///
+/// assert_eq!(error.kind(), ErrorKind::Data);
+/// assert_eq!((error.file(), error.line()), (input.to_str(), Some(2)));
+/// assert_eq!(error.path(), Some(&Path::new(["n"])));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, thiserror::Error)]
 #[error(transparent)]
-pub struct Error(pub(crate) Box<Cause>);
+pub struct Error(Box<Failure>);
+
+#[derive(Debug)]
+struct Failure {
+    cause: Cause,
+    path: Option<Path>,
+}
+
+impl Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.cause.fmt(f)
+    }
+}
+
+impl std::error::Error for Failure {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.cause.source()
+    }
+}
 
 /// Whose fault an [`Error`] is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -34,8 +72,7 @@ pub enum ErrorKind {
 pub(crate) enum Cause {
     #[error(transparent)]
     Engine(flatrow::Error),
-    #[error("{0}")]
-    Usage(String),
+
     #[error("cannot {action} {name}: {source}{}", remedy(source))]
     Io { action: &'static str, name: String, source: io::Error },
     #[error("{place}: {cause}")]
@@ -43,8 +80,7 @@ pub(crate) enum Cause {
     /// A record that cannot be rewritten, which may show that a flag fits no record at all.
     #[error("{place}: {cause}")]
     Unfit { place: Place, cause: String },
-    #[error("{0}")]
-    Data(String),
+
     #[error("{name}: {cause}")]
     Input { name: String, cause: String },
     #[error(
@@ -52,14 +88,15 @@ pub(crate) enum Cause {
          --exclude, or convert the files apart",
         types.0, inputs.0, types.1, inputs.1
     )]
-    Conflict { path: flatrow::Path, types: (String, String), inputs: (String, String) },
+    Conflict { path: Path, types: (String, String), inputs: (String, String) },
     #[error("{0} changed while it was being read; run again once it is complete")]
     Changed(String),
     /// Never reaches the user: the job starts again with types from all records.
     #[error("the types of the first records do not hold for the rest")]
     WrongGuess,
-    #[error("{1}")]
-    Reworded(ErrorKind, String),
+    /// Any other failure, in whatever words.
+    #[error("{message}")]
+    Message { kind: ErrorKind, message: String, file: Option<String>, place: Option<Place> },
     #[error("interrupted")]
     Cancelled,
     #[error("internal error, please report it: {0}")]
@@ -91,23 +128,28 @@ impl Display for Place {
 }
 
 impl Error {
+    /// An error of the caller's own, such as one to return from a callback.
+    #[must_use]
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Cause::Message { kind, message: message.into(), file: None, place: None }.into()
+    }
+
     /// Whose fault it is.
     #[must_use]
     pub fn kind(&self) -> ErrorKind {
-        match &*self.0 {
+        match self.cause() {
             Cause::Engine(error) if error.is_usage() => ErrorKind::Usage,
-            Cause::Usage(_) => ErrorKind::Usage,
+
             Cause::Io { action: "write", source, .. }
                 if source.kind() == io::ErrorKind::BrokenPipe =>
             {
                 ErrorKind::ClosedPipe
             }
             Cause::Io { .. } | Cause::Changed(_) => ErrorKind::Io,
-            Cause::Reworded(kind, _) => *kind,
+            Cause::Message { kind, .. } => *kind,
             Cause::Cancelled => ErrorKind::Cancelled,
             Cause::Internal(_) | Cause::WrongGuess => ErrorKind::Internal,
             Cause::Engine(_)
-            | Cause::Data(_)
             | Cause::Record { .. }
             | Cause::Unfit { .. }
             | Cause::Input { .. }
@@ -115,8 +157,74 @@ impl Error {
         }
     }
 
+    /// The input or output at fault, as the message names it: a URL is without its secrets.
+    #[must_use]
+    pub fn file(&self) -> Option<&str> {
+        match self.cause() {
+            Cause::Io { action: "start", .. } => None,
+            Cause::Io { name, .. }
+            | Cause::Input { name, .. }
+            | Cause::Changed(name)
+            | Cause::Conflict { inputs: (_, name), .. } => Some(name),
+            Cause::Message { file, .. } => file.as_deref(),
+            _ => self
+                .place()
+                .map(|(Place::Text { name, .. } | Place::Row { name, .. })| name.as_str()),
+        }
+    }
+
+    /// The line of a bad record in a text, from 1.
+    #[must_use]
+    pub fn line(&self) -> Option<u64> {
+        if let Place::Text { line, .. } = self.place()? { Some(*line) } else { None }
+    }
+
+    /// The column in that line, in characters from 1.
+    #[must_use]
+    pub fn column(&self) -> Option<u64> {
+        if let Place::Text { column, .. } = self.place()? { Some(*column) } else { None }
+    }
+
+    /// The number of a bad record in an input that has no lines, from 1.
+    #[must_use]
+    pub fn record(&self) -> Option<u64> {
+        match (self.cause(), self.place()) {
+            (Cause::Engine(flatrow::Error::Record { record, .. }), _) => Some(record + 1),
+            (_, Some(Place::Row { record, .. })) => Some(*record),
+            _ => None,
+        }
+    }
+
+    /// The path in the records that holds a bad value, has conflicting types, or does not exist.
+    #[must_use]
+    pub fn path(&self) -> Option<&Path> {
+        self.0.path.as_ref()
+    }
+
+    pub(crate) fn cause(&self) -> &Cause {
+        &self.0.cause
+    }
+
+    fn place(&self) -> Option<&Place> {
+        match self.cause() {
+            Cause::Record { place, .. } | Cause::Unfit { place, .. } => Some(place),
+            Cause::Message { place, .. } => place.as_ref(),
+            _ => None,
+        }
+    }
+
+    /// The same error, about this path in the records.
+    pub(crate) fn at_path(mut self, path: impl Into<Option<Path>>) -> Self {
+        self.0.path = path.into();
+        self
+    }
+
+    pub(crate) fn bad_record(place: Place, cause: impl Into<String>) -> Self {
+        Cause::Record { place, cause: cause.into() }.into()
+    }
+
     pub(crate) fn io_kind(&self) -> Option<io::ErrorKind> {
-        if let Cause::Io { source, .. } = &*self.0 { Some(source.kind()) } else { None }
+        if let Cause::Io { source, .. } = self.cause() { Some(source.kind()) } else { None }
     }
 
     pub(crate) fn is_not_found(&self) -> bool {
@@ -125,28 +233,27 @@ impl Error {
 
     /// Whether an input could not be read, rather than an output not written.
     pub(crate) fn is_reading(&self) -> bool {
-        matches!(*self.0, Cause::Io { action: "read", .. } | Cause::Changed(_))
+        matches!(self.cause(), Cause::Io { action: "read", .. } | Cause::Changed(_))
     }
 
-    #[doc(hidden)]
-    pub fn usage(message: impl Into<String>) -> Self {
-        Cause::Usage(message.into()).into()
+    pub(crate) fn usage(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Usage, message)
     }
 
-    #[doc(hidden)]
-    pub fn data(message: impl Into<String>) -> Self {
-        Cause::Data(message.into()).into()
+    pub(crate) fn data(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Data, message)
     }
 
-    /// An error of the same kind, in other words.
+    /// The same error in other words.
     #[doc(hidden)]
     #[must_use]
     pub fn reworded(&self, message: String) -> Self {
-        Cause::Reworded(self.kind(), message).into()
+        let (file, place) = (self.file().map(str::to_owned), self.place().cloned());
+        Self::from(Cause::Message { kind: self.kind(), message, file, place })
+            .at_path(self.0.path.clone())
     }
 
-    #[doc(hidden)]
-    pub fn input(name: &str, cause: impl Display) -> Self {
+    pub(crate) fn input(name: &str, cause: impl Display) -> Self {
         Cause::Input { name: name.to_owned(), cause: cause.to_string() }.into()
     }
 
@@ -231,7 +338,12 @@ fn remedy(source: &io::Error) -> &'static str {
 
 impl From<Cause> for Error {
     fn from(cause: Cause) -> Self {
-        Self(Box::new(cause))
+        let path = match &cause {
+            Cause::Conflict { path, .. } => Some(path),
+            Cause::Engine(error) => error.path(),
+            _ => None,
+        };
+        Self(Box::new(Failure { path: path.cloned(), cause }))
     }
 }
 

@@ -318,7 +318,7 @@ impl Folder {
         match Source::surveyed(&self.context, &survey) {
             // What is remembered may be of inputs that have since changed or gone.
             Err(error)
-                if matches!(*error.0, Cause::Conflict { .. })
+                if matches!(error.cause(), Cause::Conflict { .. })
                     && !self.manifest.inferred.inputs.is_empty() =>
             {
                 self.manifest.inferred = Inferred::default();

@@ -172,7 +172,7 @@ impl Runner<'_> {
         let mut outcome = Outcome::default();
         match self {
             Self::Profile => {
-                outcome.profiled = Profiled::of(context, threads, &inputs, task.number)?
+                outcome.profiled = Profiled::of(context, threads, &inputs, task.number)?;
             }
             Self::Survey => {
                 let survey = Survey::of(context, threads, &inputs, task.number, None)?;

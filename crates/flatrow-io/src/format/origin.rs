@@ -1,6 +1,6 @@
 //! Leads from a record of a batch back to its place in the input.
 
-use crate::base::error::{Cause, Error, Place};
+use crate::base::error::{Error, Place};
 use crate::storage::input::Input;
 
 /// Where a batch came from.
@@ -72,7 +72,8 @@ impl<'a> Origin<'a> {
         match error {
             flatrow::Error::Record { record, fault, .. } => {
                 let place = self.place(usize::try_from(record).unwrap_or(0));
-                Cause::Record { place, cause: format!("in this record, {fault}") }.into()
+                Error::bad_record(place, format!("in this record, {fault}"))
+                    .at_path(fault.path().cloned())
             }
             other => Error::input(&self.input.name, other),
         }

@@ -99,7 +99,7 @@ impl Context {
             // A path that the first records lack may come later, and so may a fault that outranks a
             // failed cast or a limit.
             let is_doubtful = |error: &Error| {
-                matches!(*error.0, Cause::WrongGuess | Cause::Engine(_))
+                matches!(error.cause(), Cause::WrongGuess | Cause::Engine(_))
                     || error.kind() == ErrorKind::Usage
             };
             match run(&source) {

@@ -31,7 +31,6 @@ use crate::base::settings::{Format, ReadOptions, WriteOptions};
 /// Its format and compression are found from its content.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
-
 pub struct Job {
     /// How nested data becomes flat.
     pub options: Options,

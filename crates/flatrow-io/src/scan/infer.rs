@@ -180,7 +180,7 @@ impl Source {
             shape.hint = hint.at(&route.path).cloned();
             match parse_json::observe(context, route, batch, shape, seen)?.into_iter().next() {
                 Some((record, fault)) if context.read.on_error == OnError::Fail => {
-                    Err(bad_text(origin, route, record, &fault).into())
+                    Err(bad_text(origin, route, record, &fault))
                 }
                 _ => Ok(shape.paths() * 256),
             }
@@ -223,7 +223,7 @@ impl Source {
 }
 
 fn survey(context: &Context, inputs: &[Input], sample: Option<u64>) -> Result<Survey> {
-    Survey::of(context, context.threads, inputs, 0, sample).map_err(|error| match *error.0 {
+    Survey::of(context, context.threads, inputs, 0, sample).map_err(|error| match error.cause() {
         Cause::Unfit { .. } => wrong_flag(context, inputs).unwrap_or(error),
         _ => error,
     })

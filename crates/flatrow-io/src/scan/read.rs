@@ -33,6 +33,13 @@ pub(crate) enum Event<'a> {
     Reject(Reject),
 }
 
+/// Why one record of a batch is bad.
+struct BadValue {
+    record: usize,
+    path: Option<Path>,
+    cause: String,
+}
+
 /// One pass over some inputs, for the `selected` part of the source's schema.
 pub(crate) struct Scan<'a> {
     context: &'a Context,
@@ -196,7 +203,17 @@ impl<'a> Scan<'a> {
         }
         for route in dated {
             let (converted, causes) = text_dates::convert(route, &batch)?;
-            batch = self.reject(&converted, &mut origin, causes.into_iter(), tally, visit)?;
+            batch = self.reject(
+                &converted,
+                &mut origin,
+                causes.into_iter().map(|(record, cause)| BadValue {
+                    record,
+                    path: Some(route.path.clone()),
+                    cause,
+                }),
+                tally,
+                visit,
+            )?;
         }
         for (route, field) in &self.source.routes {
             let Some(wanted) = route.follow(&self.selected) else { continue };
@@ -214,10 +231,13 @@ impl<'a> Scan<'a> {
                 }
                 let is_fatal = |(_, fault): &&(usize, Box<Fault>)| fault.kind == FaultKind::Limit;
                 if let Some((record, fault)) = faults.iter().find(is_fatal) {
-                    return Err(bad_text(&origin, route, *record, fault).into());
+                    return Err(bad_text(&origin, route, *record, fault));
                 }
-                let causes =
-                    faults.iter().map(|(record, fault)| (*record, text_cause(route, fault)));
+                let causes = faults.iter().map(|(record, fault)| BadValue {
+                    record: *record,
+                    path: Some(route.path.clone()),
+                    cause: text_cause(route, fault),
+                });
                 batch = self.reject(&batch, &mut origin, causes, tally, visit)?;
             }
         }
@@ -226,7 +246,11 @@ impl<'a> Scan<'a> {
                 layout,
                 &self.source.path_columns.append(batch.clone(), origin.input)?,
             )?;
-            let causes = faults.iter().map(|(record, fault)| (*record, fault.to_string()));
+            let causes = faults.iter().map(|(record, fault)| BadValue {
+                record: *record,
+                path: fault.path().cloned(),
+                cause: fault.to_string(),
+            });
             batch = self.reject(&batch, &mut origin, causes, tally, visit)?;
         }
         tally.records += batch.num_rows() as u64;
@@ -238,7 +262,7 @@ impl<'a> Scan<'a> {
         &self,
         batch: &RecordBatch,
         origin: &mut Origin<'_>,
-        causes: impl Iterator<Item = (usize, String)>,
+        causes: impl Iterator<Item = BadValue>,
         tally: &mut Tally,
         visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
     ) -> Result<RecordBatch> {
@@ -249,10 +273,10 @@ impl<'a> Scan<'a> {
         let records = StructArray::from(normalized(batch.clone())?);
         let speller = Speller::new(&Field::new("", records.data_type().clone(), false), &records)?;
         let mut keep = vec![true; batch.num_rows()];
-        for (record, cause) in causes {
+        for BadValue { record, path, cause } in causes {
             let place = || origin.place(record);
             if self.context.read.on_error == OnError::Fail {
-                return Err(Cause::Record { place: place(), cause }.into());
+                return Err(Error::bad_record(place(), cause).at_path(path));
             }
             if std::mem::replace(&mut keep[record], false) {
                 let mut text = origin.text_of(record).unwrap_or_default().to_vec();
@@ -282,6 +306,6 @@ fn text_cause(route: &Route, fault: &Fault) -> String {
     format!("--parse-json {}, at byte {} of the text: {}", route.path, fault.at + 1, fault.cause)
 }
 
-pub(crate) fn bad_text(origin: &Origin<'_>, route: &Route, record: usize, fault: &Fault) -> Cause {
-    Cause::Record { place: origin.place(record), cause: text_cause(route, fault) }
+pub(crate) fn bad_text(origin: &Origin<'_>, route: &Route, record: usize, fault: &Fault) -> Error {
+    Error::bad_record(origin.place(record), text_cause(route, fault)).at_path(route.path.clone())
 }

@@ -86,6 +86,6 @@ impl Survey {
         let marked = date64::marked(context, input, normal.clone())?;
         let is_refined = fields != bare_fields || marked != normal;
         let columnar = vec![(input.name.clone(), text_dates::marked(context, input, marked)?)];
-        Ok(Self { columnar, caveats, is_refined, weight, ..Self::default() })
+        Ok(Self { columnar, weight, caveats, is_refined, ..Self::default() })
     }
 }

@@ -172,6 +172,6 @@ impl Wrapper {
         let remedy = other.map_or("name a field of the wrapper".to_owned(), |other| {
             format!("did you mean {other}?")
         });
-        Error::usage(format!("--{option} {path}: no such path; {remedy}"))
+        Error::usage(format!("--{option} {path}: no such path; {remedy}")).at_path(path.clone())
     }
 }

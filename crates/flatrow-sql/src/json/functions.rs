@@ -121,13 +121,19 @@ fn extract(documents: &ArrayRef, paths: &StringViewArray, takes: Takes) -> Resul
     for run in paths.chunk_by(|a, b| a == b) {
         let documents = documents.slice(start, run.len());
         start += run.len();
-        parts.push(match run[0].map(JsonPath::parse).transpose().map_err(Error::usage)? {
-            Some(path) => Values::parse(&documents)?.column(
-                &Column { name: String::new(), to: SqlType::text(), path, takes },
-                Rules::OpenJson,
-            )?,
-            None => new_null_array(&TEXT, run.len()),
-        });
+        parts.push(
+            match run[0]
+                .map(JsonPath::parse)
+                .transpose()
+                .map_err(|cause| Error::new(flatrow_io::ErrorKind::Usage, cause))?
+            {
+                Some(path) => Values::parse(&documents)?.column(
+                    &Column { name: String::new(), to: SqlType::text(), path, takes },
+                    Rules::OpenJson,
+                )?,
+                None => new_null_array(&TEXT, run.len()),
+            },
+        );
     }
     Ok(concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<_>>())?)
 }

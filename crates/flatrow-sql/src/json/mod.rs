@@ -10,6 +10,7 @@ use std::ops::Range;
 use datafusion::arrow::array::{ArrayRef, new_null_array};
 use datafusion::arrow::buffer::NullBuffer;
 use datafusion::arrow::datatypes::{DataType, Field};
+use flatrow_io::ErrorKind;
 
 pub(crate) use self::arrays::Arrays;
 use self::path::JsonPath;
@@ -93,7 +94,10 @@ pub(crate) struct Opened {
 }
 
 fn strict_miss(path: &JsonPath, expected: &str) -> Error {
-    Error::data(format!("the path '{path}' finds no {expected}; drop `strict` to get NULL"))
+    Error::new(
+        ErrorKind::Data,
+        format!("the path '{path}' finds no {expected}; drop `strict` to get NULL"),
+    )
 }
 
 impl Column {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, Int32Array, StringViewArray, StringViewBuilder};
 use datafusion::arrow::buffer::Buffer;
+use flatrow_io::ErrorKind;
 use flatrow_io::internal::{JsonKind, JsonValue};
 
 use super::path::{JsonPath, Step};
@@ -37,9 +38,12 @@ impl Texts {
                 });
                 let shown = &document[..document.floor_char_boundary(60)];
                 let malformed = |cause| {
-                    Error::data(format!(
-                        "the JSON text '{shown}' is malformed: {cause}; filter on ISJSON in a subquery first"
-                    ))
+                    Error::new(
+                        ErrorKind::Data,
+                        format!(
+                            "the JSON text '{shown}' is malformed: {cause}; filter on ISJSON in a subquery first"
+                        ),
+                    )
                 };
                 text.extend_from_slice(value.map_err(malformed)?.bytes());
             }

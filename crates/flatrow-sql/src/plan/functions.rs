@@ -11,6 +11,7 @@ use datafusion::sql::sqlparser::ast::{
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::parser::Parser;
 use datafusion::sql::sqlparser::tokenizer::Location;
+use flatrow_io::ErrorKind;
 
 use super::rewrite::flow;
 use crate::convert::Rules;
@@ -105,7 +106,7 @@ fn fill(template: &str, arguments: &[Expr]) -> Result<Expr> {
     let parsed = Parser::new(&GenericDialect {})
         .try_with_sql(template)
         .and_then(|mut parser| parser.parse_expr());
-    let mut expr = parsed.map_err(|error| Error::usage(error.to_string()))?;
+    let mut expr = parsed.map_err(|error| Error::new(ErrorKind::Usage, error.to_string()))?;
     let _: ControlFlow<()> = visit_expressions_mut(&mut expr, |expr| {
         if let Expr::Value(value) = expr
             && let Value::Placeholder(name) = &value.value

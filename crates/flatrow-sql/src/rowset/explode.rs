@@ -15,7 +15,7 @@ use flatrow_io::internal::{Raw, Unit};
 
 use super::{Content, Rowset};
 use crate::convert::Rules;
-use crate::error::{Error, Result};
+use crate::error::{Result, bad_input};
 use crate::files::File;
 use crate::json::{Arrays, Opened, Output, Texts, Values};
 
@@ -41,7 +41,7 @@ impl Scan<'_> {
         raw: Raw,
         emit: &mut dyn FnMut(RecordBatch) -> Result<()>,
     ) -> Result<()> {
-        let nested = self.nest(file, raw).map_err(|error| Error::input(file.raw.name(), error))?;
+        let nested = self.nest(file, raw).map_err(|error| bad_input(file.raw.name(), error))?;
         // `OUTER APPLY` keeps what the engine keeps. If there is one, `CROSS APPLY` is a filter.
         let applies = &self.rowset.applies;
         let mut options = Options::default();

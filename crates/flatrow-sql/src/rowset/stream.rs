@@ -8,6 +8,7 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
+use flatrow_io::ErrorKind;
 
 use crate::error::{Error, Result, outward};
 
@@ -47,7 +48,9 @@ impl PartitionStream for Producer {
         builder.spawn_blocking(move || {
             // A query that has enough rows drops the stream, and then nobody sees this error.
             produce(&mut |batch| {
-                sender.blocking_send(Ok(batch)).map_err(|_| Error::data("the query ended"))
+                sender
+                    .blocking_send(Ok(batch))
+                    .map_err(|_| Error::new(ErrorKind::Data, "the query ended"))
             })
             .map_err(outward)
         });

@@ -11,6 +11,7 @@ use std::path::Path;
 
 use datafusion::sql::sqlparser::dialect::MsSqlDialect;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
+use flatrow_io::ErrorKind;
 use flatrow_io::Job;
 use flatrow_io::internal::{Raw, RawFile, Unit, read_raw, with_stack};
 
@@ -75,7 +76,7 @@ impl Script {
         });
         match statements.map_err(|error| secrets.mask(&error))? {
             _ if tokens.iter().all(|token| token.token == Token::SemiColon) => {
-                Err(Error::usage("the script is empty; write a query"))
+                Err(Error::new(ErrorKind::Usage, "the script is empty; write a query"))
             }
             statements => Ok(Self { statements, secrets }),
         }
@@ -96,7 +97,7 @@ impl Script {
         };
         match &RawFile::list(job, path, |_| true)?[..] {
             files @ [_] => read_raw(job, files, Unit::File, &Clone::clone, &keep, |_| Ok(()))?,
-            _ => return Err(Error::usage("-f takes one file")),
+            _ => return Err(Error::new(ErrorKind::Usage, "-f takes one file")),
         }
         Self::parse(text.get().map_or("", String::as_str))
     }

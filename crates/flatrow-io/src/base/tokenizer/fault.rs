@@ -1,11 +1,15 @@
 //! What is wrong with a JSON text, and where.
 
+use flatrow::Path;
+
 /// A fault at a byte of a chunk. It is boxed so that the parser's results fit in registers.
 #[derive(Debug, Clone)]
 pub(crate) struct Fault {
     pub at: usize,
     pub cause: String,
     pub kind: FaultKind,
+    /// Where in the record the value lies, if it is JSON but does not fit.
+    pub path: Option<Path>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -26,7 +30,14 @@ impl FaultKind {
     #[cold]
     #[expect(clippy::unnecessary_box_returns, reason = "see `Fault`")]
     pub(crate) fn at(self, at: usize, cause: impl Into<String>) -> Box<Fault> {
-        Box::new(Fault { at, cause: cause.into(), kind: self })
+        Box::new(Fault { at, cause: cause.into(), kind: self, path: None })
+    }
+
+    /// A fault of the value at a path.
+    #[cold]
+    #[expect(clippy::unnecessary_box_returns, reason = "see `Fault`")]
+    pub(crate) fn of(self, path: &Path, at: usize, cause: impl Into<String>) -> Box<Fault> {
+        Box::new(Fault { at, cause: cause.into(), kind: self, path: Some(path.clone()) })
     }
 }
 

@@ -164,7 +164,7 @@ impl Decoder {
             let at = parser.at;
             let Some(number) = object.keys.read(&mut parser, previous, &mut self.name)? else {
                 let key = path.child(&String::from_utf8_lossy(&self.name));
-                return Err(FaultKind::Misfit.at(at, format!("the schema has no key {key}")));
+                return Err(FaultKind::Misfit.of(&key, at, format!("the schema has no key {key}")));
             };
             previous = number;
             self.value(&mut object.columns[number], row, &mut parser, depth + 1)?;
@@ -265,8 +265,11 @@ fn misfit(column: &ColumnBuilder, mut parser: Parser<'_>, depth: usize) -> Box<F
             let dated = Moments::of(&column.field).and_then(Moments::data_type);
             let expected = spell(dated.as_ref().unwrap_or(column.field.data_type()));
             let path = &column.path;
-            FaultKind::Misfit
-                .at(at, format!("{path} holds {shown}{more}, but the schema has {expected}"))
+            FaultKind::Misfit.of(
+                path,
+                at,
+                format!("{path} holds {shown}{more}, but the schema has {expected}"),
+            )
         }
         Err(fault) => fault,
     }

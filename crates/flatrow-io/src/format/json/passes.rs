@@ -42,7 +42,7 @@ pub(crate) fn place(input: &Input, position: Position) -> Place {
 
 pub(crate) fn located(input: &Input, chunk: &JsonChunk, fault: Fault) -> Error {
     let position = chunk.position.after(&chunk.text[..fault.at.min(chunk.text.len())]);
-    Cause::Record { place: place(input, position), cause: fault.cause }.into()
+    Error::bad_record(place(input, position), fault.cause).at_path(fault.path)
 }
 
 /// Takes the bad records out of a chunk, or fails at the first.
@@ -57,18 +57,19 @@ fn sift(
             .map_err(|bad| {
                 let is_first = chunk.position.offset == 0 && bad.fault.kind == FaultKind::Syntax;
                 if let Some(cause) = other_files::explain(input, &chunk.text).filter(|_| is_first) {
-                    return Cause::Input { name: input.name.clone(), cause };
+                    return Error::input(&input.name, cause);
                 }
                 let remedy = match bad.fault.kind {
                     FaultKind::Misfit => "; update the schema, or use --on-error skip",
                     FaultKind::Syntax | FaultKind::Unfit | FaultKind::Limit => "",
                 };
                 let (place, cause) = (place(input, bad.position), bad.fault.cause + remedy);
-                if bad.fault.kind == FaultKind::Unfit {
+                let cause = if bad.fault.kind == FaultKind::Unfit {
                     Cause::Unfit { place, cause }
                 } else {
                     Cause::Record { place, cause }
-                }
+                };
+                Error::from(cause).at_path(bad.fault.path)
             })?;
     Ok(skipped
         .into_iter()
@@ -103,7 +104,7 @@ fn read_parts(
     }
     let meta =
         rewriter.read_meta(&mut Parser::new(around.meta), |parser| read(RecordPart::Meta, parser));
-    meta.map_err(|fault| fault.kind.at(at, fault.cause))
+    meta.map_err(|fault| Box::new(Fault { at, ..*fault }))
 }
 
 /// What a chunk holds.

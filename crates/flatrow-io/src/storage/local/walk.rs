@@ -89,7 +89,7 @@ impl Walk<'_> {
         match metadata {
             Ok(metadata) if metadata.is_dir() => self.folder(&path, &relative)?,
             Ok(metadata) if metadata.is_file() || for_outputs => {
-                self.found.files.push(super::file(path, relative, &metadata))
+                self.found.files.push(super::file(path, relative, &metadata));
             }
             Ok(_) => {}
             Err(cause) => self.unreadable(&path, relative, cause)?,

@@ -113,9 +113,11 @@ fn spread(
         rewrite(ruled(hint, name.as_bytes()), 0, parser, depth + 1, out)
     })?;
     if len > names.len() {
-        return Err(
-            FaultKind::Unfit.at(0, RecordFault::too_few_names(path, len, names.len()).to_string())
-        );
+        return Err(FaultKind::Unfit.of(
+            path,
+            0,
+            RecordFault::too_few_names(path, len, names.len()).to_string(),
+        ));
     }
     for name in &names[len..] {
         write_key(name, out);
@@ -194,7 +196,7 @@ fn pivot(
     depth: usize,
     out: &mut Vec<u8>,
 ) -> Parsed<()> {
-    let no_key = || FaultKind::Unfit.at(0, RecordFault::null_key(path).to_string());
+    let no_key = || FaultKind::Unfit.of(path, 0, RecordFault::null_key(path).to_string());
     let mut all = Entries::default();
     if parser.peek() == b'{' {
         all.read(parser, depth)?;
