@@ -39,7 +39,9 @@ mod schema;
 mod storage;
 mod table;
 
-pub use {arrow_array, arrow_schema, flatrow};
+pub use arrow_array;
+pub use arrow_schema;
+pub use flatrow;
 
 pub use self::base::error::{Error, ErrorKind};
 pub use self::base::monitor::{Monitor, Phase, Progress};
@@ -64,22 +66,22 @@ pub mod internal {
     pub use crate::format::json::value::JsonKind;
     pub use crate::format::json::value::JsonValue;
     pub use crate::format::pandas::RangeIndex;
-    pub use crate::job::lazy::FlatStream;
-    pub use crate::job::lazy::Flattening;
-    pub use crate::job::lazy::Inputs;
-    pub use crate::job::lazy::Loaded;
+    pub use crate::job::flat_table::FlatStream;
+    pub use crate::job::flat_table::Flattening;
+    pub use crate::job::flat_table::Inputs;
+    pub use crate::job::flat_table::Loaded;
     pub use crate::job::measures::add_measure;
     pub use crate::job::measures::measure_batch;
-    pub use crate::job::preview_table::Preview;
+    pub use crate::job::preview::table::Preview;
     pub use crate::job::raw::Raw;
     pub use crate::job::raw::RawFile;
     pub use crate::job::raw::Unit;
     pub use crate::job::raw::has_files;
     pub use crate::job::raw::read_raw;
     pub use crate::job::read::read_only;
-    pub use crate::job::stream::flatten_batches;
-    pub use crate::job::stream::preview_batches;
-    pub use crate::job::stream::write_batches;
+    pub use crate::job::write::flatten_batches;
+    pub use crate::job::write::preview_batches;
+    pub use crate::job::write::write_batches;
     pub use crate::pipeline::summary::Written;
     pub use crate::storage::local::staged::remove_temporary_files;
 }

@@ -35,7 +35,7 @@ use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::parallel::with_stack;
 use crate::format::sink::OutputFormat;
-use crate::job::lazy::Inputs;
+use crate::job::flat_table::Inputs;
 use crate::pipeline::summary::Summary;
 use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;

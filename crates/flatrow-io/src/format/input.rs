@@ -15,14 +15,14 @@ use crate::base::report::{Reject, Tally};
 use crate::schema::hint::Hint;
 use crate::schema::survey::Survey;
 use crate::schema::{Trust, Types};
-use crate::storage::content::Content;
 use crate::storage::input::Input;
+use crate::storage::unpacked::Unpacked;
 
 /// A format that is read. It has no state, and any thread may call it.
 pub(crate) trait InputFormat: Sync {
     /// Whether the content is in this format. It is asked each time that an input is opened, in the
     /// order of the list, and must not read.
-    fn recognises(&self, content: &Content<'_>) -> bool;
+    fn recognises(&self, unpacked: &Unpacked<'_>) -> bool;
 
     /// Whether the content is text, which a saved schema or a line of SQL's may be read from.
     fn is_text(&self) -> bool {
@@ -31,7 +31,7 @@ pub(crate) trait InputFormat: Sync {
 
     /// Reads what the input declares. It runs once for each input in each pass. An error ends the
     /// pass, once all earlier chunks are done; a folder job may go on with its other inputs.
-    fn open<'a>(&self, content: Content<'a>, request: Request<'_>) -> Result<Opened<'a>>;
+    fn open<'a>(&self, unpacked: Unpacked<'a>, request: Request<'_>) -> Result<Opened<'a>>;
 }
 
 /// What a pass asks of each input.

@@ -23,8 +23,8 @@ use self::sink::OutputFormat;
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::settings::{Format, WriteOptions};
-use crate::storage::content::{Content, Stream};
 use crate::storage::input::Input;
+use crate::storage::unpacked::{Stream, Unpacked};
 
 /// Every format that is read, in the order in which they are asked. JSON takes what is left.
 const INPUT_FORMATS: &[&dyn InputFormat] = &[&parquet::Parquet, &ipc::Ipc, &json::Json];
@@ -55,10 +55,10 @@ pub(crate) fn of_extension(extension: &str) -> Option<Format> {
 }
 
 /// The format of some content. Only its first bytes tell, never its name.
-fn recognise(content: &Content<'_>) -> Result<&'static dyn InputFormat> {
-    unread::refuse(content)?;
-    let format = INPUT_FORMATS.iter().find(|format| format.recognises(content));
-    format.copied().ok_or_else(|| Error::input(&content.input.name, "its format is not known"))
+fn recognise(unpacked: &Unpacked<'_>) -> Result<&'static dyn InputFormat> {
+    unread::refuse(unpacked)?;
+    let format = INPUT_FORMATS.iter().find(|format| format.recognises(unpacked));
+    format.copied().ok_or_else(|| Error::input(&unpacked.input.name, "its format is not known"))
 }
 
 pub(crate) fn open<'a>(
@@ -66,14 +66,14 @@ pub(crate) fn open<'a>(
     input: &'a Input,
     request: Request<'_>,
 ) -> Result<Opened<'a>> {
-    let content = Content::open(context, input)?;
-    recognise(&content)?.open(content, request)
+    let unpacked = Unpacked::open(context, input)?;
+    recognise(&unpacked)?.open(unpacked, request)
 }
 
 /// An input as UTF-8, if it is text.
 pub(crate) fn open_text(context: &Context, input: &Input) -> Result<Option<Stream>> {
-    let content = Content::open(context, input)?;
-    recognise(&content)?.is_text().then(|| content.into_text()).transpose()
+    let unpacked = Unpacked::open(context, input)?;
+    recognise(&unpacked)?.is_text().then(|| unpacked.into_text()).transpose()
 }
 
 /// Reads the `wanted` fields of an input that declares its own, on this thread, until `see` has

@@ -1,7 +1,7 @@
 //! Names the formats that are not read, so that they are not taken for broken JSON.
 
 use crate::base::error::{Error, Result};
-use crate::storage::content::Content;
+use crate::storage::unpacked::Unpacked;
 
 /// The first bytes of each, and what to do about it.
 const KNOWN: [(&[u8], &str); 10] = [
@@ -21,8 +21,8 @@ const KNOWN: [(&[u8], &str); 10] = [
 ];
 
 /// Fails if the content is in one of them.
-pub(super) fn refuse(content: &Content<'_>) -> Result<()> {
-    let cause = match content.head[..] {
+pub(super) fn refuse(unpacked: &Unpacked<'_>) -> Result<()> {
+    let cause = match unpacked.head[..] {
         ref head
             if let Some((_, cause)) = KNOWN.iter().find(|(magic, _)| head.starts_with(magic)) =>
         {
@@ -35,5 +35,5 @@ pub(super) fn refuse(content: &Content<'_>) -> Result<()> {
         }
         _ => return Ok(()),
     };
-    Err(Error::input(&content.input.name, cause))
+    Err(Error::input(&unpacked.input.name, cause))
 }

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::lazy::Inputs;
+use super::flat_table::Inputs;
 use super::{Job, owned};
 use crate::auto::choices::Goal;
 use crate::base::context::Context;

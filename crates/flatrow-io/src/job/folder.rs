@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::lazy::Inputs;
+use super::flat_table::Inputs;
 use super::{Job, owned};
 use crate::base::error::Result;
 use crate::folder::Folder;

@@ -1,18 +1,15 @@
 //! The verbs: each joins a source to sinks.
 
 mod describe;
+pub(crate) mod flat_table;
 mod flatten;
 mod folder;
-pub(crate) mod lazy;
 pub(crate) mod measures;
-mod preview;
-pub(crate) mod preview_table;
+pub(crate) mod preview;
 pub(crate) mod raw;
 pub(crate) mod read;
-mod stats;
-pub(crate) mod stream;
 mod tables;
-mod tree;
+pub(crate) mod write;
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};

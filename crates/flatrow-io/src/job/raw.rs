@@ -23,8 +23,8 @@ use crate::format::open_text;
 use crate::scan::morsels::{Morsel, Pass};
 use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
-use crate::storage::content::Stream;
 use crate::storage::input::{Input, total_size};
+use crate::storage::unpacked::Stream;
 use crate::{storage, table};
 
 /// The weight of a morsel.
@@ -147,7 +147,7 @@ pub fn read_raw(
     let (inputs, threads) = (&inputs(files), context.threads);
     let emit = |position, raw, outbox: &Outbox<'_, '_, RecordBatch>| {
         convert(position, raw, &mut |batch| {
-            let bytes = super::stream::bytes(&batch);
+            let bytes = super::write::bytes(&batch);
             outbox.send(batch, bytes)
         })
     };

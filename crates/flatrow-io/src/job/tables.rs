@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use flatrow::internal::{TablePlan, listing, notice, unique_names};
 
-use super::lazy::Inputs;
+use super::flat_table::Inputs;
 use super::{Job, owned};
 use crate::auto::choices::Goal;
 use crate::base::address::{join, url};

@@ -4,7 +4,7 @@ use std::io::{self, BufRead, BufReader, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use super::content::Stream;
+use super::unpacked::Stream;
 
 /// A byte-order mark decides, then the user. Failing both, a zero byte beside the first character
 /// means UTF-16, since JSON starts with ASCII.

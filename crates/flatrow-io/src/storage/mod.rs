@@ -2,7 +2,6 @@
 
 #[cfg_attr(not(feature = "cloud"), path = "no_cloud.rs")]
 pub(crate) mod cloud;
-pub(crate) mod content;
 pub(crate) mod copy;
 pub(crate) mod encoding;
 pub(crate) mod glob;
@@ -12,6 +11,7 @@ pub(crate) mod local;
 pub(crate) mod memory;
 pub(crate) mod output;
 pub(crate) mod paths;
+pub(crate) mod unpacked;
 pub(crate) mod unreadable;
 
 use std::fmt::Debug;

@@ -10,8 +10,8 @@ use super::input::{Declared, InputFormat, Opened, Request, Wanted};
 use super::pandas::RangeIndex;
 use crate::base::context::Context;
 use crate::base::error::Result;
-use crate::storage::content::Content;
 use crate::storage::input::Input;
+use crate::storage::unpacked::Unpacked;
 
 pub(super) struct Ipc;
 
@@ -19,13 +19,13 @@ const FILE_START: &[u8] = b"ARROW1";
 const STREAM_START: &[u8] = &[0xFF; 4];
 
 impl InputFormat for Ipc {
-    fn recognises(&self, content: &Content<'_>) -> bool {
-        content.head.starts_with(FILE_START) || content.head.starts_with(STREAM_START)
+    fn recognises(&self, unpacked: &Unpacked<'_>) -> bool {
+        unpacked.head.starts_with(FILE_START) || unpacked.head.starts_with(STREAM_START)
     }
 
-    fn open<'a>(&self, content: Content<'a>, request: Request<'_>) -> Result<Opened<'a>> {
-        let (context, input) = (content.context, content.input);
-        let (schema, mut batches) = batches_of(content, request.wanted)?;
+    fn open<'a>(&self, unpacked: Unpacked<'a>, request: Request<'_>) -> Result<Opened<'a>> {
+        let (context, input) = (unpacked.context, unpacked.input);
+        let (schema, mut batches) = batches_of(unpacked, request.wanted)?;
         let mut declared = Declared {
             fields: schema.fields().clone(),
             bare_fields: schema.fields().clone(),
@@ -41,12 +41,12 @@ impl InputFormat for Ipc {
     }
 }
 
-fn batches_of(content: Content<'_>, wanted: Option<Wanted<'_>>) -> Result<(SchemaRef, Batches)> {
-    let (context, input) = (content.context, content.input);
-    if !content.head.starts_with(FILE_START) {
-        return read::stream(&input.name, content.into_stream());
+fn batches_of(unpacked: Unpacked<'_>, wanted: Option<Wanted<'_>>) -> Result<(SchemaRef, Batches)> {
+    let (context, input) = (unpacked.context, unpacked.input);
+    if !unpacked.head.starts_with(FILE_START) {
+        return read::stream(&input.name, unpacked.into_stream());
     }
-    let blob = content.into_blob()?;
+    let blob = unpacked.into_blob()?;
     context.monitor.advance(input.size);
     read::file(&input.name, blob, wanted)
 }
@@ -57,7 +57,7 @@ fn pandas_index(context: &Context, input: &Input, schema: &Schema) -> Result<Opt
     let metadata = schema.metadata().get(RangeIndex::KEY);
     let index = metadata.and_then(|metadata| RangeIndex::described(metadata, schema.fields()));
     let Some(index) = index else { return Ok(None) };
-    let (_, mut batches) = batches_of(Content::open(context, input)?, Some(&|_| Fields::empty()))?;
+    let (_, mut batches) = batches_of(Unpacked::open(context, input)?, Some(&|_| Fields::empty()))?;
     let mut records = 0;
     while let Some(batch) = batches()? {
         records += batch.num_rows() as u64;

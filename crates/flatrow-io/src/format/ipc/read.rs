@@ -13,8 +13,8 @@ use flatrow::internal::same_name;
 use crate::base::error::{Error, Result, catch};
 use crate::format::columnar::{Batches, decoding};
 use crate::format::input::Wanted;
-use crate::storage::content::Stream;
 use crate::storage::input::{Blob, read_range};
+use crate::storage::unpacked::Stream;
 
 const FORMAT: &str = "Arrow";
 

@@ -20,8 +20,8 @@ use crate::base::settings::OnError;
 use crate::format::input::{Chunk, Decoded, Decoding, Stored};
 use crate::schema::hint::Hint;
 use crate::schema::survey::Survey;
-use crate::storage::content::{Stream, counted};
 use crate::storage::input::{Blob, BlobReader, Input, read_range};
+use crate::storage::unpacked::{Stream, counted};
 
 /// How far before a cut a line start is looked for, first briefly and then thoroughly.
 const LOOKS: [u64; 2] = [8 << 10, 256 << 10];

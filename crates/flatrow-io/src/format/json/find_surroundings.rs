@@ -12,8 +12,8 @@ use super::surroundings::Surroundings;
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::format::open_text;
-use crate::storage::content::Stream;
 use crate::storage::input::Input;
+use crate::storage::unpacked::Stream;
 
 /// The surroundings of an input's records. They are found once, for all passes.
 pub(super) fn surroundings(context: &Context, input: &Input) -> Result<Option<Arc<Surroundings>>> {

@@ -27,14 +27,14 @@ pub(crate) mod write;
 use self::chunks::Texts;
 use super::input::{Chunk, InputFormat, Opened, Request};
 use crate::base::error::{Error, Result};
-use crate::storage::content::Content;
 use crate::storage::input::BlobReader;
+use crate::storage::unpacked::Unpacked;
 
 pub(super) struct Json;
 
 impl InputFormat for Json {
     /// Whatever no other format knows is reported as JSON with a fault.
-    fn recognises(&self, _: &Content<'_>) -> bool {
+    fn recognises(&self, _: &Unpacked<'_>) -> bool {
         true
     }
 
@@ -42,13 +42,13 @@ impl InputFormat for Json {
         true
     }
 
-    fn open<'a>(&self, content: Content<'a>, _: Request<'_>) -> Result<Opened<'a>> {
-        let (context, input) = (content.context, content.input);
-        let is_plain_utf8 = matches!(content.head[..], [b'{' | b'[', 1..=255, ..])
+    fn open<'a>(&self, unpacked: Unpacked<'a>, _: Request<'_>) -> Result<Opened<'a>> {
+        let (context, input) = (unpacked.context, unpacked.input);
+        let is_plain_utf8 = matches!(unpacked.head[..], [b'{' | b'[', 1..=255, ..])
             && context.read.encoding.is_none();
-        let mut texts = match content.near_blob().filter(|_| is_plain_utf8) {
+        let mut texts = match unpacked.near_blob().filter(|_| is_plain_utf8) {
             Some(blob) => Texts::of_file(context, input, BlobReader { blob, offset: 0 })?,
-            None => Texts::of_stream(context, input, content.into_text()?)?,
+            None => Texts::of_stream(context, input, unpacked.into_text()?)?,
         };
         let chunks = move || {
             let text =

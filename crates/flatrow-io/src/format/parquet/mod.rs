@@ -12,18 +12,18 @@ use super::columnar::{BatchChunk, WEIGHT_OF_A_BYTE};
 use super::input::{Chunks, Declared, InputFormat, Opened, Request};
 use crate::base::error::Result;
 use crate::base::monitor::Monitor;
-use crate::storage::content::Content;
+use crate::storage::unpacked::Unpacked;
 
 pub(super) struct Parquet;
 
 impl InputFormat for Parquet {
-    fn recognises(&self, content: &Content<'_>) -> bool {
-        content.head.starts_with(b"PAR1")
+    fn recognises(&self, unpacked: &Unpacked<'_>) -> bool {
+        unpacked.head.starts_with(b"PAR1")
     }
 
-    fn open<'a>(&self, content: Content<'a>, request: Request<'_>) -> Result<Opened<'a>> {
-        let (input, monitor) = (content.input, &content.context.monitor);
-        let file = Arc::new(ParquetFile::open(&input.name, content.into_blob()?, request.wanted)?);
+    fn open<'a>(&self, unpacked: Unpacked<'a>, request: Request<'_>) -> Result<Opened<'a>> {
+        let (input, monitor) = (unpacked.input, &unpacked.context.monitor);
+        let file = Arc::new(ParquetFile::open(&input.name, unpacked.into_blob()?, request.wanted)?);
         let (footer, all) = (&file.footer, 0..file.row_groups());
         let weight = all.clone().map(|group| file.weight(group)).fold(0, u64::saturating_add);
         let declared = Declared {

@@ -15,7 +15,7 @@ use crate::storage::input::{Input, total_size};
 
 /// Of one field.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Stats {
+pub(crate) struct Stats {
     /// The records or elements that could have had a value here, and those that had one.
     slots: u64,
     filled: u64,
@@ -29,7 +29,7 @@ pub(super) struct Stats {
 
 impl Stats {
     /// Of the records, as the layout sees them.
-    pub(super) fn of(
+    pub(crate) fn of(
         context: &Context,
         source: &Source,
         inputs: &[Input],

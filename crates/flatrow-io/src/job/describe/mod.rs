@@ -1,5 +1,8 @@
 //! The schema of some inputs, for people and for `--schema`.
 
+pub(crate) mod stats;
+pub(crate) mod tree;
+
 use std::fmt::{self, Display};
 use std::path::Path as FilePath;
 
@@ -7,9 +10,9 @@ use arrow_schema::{Schema, SchemaRef};
 use flatrow::internal::{layout_of, listing, normalize, notice};
 use flatrow::{Notice, Options, Plan};
 
-use super::lazy::{Flattening, Inputs};
-use super::stats::Stats;
-use super::{Job, owned, tree};
+use self::stats::Stats;
+use super::flat_table::{Flattening, Inputs};
+use super::{Job, owned};
 use crate::auto::choices::Goal;
 use crate::base::context::Context;
 use crate::base::error::{Cause, Result};

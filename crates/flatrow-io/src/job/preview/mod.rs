@@ -1,10 +1,12 @@
 //! The first rows of the flat table, for a terminal.
 
+pub(crate) mod table;
+
 use std::path::Path;
 
 use arrow_array::RecordBatch;
 
-use super::preview_table::{Preview, ROWS};
+use self::table::{Preview, ROWS};
 use super::{Job, owned};
 use crate::auto::choices::Goal;
 use crate::base::error::{Cause, ErrorKind, Result};

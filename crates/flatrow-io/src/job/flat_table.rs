@@ -12,8 +12,8 @@ use arrow_schema::{ArrowError, SchemaRef};
 use flatrow::Plan;
 use flatrow::internal::{TablePlan, layout_of};
 
+use super::describe::stats::Stats;
 use super::raw::RawFile;
-use super::stats::Stats;
 use super::{Description, Job};
 use crate::auto::choices::Goal;
 use crate::base::context::Context;

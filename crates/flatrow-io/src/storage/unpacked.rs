@@ -17,7 +17,7 @@ const HEAD: u64 = 8;
 /// Files compressed twice happen; more layers are taken for an error.
 const MOST_LAYERS: usize = 3;
 
-pub(crate) struct Content<'a> {
+pub(crate) struct Unpacked<'a> {
     pub context: &'a Context,
     pub input: &'a Input,
     /// The first bytes, once decompressed. Reading starts before them.
@@ -36,19 +36,19 @@ enum Codec {
     Zstd,
 }
 
-impl<'a> Content<'a> {
+impl<'a> Unpacked<'a> {
     pub(crate) fn open(context: &'a Context, input: &'a Input) -> Result<Self> {
         let failed = |source| Error::io("read", &input.name, source);
         let blob = input.location.open(input)?;
         let head = head_of(BlobReader { blob: blob.clone(), offset: 0 }).map_err(failed)?;
-        let mut content = Self { context, input, head, body: Body::Stored(blob) };
+        let mut unpacked = Self { context, input, head, body: Body::Stored(blob) };
         for _ in 0..=MOST_LAYERS {
-            let Some(codec) = Codec::of(&content.head) else { return Ok(content) };
+            let Some(codec) = Codec::of(&unpacked.head) else { return Ok(unpacked) };
             let mut stream =
-                codec.decompressed(&input.name, content.into_stream()).map_err(failed)?;
+                codec.decompressed(&input.name, unpacked.into_stream()).map_err(failed)?;
             let head = head_of(&mut stream).map_err(failed)?;
             let body = Body::Decompressed(Box::new(Cursor::new(head.clone()).chain(stream)));
-            content = Self { context, input, head, body };
+            unpacked = Self { context, input, head, body };
         }
         Err(Error::input(
             &input.name,

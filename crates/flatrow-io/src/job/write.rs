@@ -9,7 +9,7 @@ use flatrow::internal::{Rows, layout_of, windows};
 use flatrow::{Notice, Plan};
 
 use super::Job;
-use super::preview_table::{self, Preview};
+use super::preview::table::{self, Preview};
 use crate::base::error::Result;
 use crate::base::parallel::{Outbox, lock, ordered, with_stack};
 use crate::base::report::Tally;
@@ -89,13 +89,13 @@ pub fn preview_batches(
     mut batches: impl Iterator<Item = Result<RecordBatch>>,
 ) -> Result<Preview> {
     let (mut first, mut rows) = (Vec::new(), 0);
-    while rows <= preview_table::ROWS
+    while rows <= table::ROWS
         && let Some(batch) = batches.next().transpose()?
     {
         rows += batch.num_rows();
         first.push(batch);
     }
-    Preview::new(schema, &first, (rows <= preview_table::ROWS).then_some(rows as u64))
+    Preview::new(schema, &first, (rows <= table::ROWS).then_some(rows as u64))
 }
 
 /// Flattens a table in memory on all threads. Gives the batches, in order, and the notices.
