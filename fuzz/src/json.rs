@@ -2,8 +2,7 @@
 #![no_main]
 
 use arrow_array::cast::AsArray;
-use flatrow_io::internal::{Flattening, Goal, Inputs};
-use flatrow_io::{Error, ErrorKind, Job, OnError};
+use flatrow_io::{Error, ErrorKind, Inputs, Job, OnError};
 use serde_json::Value;
 
 /// Each record as JSON, rebuilt from the columns, and the number of skipped ones.
@@ -13,17 +12,12 @@ fn read(text: &[u8], chunk_bytes: usize, on_error: OnError) -> Result<(Vec<Strin
         (1.try_into().ok(), Some(chunk_bytes), on_error);
     job.options.json = vec![flatrow::Path::default()];
     let mut records = Vec::new();
-    let summary =
-        Flattening::open(&job, Inputs::Bytes(text.to_vec()), Goal::Flat)?.for_each(|batch| {
-            records.extend(
-                batch
-                    .column(0)
-                    .as_string::<i32>()
-                    .iter()
-                    .map(|text| text.unwrap_or("null").to_owned()),
-            );
-            Ok(())
-        })?;
+    let summary = job.open(Inputs::bytes(text.to_vec()))?.for_each(|batch| {
+        records.extend(
+            batch.column(0).as_string::<i32>().iter().map(|text| text.unwrap_or("null").to_owned()),
+        );
+        Ok(())
+    })?;
     Ok((records, summary.rejected))
 }
 

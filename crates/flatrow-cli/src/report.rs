@@ -5,8 +5,8 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use flatrow::internal::counted;
-use flatrow_io::internal::{CHOSEN, Preview, Written, height, printable, redact, wrapped};
-use flatrow_io::{Error, ErrorKind, Monitor, Phase, Summary};
+use flatrow_io::internal::{CHOSEN, Preview, height, printable, redact, wrapped};
+use flatrow_io::{Error, ErrorKind, Monitor, Phase, Summary, WrittenTable};
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 
 use crate::signals;
@@ -190,7 +190,7 @@ impl Reporter {
         summary.notices.iter().for_each(|notice| self.line("note", &notice.to_string()));
     }
 
-    fn tables(&self, tables: &[Written]) {
+    fn tables(&self, tables: &[WrittenTable]) {
         let rows: Vec<_> = tables.iter().map(|table| counted(table.rows, "row")).collect();
         let widest = rows.iter().map(String::len).max().unwrap_or(0);
         for (table, rows) in tables.iter().zip(&rows) {

@@ -47,13 +47,15 @@ pub use self::base::error::{Error, ErrorKind};
 pub use self::base::monitor::{Monitor, Phase, Progress};
 pub use self::base::settings::{Compression, Format, OnError, ReadOptions, Unwrap, WriteOptions};
 pub use self::folder::{Folder, Outcome, Step};
+pub use self::job::{BatchReader, Destination, FlatTable, LinkedTable};
 pub use self::job::{Description, Job};
+pub use self::pipeline::inputs::Inputs;
 pub use self::pipeline::summary::Summary;
+pub use self::pipeline::summary::WrittenTable;
 
 /// What the other flatrow crates need of this one. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::auto::choices::Goal;
     pub use crate::base::address::display;
     pub use crate::base::address::join;
     pub use crate::base::address::redact;
@@ -66,12 +68,9 @@ pub mod internal {
     pub use crate::format::json::value::JsonKind;
     pub use crate::format::json::value::JsonValue;
     pub use crate::format::pandas::RangeIndex;
-    pub use crate::job::flat_table::FlatStream;
-    pub use crate::job::flat_table::Flattening;
-    pub use crate::job::flat_table::Inputs;
-    pub use crate::job::flat_table::Loaded;
     pub use crate::job::measures::add_measure;
     pub use crate::job::measures::measure_batch;
+    pub use crate::job::preview::preview_batches;
     pub use crate::job::preview::table::Preview;
     pub use crate::job::raw::Raw;
     pub use crate::job::raw::RawFile;
@@ -79,10 +78,6 @@ pub mod internal {
     pub use crate::job::raw::has_files;
     pub use crate::job::raw::read_raw;
     pub use crate::job::read::read_only;
-    pub use crate::job::write::flatten_batches;
-    pub use crate::job::write::preview_batches;
-    pub use crate::job::write::write_batches;
-    pub use crate::pipeline::summary::Written;
     pub use crate::storage::local::staged::remove_temporary_files;
 }
 

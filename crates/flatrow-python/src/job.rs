@@ -4,10 +4,10 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use arrow_array::RecordBatch;
+use flatrow::Tables;
 use flatrow::internal::Gauge;
-use flatrow::{Plan, Tables};
-use flatrow_io::internal::{Flattening, Goal, Inputs, add_measure, flatten_batches, measure_batch};
-use flatrow_io::{Description, Error, ReadOptions, Step};
+use flatrow_io::internal::{add_measure, measure_batch};
+use flatrow_io::{Error, Inputs, ReadOptions, Step};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -23,18 +23,28 @@ type Named = (String, Batches);
 pub(crate) struct Job(flatrow_io::Job);
 
 impl Job {
-    /// Arrow data goes straight to the engine, unless an option needs a reading pass.
-    fn data(&self, source: &Source) -> Result<Data, Error> {
+    /// Arrow data stays a stream for the engine, unless an option needs a reading pass.
+    fn data(&self, source: &Source, in_memory: bool) -> Result<Data, Error> {
         match source.take()? {
             Data::Arrow(reader)
-                if self.0.auto
+                if !(self.0.auto
                     || self.0.read != ReadOptions::default()
-                    || Gauge::next(&reader.schema(), &self.0.options)?.is_some() =>
+                    || Gauge::next(&reader.schema(), &self.0.options)?.is_some()) =>
             {
-                Inputs::arrow(reader, &self.0.monitor).map(Data::Inputs)
+                Ok(Data::Arrow(reader))
             }
-            data => Ok(data),
+            data => self.inputs(data, in_memory).map(Data::Inputs),
         }
+    }
+
+    fn inputs(&self, data: Data, in_memory: bool) -> Result<Inputs, Error> {
+        Ok(match data {
+            Data::Inputs(inputs) => inputs,
+            Data::Arrow(reader) if in_memory => {
+                Inputs::table(reader.schema(), self.collect(reader)?).with_name("data")
+            }
+            Data::Arrow(reader) => Inputs::batches(reader).with_name("data"),
+        })
     }
 
     fn collect(&self, reader: Reader) -> Result<Vec<RecordBatch>, Error> {
@@ -66,21 +76,24 @@ impl Job {
     /// With `eager`, Arrow data is flattened now, on all threads.
     fn flatten(&self, py: Python<'_>, source: &Source, eager: bool) -> PyResult<Batches> {
         let job = &self.0;
-        run(py, &job.monitor, || match self.data(source)? {
+        run(py, &job.monitor, || match self.data(source, eager)? {
             Data::Inputs(inputs) => {
-                let files = Flattening::open(job, inputs, Goal::Flat)?;
+                let files = job.open(inputs)?;
                 let description = files.describe()?;
-                let batches = Batches::new(
-                    files.schema(),
-                    Content::Files(Arc::new(files)),
-                    description.notices(),
-                );
+                let batches =
+                    Batches::new(files.schema(), Content::Files(files), description.notices());
                 Ok(batches.with_flags(description.flags()))
             }
             Data::Arrow(reader) if eager => {
-                let plan = Plan::new(&reader.schema(), &job.options)?;
-                let (batches, notices) = flatten_batches(job, &plan, &self.collect(reader)?)?;
-                Ok(Batches::new(plan.schema(), Content::Loaded(batches), &notices))
+                let table = job.open(Inputs::table(reader.schema(), self.collect(reader)?))?;
+                let (batches, summary) = table.clone().collect()?;
+                // An empty table is worth no warning.
+                let notices = if summary.records == 0 {
+                    table.describe()?.notices().to_vec()
+                } else {
+                    summary.notices
+                };
+                Ok(Batches::new(table.schema(), Content::Loaded(batches), &notices))
             }
             Data::Arrow(reader) => {
                 let flat = flatrow::flatten(reader, &job.options)?;
@@ -91,12 +104,24 @@ impl Job {
         })
     }
 
-    fn tables(&self, py: Python<'_>, source: &Source) -> PyResult<(Vec<Named>, Vec<String>)> {
+    fn tables(
+        &self,
+        py: Python<'_>,
+        source: &Source,
+        in_memory: bool,
+    ) -> PyResult<(Vec<Named>, Vec<String>)> {
         let job = &self.0;
-        let (tables, notices) = run(py, &job.monitor, || match self.data(source)? {
-            Data::Inputs(inputs) => Flattening::open(job, inputs, Goal::Tables)?
-                .tables()
-                .map(|(tables, summary)| (tables, summary.notices)),
+        let (tables, notices) = run(py, &job.monitor, || match self.data(source, in_memory)? {
+            Data::Inputs(inputs) => {
+                let (tables, summary) = job.linked_tables(inputs)?;
+                Ok((
+                    tables
+                        .into_iter()
+                        .map(|table| (table.name, table.schema, table.batches))
+                        .collect(),
+                    summary.notices,
+                ))
+            }
             Data::Arrow(reader) => {
                 let mut linked = Tables::new(&reader.schema(), &job.options)?;
                 let mut tables: Vec<_> = linked
@@ -126,17 +151,16 @@ impl Job {
         py: Python<'_>,
         source: &Source,
         stats: bool,
+        in_memory: bool,
     ) -> PyResult<(String, String, Batches)> {
         let job = &self.0;
         run(py, &job.monitor, || {
-            let open = |inputs| Flattening::open(job, inputs, Goal::Flat);
-            let description = match self.data(source)? {
-                Data::Inputs(inputs) if stats => open(inputs)?.describe_with_stats()?,
-                Data::Inputs(inputs) => open(inputs)?.describe()?,
-                Data::Arrow(reader) if stats => {
-                    open(Inputs::arrow(reader, &job.monitor)?)?.describe_with_stats()?
+            let description = match self.data(source, in_memory)? {
+                data if stats => job.open(self.inputs(data, in_memory)?)?.describe_with_stats()?,
+                Data::Inputs(inputs) => job.open(inputs)?.describe()?,
+                Data::Arrow(reader) => {
+                    job.open(Inputs::table(reader.schema(), Vec::new()))?.describe()?
                 }
-                Data::Arrow(reader) => Description::of_arrow(&reader.schema(), &job.options)?,
             };
             let empty = Batches::new(
                 description.schema(),
@@ -158,19 +182,17 @@ impl Job {
         source: &Source,
         output: PathBuf,
         linked: bool,
+        in_memory: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
         let job = &self.0;
         summary(
             py,
             &run(py, &job.monitor, || {
-                let inputs = match source.take()? {
-                    Data::Inputs(inputs) => inputs,
-                    Data::Arrow(reader) => Inputs::arrow(reader, &job.monitor)?,
-                };
+                let inputs = self.inputs(source.take()?, in_memory)?;
                 if linked {
-                    job.tables_of_inputs(inputs, &output)
+                    job.tables_to(inputs, &output)
                 } else {
-                    job.flatten_inputs(inputs, &output)
+                    job.flatten_to(inputs, &output)
                 }
             })?,
         )

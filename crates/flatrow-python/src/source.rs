@@ -10,7 +10,8 @@ use arrow_schema::{ArrowError, DataType, Field, Fields, Schema};
 use flatrow::internal::{conform, masked, normalize};
 use flatrow_io::Error;
 use flatrow_io::ErrorKind;
-use flatrow_io::internal::{Inputs, RangeIndex};
+use flatrow_io::Inputs;
+use flatrow_io::internal::RangeIndex;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -42,19 +43,19 @@ impl Source {
 impl Source {
     #[staticmethod]
     fn paths(paths: Vec<PathBuf>) -> Self {
-        Self::new(Data::Inputs(Inputs::Named(paths)))
+        Self::new(Data::Inputs(Inputs::paths(paths)))
     }
 
     #[staticmethod]
     fn records(records: &Bound<'_, PyAny>) -> PyResult<Self> {
-        Ok(Self::new(Data::Inputs(Inputs::Bytes(crate::records::ndjson(records)?))))
+        Ok(Self::new(Data::Inputs(Inputs::bytes(crate::records::ndjson(records)?))))
     }
 
     /// The content of a file. `read` takes a size, and gives bytes until it gives none.
     #[staticmethod]
     fn file(name: &str, read: &Bound<'_, PyAny>) -> PyResult<Self> {
         let mut file = FileObject { read, pending: io::Cursor::default(), raised: None };
-        let inputs = Inputs::spool(name, &mut file);
+        let inputs = Inputs::copy_of(&mut file).map(|copy| copy.with_name(name));
         let inputs = inputs.map_err(|error| file.raised.unwrap_or_else(|| exception(error)))?;
         Ok(Self::new(Data::Inputs(inputs)))
     }

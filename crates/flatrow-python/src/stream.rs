@@ -6,7 +6,7 @@ use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow_schema::{ArrowError, SchemaRef};
 use flatrow::FlatReader;
 use flatrow_io::ErrorKind;
-use flatrow_io::internal::{FlatStream, Flattening};
+use flatrow_io::FlatTable;
 use flatrow_io::{Error, Monitor};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
@@ -26,7 +26,7 @@ fn lock<T>(shared: &Shared<T>) -> MutexGuard<'_, T> {
 pub(crate) enum Content {
     Loaded(Vec<RecordBatch>),
     /// Read anew each time.
-    Files(Arc<Flattening>),
+    Files(FlatTable),
     /// Read once. Consumers such as DuckDB ask for a stream just to see its schema, so it is
     /// taken only when the first batch is.
     Once(Shared<Option<FlatReader<Reader>>>),
@@ -58,14 +58,12 @@ impl Batches {
         let batches: Box<dyn Iterator<Item = _> + Send> = match self.content.clone() {
             Content::Loaded(batches) => Box::new(batches.into_iter().map(Ok)),
             Content::Files(files) => {
-                let mut stream: FlatStream = files.reader(monitor);
+                let mut stream = files.with_monitor(monitor.clone()).into_reader();
                 Box::new(std::iter::from_fn(move || {
                     let batch = stream.next();
-                    stream
-                        .summary
-                        .take()
-                        .into_iter()
-                        .for_each(|summary| *lock(&notices) = texts(&summary.notices));
+                    if let Some(summary) = stream.summary() {
+                        *lock(&notices) = texts(&summary.notices);
+                    }
                     batch
                 }))
             }

@@ -11,8 +11,7 @@ use datafusion::error::Result;
 use datafusion::logical_expr::{Expr, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionContext;
-use flatrow_io::Job;
-use flatrow_io::internal::{Flattening, Goal, Inputs};
+use flatrow_io::{FlatTable, Inputs, Job};
 
 use crate::error::outward;
 use crate::json::functions::Function;
@@ -51,14 +50,12 @@ impl TableFunctionImpl for TableFunction {
         let paths = paths.ok_or_else(|| {
             plan_datafusion_err!("flatten and openrowset take paths, each a string")
         })?;
-        Ok(Arc::new(Table(Arc::new(
-            Flattening::open(&self.0, Inputs::Named(paths), Goal::Flat).map_err(outward)?,
-        ))))
+        Ok(Arc::new(Table(self.0.open(Inputs::paths(paths)).map_err(outward)?)))
     }
 }
 
 #[derive(Debug)]
-struct Table(Arc<Flattening>);
+struct Table(FlatTable);
 
 #[async_trait]
 impl TableProvider for Table {
@@ -77,9 +74,9 @@ impl TableProvider for Table {
         _: &[Expr],
         limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let flattening = self.0.clone();
+        let table = self.0.clone();
         stream::plan(self.schema(), projection, limit, move |send| {
-            flattening.for_each(send).map(drop)
+            table.clone().for_each(send).map(drop)
         })
     }
 }

@@ -3,7 +3,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, RecordBatchReader};
+use datafusion::arrow::array::{
+    ArrayRef, RecordBatch, RecordBatchIterator, RecordBatchOptions, RecordBatchReader,
+};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::arrow::error::ArrowError;
 use datafusion::common::tree_node::TreeNode;
@@ -11,7 +13,7 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::DataFrame;
 use datafusion::sql::sqlparser::tokenizer::Location;
 use flatrow::internal::conform;
-use flatrow_io::internal::{RawFile, preview_batches, write_batches};
+use flatrow_io::internal::{RawFile, preview_batches};
 use flatrow_io::{Format, Job, Summary};
 use futures::StreamExt;
 use tokio::sync::mpsc::{Receiver, channel};
@@ -159,10 +161,16 @@ impl Rows {
         RawFile::check_not_overwritten(&self.about.inputs, output)?;
         let is_typed = matches!(job.format_of(output)?, Format::Parquet | Format::Arrow);
         let schema = if is_typed { self.schema.clone() } else { self.text_schema() };
-        let mut summary =
-            write_batches(&job, &schema, std::iter::from_fn(|| self.fetch(&schema, true)), output)?;
-        summary.notices.extend(RawFile::notices(&self.about.inputs));
-        summary.request_units = self.about.request_units;
+        let (notices, request_units) =
+            (RawFile::notices(&self.about.inputs), self.about.request_units);
+        let wanted = schema.clone();
+        let batches =
+            std::iter::from_fn(move || Some(self.fetch(&wanted, true)?.map_err(ArrowError::from)));
+        let mut summary = job.write_batches(RecordBatchIterator::new(batches, schema), output)?;
+        // A query has a result, but no count of what it read.
+        (summary.inputs, summary.records, summary.tables) = (0, 0, 0);
+        summary.notices.extend(notices);
+        summary.request_units = request_units;
         Ok(summary)
     }
 

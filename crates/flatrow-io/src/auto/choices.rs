@@ -10,7 +10,7 @@ use crate::base::terminal::{CHOSEN, shell_word};
 
 /// What the job makes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Goal {
+pub(crate) enum Goal {
     /// One flat table.
     Flat,
     /// One flat table that later inputs will join, whose lists may be longer.

@@ -32,12 +32,7 @@ impl Folder {
             self.collect_rejects()?;
 
             let sinks = vec![(self.format.sink)(plan.schema(), &self.context.write)?];
-            let conversion = Conversion {
-                context: &self.context,
-                source: &source,
-                shaper: Shaper::Flat(plan),
-                sinks,
-            };
+            let conversion = Conversion::new(&self.context, &source, Shaper::Flat(plan), sinks);
             let inputs: Vec<_> = self.members.drain(..).map(|member| member.input).collect();
             let mut summary = conversion.summary(&inputs, &tally)?;
             if busy < self.named || !self.failures.is_empty() || tally.rows > 0 {

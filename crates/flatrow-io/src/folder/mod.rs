@@ -35,7 +35,7 @@ use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::parallel::with_stack;
 use crate::format::sink::OutputFormat;
-use crate::job::flat_table::Inputs;
+use crate::pipeline::inputs::Inputs;
 use crate::pipeline::summary::Summary;
 use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
@@ -119,11 +119,11 @@ impl Folder {
             let (format, storage) =
                 (context.folder_format()?, crate::storage::open(context, output)?);
             let mut named = Vec::new();
-            if let Inputs::Named(paths) = &mut inputs {
+            if let Some(paths) = inputs.paths_mut() {
                 names::keep_apart(paths, output)?;
                 named.clone_from(paths);
             }
-            let mut inputs = locate(inputs.find(context)?);
+            let mut inputs = locate(inputs.find_as_files(context)?);
             let is_new = !output.exists();
             let lock = storage.lock()?;
             let contents = Contents::of(&storage)?;

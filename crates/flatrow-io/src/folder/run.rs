@@ -73,12 +73,7 @@ impl Step {
                         vec![(format.sink)(plan.schema(), &context.write)?],
                     );
                     Runner::Convert(Box::new(Converter {
-                        conversion: Conversion {
-                            context,
-                            source,
-                            shaper: Shaper::Flat(plan),
-                            sinks,
-                        },
+                        conversion: Conversion::new(context, source, Shaper::Flat(plan), sinks),
                         schema,
                         storage: crate::storage::open(context, &target.folder)?,
                         generation: target.generation,

@@ -13,7 +13,7 @@ use crate::storage::input::Input;
 
 /// Columns hold in one byte what JSON text needs about this many for.
 pub(crate) const WEIGHT_OF_A_BYTE: u64 = 3;
-/// A batch can be any size; more rows than this are worked on in slices.
+/// The rows of a slice that is large enough to be cheap, and small enough to stay in the cache.
 pub(crate) const SLICE_ROWS: usize = 32 * 1024;
 
 /// Gives the next batch, if there is one.
@@ -41,6 +41,8 @@ pub(crate) struct BatchChunk {
     /// The numbers of the records in their input, from 0.
     pub records: Range<u64>,
     pub weight: u64,
+    /// A batch with more rows than this is worked on in slices.
+    pub slice_rows: usize,
 }
 
 impl BatchChunk {
@@ -48,7 +50,12 @@ impl BatchChunk {
     pub(crate) fn decoded(batch: RecordBatch, first: u64, weight: u64) -> Self {
         let records = first..first + batch.num_rows() as u64;
         let mut batch = Some(batch);
-        Self { start: Box::new(|| Box::new(move || Ok(batch.take()))), records, weight }
+        Self {
+            start: Box::new(|| Box::new(move || Ok(batch.take()))),
+            records,
+            weight,
+            slice_rows: SLICE_ROWS,
+        }
     }
 
     /// Starts the decoder here, and gives each batch as a chunk with its share of the weight.
@@ -97,8 +104,8 @@ impl Chunk for BatchChunk {
         while let Some(batch) = batches()? {
             let rows = batch.num_rows();
             let weight = scale(self.weight, rows as u64, records);
-            for start in (0..rows).step_by(SLICE_ROWS) {
-                let len = SLICE_ROWS.min(rows - start);
+            for start in (0..rows).step_by(self.slice_rows) {
+                let len = self.slice_rows.min(rows - start);
                 let slice = if len == rows { batch.clone() } else { batch.slice(start, len) };
                 emit(Decoded::Batch(
                     slice,

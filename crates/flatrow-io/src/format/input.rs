@@ -43,11 +43,21 @@ pub(crate) struct Request<'a> {
     /// file of one row group keeps every thread busy too.
     pub too_heavy: u64,
     pub numbers: Numbers,
+    /// Whether the work on a batch is too light to share out, as no value is moved.
+    pub keeps_batches_whole: bool,
+    /// Whether no later pass reads the input, so that a stream need not be kept.
+    pub is_last: bool,
 }
 
 impl<'a> Request<'a> {
     pub(crate) fn new(wanted: Option<Wanted<'a>>) -> Self {
-        Self { wanted, too_heavy: u64::MAX, numbers: Numbers::Values }
+        Self {
+            wanted,
+            too_heavy: u64::MAX,
+            numbers: Numbers::Values,
+            keeps_batches_whole: false,
+            is_last: false,
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The formats, each in a folder that reads and writes it.
 
 pub(crate) mod batch_sink;
+pub(crate) mod batches;
 pub(crate) mod columnar;
 mod csv;
 pub(crate) mod input;
@@ -18,6 +19,7 @@ use std::ops::ControlFlow;
 use arrow_array::RecordBatch;
 use arrow_schema::Fields;
 
+use self::batches::Handed;
 use self::input::{Declared, InputFormat, Opened, Request, Stored, Wanted};
 use self::sink::OutputFormat;
 use crate::base::context::Context;
@@ -66,6 +68,11 @@ pub(crate) fn open<'a>(
     input: &'a Input,
     request: Request<'_>,
 ) -> Result<Opened<'a>> {
+    if let Some(batches) = Handed::of(input)
+        && let Some(opened) = batches.open(context, input, request)?
+    {
+        return Ok(opened);
+    }
     let unpacked = Unpacked::open(context, input)?;
     recognise(&unpacked)?.open(unpacked, request)
 }

@@ -1,5 +1,6 @@
 //! Leads from a record of a batch back to its place in the input.
 
+use super::batches::Handed;
 use crate::base::error::{Error, Place};
 use crate::storage::input::Input;
 
@@ -70,6 +71,13 @@ impl<'a> Origin<'a> {
     /// An engine error, with the record's place instead of its position in the batch.
     pub(crate) fn blame(&self, error: flatrow::Error) -> Error {
         match error {
+            flatrow::Error::Record { record, .. }
+                if Handed::of(self.input).is_some_and(|batches| !batches.is_named)
+                    && let Place::Row { record: number, .. } =
+                        self.place(usize::try_from(record).unwrap_or(0)) =>
+            {
+                error.after(number - 1 - record).into()
+            }
             flatrow::Error::Record { record, fault, .. } => {
                 let place = self.place(usize::try_from(record).unwrap_or(0));
                 Error::bad_record(place, format!("in this record, {fault}"))

@@ -58,6 +58,8 @@ pub(crate) struct Hints {
     pub numbers: Numbers,
     /// Whether it is text, which a terminal can show and which keeps no metadata of fields.
     pub is_text: bool,
+    /// Whether all batches are kept in memory, with the columns that were not repeated shared.
+    pub is_kept: bool,
 }
 
 /// Some encoded rows, in a type that only the sink's own encoder and writer know.

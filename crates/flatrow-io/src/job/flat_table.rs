@@ -1,137 +1,108 @@
-//! Jobs whose output is record batches for the caller.
+//! The flat table as record batches, for the caller.
 
-use std::ffi::OsStr;
-use std::io::Read;
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
-use arrow_array::{RecordBatch, RecordBatchReader};
-use arrow_ipc::writer::StreamWriter;
-use arrow_schema::{ArrowError, SchemaRef};
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
 use flatrow::Plan;
-use flatrow::internal::{TablePlan, layout_of};
+use flatrow::internal::layout_of;
 
+use super::Job;
+use super::batch_reader::BatchReader;
+use super::describe::Description;
 use super::describe::stats::Stats;
-use super::raw::RawFile;
-use super::{Description, Job};
+use super::typed::Typed;
 use crate::auto::choices::Goal;
 use crate::base::context::Context;
-use crate::base::error::{Cause, Error, Result};
+use crate::base::error::Result;
 use crate::base::monitor::Monitor;
-use crate::base::parallel::{STACK_BYTES, guarded, with_stack};
+use crate::base::parallel::with_stack;
 use crate::format::batch_sink::BatchSink;
 use crate::pipeline::conversion::{Conversion, Shaper};
-use crate::pipeline::delivery::Delivery;
+use crate::pipeline::inputs::Inputs;
 use crate::pipeline::summary::Summary;
-use crate::scan::path_columns::Folders;
-use crate::scan::source::Source;
-use crate::storage::input::Input;
-use crate::storage::local::spool::{Spool, spool};
-use crate::storage::memory;
-use crate::table::list;
 
-/// A copy of batches stays in memory up to about this many bytes.
-const IN_MEMORY: usize = 64 << 20;
-
-/// What a job reads.
-#[derive(Debug)]
-pub enum Inputs {
-    /// Paths, globs or URLs.
-    Named(Vec<PathBuf>),
-    /// The bytes of a file.
-    Bytes(Vec<u8>),
-    /// A copy of a stream; see [`spool`](Self::spool).
-    Spooled(RawFile),
-}
-
-impl Inputs {
-    /// A copy of a stream in a temporary file, which can be read more than once.
+impl Job {
+    /// The flat batches of some inputs, as a [`RecordBatchReader`](arrow_array::RecordBatchReader).
+    /// It is short for [`open`](Self::open) and [`FlatTable::into_reader`].
+    ///
+    /// ```
+    /// use flatrow_io::arrow_array::RecordBatchReader;
+    /// use flatrow_io::{Inputs, Job};
+    ///
+    /// let folder = tempfile::tempdir()?;
+    /// std::fs::write(folder.path().join("a.json"), r#"{"user": {"id": 7}, "tags": ["a", "b"]}"#)?;
+    ///
+    /// let mut batches = Job::default().batches(Inputs::paths([folder.path()]))?;
+    ///
+    /// assert_eq!(batches.schema().field(0).name(), "user_id");
+    /// assert_eq!(batches.next().unwrap()?.num_rows(), 2);
+    /// assert!(batches.next().is_none());
+    /// assert_eq!(batches.summary().unwrap().records, 1);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     ///
     /// # Errors
-    /// Those of the stream, and of the temporary file.
-    pub fn spool(name: &str, stream: impl Read) -> Result<Self> {
-        let spool = spool(name, stream, &Monitor::default())?;
-        let file_name = Path::new(name).file_name().and_then(OsStr::to_str).unwrap_or("data");
-        Ok(Self::Spooled(RawFile(spool.into_input(name, file_name, None))))
+    /// As [`open`](Self::open).
+    pub fn batches(&self, inputs: Inputs) -> Result<BatchReader> {
+        Ok(self.open(inputs)?.into_reader())
     }
 
-    /// Checks the settings, then finds the inputs.
-    pub(crate) fn find(self, context: &Context) -> Result<Vec<Input>> {
-        context.check()?;
-        match self {
-            Self::Named(paths) => list(context, &paths),
-            Self::Bytes(bytes) => Ok(vec![memory::input(bytes)]),
-            Self::Spooled(file) => Ok(vec![file.0]),
-        }
-    }
-
-    /// A copy of some batches, which can be read more than once.
+    /// Finds the inputs and settles their flat table, but makes no row yet. JSON is read whole for
+    /// that; of Parquet, only the footers.
     ///
     /// # Errors
-    /// Those of the reader.
-    pub fn arrow(reader: impl RecordBatchReader, monitor: &Monitor) -> Result<Self> {
-        let mut writer = StreamWriter::try_new(Vec::new(), &reader.schema())?;
-        // The copy moves to a temporary file once it is large, so that memory stays bounded.
-        let mut spool = None;
-        for batch in reader {
-            monitor.check()?;
-            if writer.get_ref().len() >= IN_MEMORY {
-                let spool = match &mut spool {
-                    Some(spool) => spool,
-                    none => none.insert(Spool::new()?),
-                };
-                spool.append(&std::mem::take(writer.get_mut()))?;
-            }
-            writer.write(&batch?)?;
-        }
-        let rest = writer.into_inner()?;
-        let Some(mut spool) = spool else { return Ok(Self::Bytes(rest)) };
-        spool.append(&rest)?;
-        Ok(Self::Spooled(RawFile(spool.into_input("data", "data", None))))
-    }
-}
-
-/// Inputs with their schema settled, to be read as flat batches any number of times.
-#[derive(Debug, Clone)]
-pub struct Flattening {
-    context: Context,
-    inputs: Vec<Input>,
-    source: Source,
-    plan: Plan,
-}
-
-/// A table's name, schema and batches.
-pub type Loaded = (String, SchemaRef, Vec<RecordBatch>);
-
-impl Flattening {
-    /// Lists the inputs and infers their schema. `goal` is what `auto` chooses for.
-    ///
-    /// # Errors
-    /// As [`Job::schema`].
-    pub fn open(job: &Job, inputs: Inputs, goal: Goal) -> Result<Self> {
-        let context = &job.context();
+    /// If a setting is wrong, or an input is bad or cannot be read.
+    pub fn open(&self, inputs: Inputs) -> Result<FlatTable> {
         with_stack(|| {
-            let inputs = inputs.find(context)?;
-            let context = &*context.settled(&inputs, goal)?;
-            let source = Source::infer(context, &inputs, Folders::AsColumns)?;
-            let plan = Plan::new(&source.schema(), &source.options(context))?;
-            Ok(Self { context: context.clone(), plan, inputs, source })
+            let typed = Typed::new(&self.context(), inputs, Goal::Flat)?;
+            let plan = Plan::new(&typed.source.schema(), &typed.source.options(&typed.context))?;
+            Ok(FlatTable { typed: Arc::new(typed), plan, monitor: self.monitor.clone() })
         })
     }
+}
 
-    /// The flat schema.
+/// A flat table whose columns are settled, and whose rows are made when they are asked for.
+///
+/// A clone is cheap, and reads the inputs again.
+///
+/// ```
+/// use flatrow_io::{Inputs, Job};
+///
+/// let table = Job::default().open(Inputs::bytes(r#"{"id": 7, "tags": ["a", "b"]}"#))?;
+/// assert_eq!(table.schema().fields().len(), 2);
+///
+/// let (batches, summary) = table.clone().collect()?;
+/// assert_eq!((batches[0].num_rows(), summary.rows), (2, 2));
+/// assert_eq!(table.into_reader().next().transpose()?.as_ref(), batches.first());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct FlatTable {
+    typed: Arc<Typed>,
+    plan: Plan,
+    monitor: Monitor,
+}
+
+impl FlatTable {
+    /// The schema of every batch.
     #[must_use]
     pub fn schema(&self) -> SchemaRef {
         self.plan.schema()
     }
 
-    /// What the inputs hold.
+    /// The same table, watched and stopped through another monitor than its job's.
+    #[must_use]
+    pub fn with_monitor(self, monitor: Monitor) -> Self {
+        Self { monitor, ..self }
+    }
+
+    /// What the inputs hold, as [`Job::schema`] gives it.
     ///
     /// # Errors
     /// Only for a bug.
     pub fn describe(&self) -> Result<Description> {
-        Description::of_source(&self.context, &self.inputs, &self.source, self.plan.clone())
+        with_stack(|| Description::new(&self.typed, self.plan.clone()))
     }
 
     /// The same with statistics, which take a pass over the inputs.
@@ -139,116 +110,56 @@ impl Flattening {
     /// # Errors
     /// If an input is bad or cannot be read.
     pub fn describe_with_stats(&self) -> Result<Description> {
-        let mut description = self.describe()?;
-        description.stats =
-            Some(Stats::of(&self.context, &self.source, &self.inputs, layout_of(&self.plan))?);
+        let (Typed { inputs, source, .. }, mut description) = (&*self.typed, self.describe()?);
+        let stats = || Stats::of(&self.context(), source, inputs, layout_of(&self.plan));
+        description.stats = Some(with_stack(stats)?);
         Ok(description)
     }
 
-    fn run(
-        &self,
-        shaper: Shaper,
-        schemas: Vec<SchemaRef>,
-        take: impl FnMut(usize, RecordBatch) -> Result<()> + Send,
-    ) -> Result<Summary> {
-        let Self { context, inputs, source, .. } = self;
-        let sinks = schemas.into_iter().map(BatchSink::without_files).collect();
-        let delivery = Delivery::to_caller(take, context.open_rejects(&[], inputs)?);
-        Conversion { context, source, shaper, sinks }.deliver(inputs, delivery)
+    /// The batches, made on the job's threads once the first is asked for, and only a little ahead
+    /// of need.
+    #[must_use]
+    pub fn into_reader(self) -> BatchReader {
+        BatchReader::new(self)
     }
 
-    /// Calls `take` with each flat batch, in order.
+    /// Calls `take` with each batch, in order, on one of the job's threads.
     ///
     /// # Errors
     /// As [`Job::flatten`], and those of `take`.
-    pub fn for_each(
-        &self,
-        mut take: impl FnMut(RecordBatch) -> Result<()> + Send,
-    ) -> Result<Summary> {
-        with_stack(|| {
-            self.run(Shaper::Flat(self.plan.clone()), vec![self.schema()], |_, batch| take(batch))
-        })
+    pub fn for_each(self, take: impl FnMut(RecordBatch) -> Result<()> + Send) -> Result<Summary> {
+        self.run(false, take)
     }
 
-    /// The linked tables, in memory.
+    /// All batches, in memory.
     ///
     /// # Errors
-    /// As [`Job::tables`].
-    pub fn tables(&self) -> Result<(Vec<Loaded>, Summary)> {
-        with_stack(|| {
-            let plan = TablePlan::new(&self.source.schema(), &self.source.options(&self.context))?;
-            let mut tables: Vec<Loaded> = plan
-                .tables
-                .iter()
-                .map(|table| (table.name().to_owned(), table.schema(), Vec::new()))
-                .collect();
-            let schemas = plan.tables.iter().map(flatrow::Table::schema).collect();
-            let summary = self.run(Shaper::Linked(Box::new(plan)), schemas, |table, batch| {
-                tables[table].2.push(batch);
-                Ok(())
-            })?;
-            Ok((tables, summary))
+    /// As [`Job::flatten`].
+    pub fn collect(self) -> Result<(Vec<RecordBatch>, Summary)> {
+        let mut batches = Vec::new();
+        let summary = self.run(true, |batch| {
+            batches.push(batch);
+            Ok(())
+        })?;
+        Ok((batches, summary))
+    }
+
+    fn context(&self) -> Context {
+        Context { monitor: self.monitor.clone(), ..self.typed.context.clone() }
+    }
+
+    fn run(
+        self,
+        is_kept: bool,
+        mut take: impl FnMut(RecordBatch) -> Result<()> + Send,
+    ) -> Result<Summary> {
+        with_stack(move || {
+            let (context, sinks) =
+                (self.context(), vec![BatchSink::without_files(self.schema(), is_kept)]);
+            let mut conversion =
+                Conversion::new(&context, &self.typed.source, Shaper::Flat(self.plan), sinks);
+            conversion.is_repeated = Arc::strong_count(&self.typed) > 1;
+            conversion.deliver_to_caller(&self.typed.inputs, |_, batch| take(batch))
         })
-    }
-
-    /// The flat batches, made by other threads once the first is asked for.
-    #[must_use]
-    pub fn reader(&self, monitor: &Monitor) -> FlatStream {
-        let mut flattening = self.clone();
-        flattening.context.monitor = monitor.clone();
-        let (sender, receiver) = sync_channel(2);
-        FlatStream {
-            flattening: Arc::new(flattening),
-            sender: Some(sender),
-            receiver,
-            summary: None,
-        }
-    }
-}
-
-enum Message {
-    Batch(RecordBatch),
-    End(Result<Summary>),
-}
-
-/// See [`Flattening::reader`]. Dropping it stops the job.
-#[derive(Debug)]
-pub struct FlatStream {
-    flattening: Arc<Flattening>,
-    /// Until the job starts.
-    sender: Option<SyncSender<Message>>,
-    receiver: Receiver<Message>,
-    /// Set at the end.
-    pub summary: Option<Summary>,
-}
-
-impl Iterator for FlatStream {
-    type Item = Result<RecordBatch, ArrowError>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        if let Some(sender) = self.sender.take() {
-            let flattening = self.flattening.clone();
-            let context = move || {
-                let send =
-                    |batch| sender.send(Message::Batch(batch)).map_err(|_| Cause::Cancelled.into());
-                drop(sender.send(Message::End(guarded(|| flattening.for_each(send)))));
-            };
-            if let Err(source) = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(context)
-            {
-                return Some(Err(Error::io("start", "a thread", source).into()));
-            }
-        }
-        match self.receiver.recv().ok()? {
-            Message::Batch(batch) => Some(Ok(batch)),
-            Message::End(end) => {
-                end.map(|summary| self.summary = Some(summary)).err().map(|error| Err(error.into()))
-            }
-        }
-    }
-}
-
-impl RecordBatchReader for FlatStream {
-    fn schema(&self) -> SchemaRef {
-        self.flattening.schema()
     }
 }

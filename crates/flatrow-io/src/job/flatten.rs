@@ -2,15 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
-use super::flat_table::Inputs;
-use super::{Job, owned};
+use super::Job;
+use super::destination::{Destination, Outlet};
 use crate::auto::choices::Goal;
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, ErrorKind, Result};
-use crate::base::parallel::with_stack;
+use crate::folder::Folder;
 use crate::format::sink::OutputFormat;
 use crate::pipeline::conversion::{Conversion, Shaper};
 use crate::pipeline::delivery::Delivery;
+use crate::pipeline::inputs::Inputs;
 use crate::pipeline::summary::Summary;
 use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
@@ -34,39 +35,40 @@ impl Job {
         inputs: &[impl AsRef<Path>],
         output: impl AsRef<Path>,
     ) -> Result<Summary> {
-        self.flatten_inputs(Inputs::Named(owned(inputs)), output.as_ref())
+        self.flatten_to(Inputs::paths(inputs), output)
     }
 
-    /// [`flatten`](Self::flatten), for data that was handed over too.
-    #[doc(hidden)]
-    pub fn flatten_inputs(&self, inputs: Inputs, output: &Path) -> Result<Summary> {
-        self.context().flatten(inputs, output)
+    /// As [`flatten`](Self::flatten), from any [`Inputs`] to any [`Destination`].
+    ///
+    /// # Errors
+    /// As [`flatten`](Self::flatten).
+    pub fn flatten_to<'a>(
+        &self,
+        inputs: Inputs,
+        destination: impl Into<Destination<'a>>,
+    ) -> Result<Summary> {
+        let context = self.context();
+        destination.into().serve(|outlet| {
+            if outlet.is_folder() {
+                return Folder::open(&context, inputs, &outlet.address)?.run();
+            }
+            context.flatten(inputs, &outlet)
+        })
     }
 }
 
 impl Context {
-    fn flatten(&self, inputs: Inputs, output: &Path) -> Result<Summary> {
-        if crate::base::address::is_folder(output) {
-            return crate::Folder::open(self, inputs, output)?.run();
-        }
-        with_stack(|| {
-            let format = self.format_of(output)?;
-            let inputs = inputs.find(self)?;
-            let outputs = [output.to_owned()];
-            // An output that cannot be written should fail before a long first pass.
-            let mut opened =
-                Some((self.open_rejects(&outputs, &inputs)?, Output::open(self, output)?));
-            let context = self.settled(&inputs, Goal::Flat)?;
-            context.with_source(&inputs, &outputs, |source| {
-                let reopen = || {
-                    Ok::<_, Error>((
-                        self.open_rejects(&outputs, &inputs)?,
-                        Output::open(self, output)?,
-                    ))
-                };
-                let (rejects, output) = opened.take().map_or_else(reopen, Ok)?;
-                context.flatten_source(source, &inputs, format, output, rejects)
-            })
+    fn flatten(&self, inputs: Inputs, outlet: &Outlet) -> Result<Summary> {
+        let format = self.format_of(&outlet.address)?;
+        let inputs = inputs.find(self)?;
+        let outputs = std::slice::from_ref(&outlet.address);
+        let open = || Ok::<_, Error>((self.open_rejects(outputs, &inputs)?, outlet.open(self)?));
+        // An output that cannot be written should fail before a long first pass.
+        let mut opened = Some(open()?);
+        let context = self.settled(&inputs, Goal::Flat)?;
+        context.with_source(&inputs, outputs, |source| {
+            let (rejects, output) = opened.take().map_or_else(open, Ok)?;
+            context.flatten_source(source, &inputs, format, output, rejects)
         })
     }
 
@@ -81,8 +83,7 @@ impl Context {
         let plan = Shaper::flat(self, source)?;
         let sinks = vec![(format.sink)(plan.schema(), &self.write)?];
         let delivery = Delivery::to_files(&sinks, vec![output], rejects)?;
-        Conversion { context: self, source, shaper: Shaper::Flat(plan), sinks }
-            .deliver(inputs, delivery)
+        Conversion::new(self, source, Shaper::Flat(plan), sinks).deliver(inputs, delivery)
     }
 
     /// Runs a job that writes `outputs`. While those are invisible, it can start on types guessed

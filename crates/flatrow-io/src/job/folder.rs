@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use super::flat_table::Inputs;
-use super::{Job, owned};
+use super::Job;
 use crate::base::error::Result;
 use crate::folder::Folder;
 use crate::folder::step::{Outcome, Step};
+use crate::pipeline::inputs::Inputs;
 
 impl Folder {
     /// Finds the inputs, locks a local output folder, and reads what it remembers.
@@ -14,7 +14,7 @@ impl Folder {
     /// # Errors
     /// If a setting is wrong, two inputs would share an output, or another job holds the folder.
     pub fn list(job: &Job, inputs: &[impl AsRef<Path>], output: impl AsRef<Path>) -> Result<Self> {
-        Self::open(&job.context(), Inputs::Named(owned(inputs)), output.as_ref())
+        Self::open(&job.context(), Inputs::paths(inputs), output.as_ref())
     }
 }
 

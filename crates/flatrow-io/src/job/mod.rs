@@ -1,6 +1,8 @@
 //! The verbs: each joins a source to sinks.
 
+mod batch_reader;
 mod describe;
+mod destination;
 pub(crate) mod flat_table;
 mod flatten;
 mod folder;
@@ -9,14 +11,19 @@ pub(crate) mod preview;
 pub(crate) mod raw;
 pub(crate) mod read;
 mod tables;
+mod typed;
 pub(crate) mod write;
 
 use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use flatrow::Options;
 
+pub use self::batch_reader::BatchReader;
 pub use self::describe::Description;
+pub use self::destination::Destination;
+pub use self::flat_table::FlatTable;
+pub use self::tables::LinkedTable;
 use crate::base::context::{Chosen, Context};
 use crate::base::error::Result;
 use crate::base::monitor::Monitor;
@@ -99,8 +106,4 @@ impl Job {
             cuts_anywhere: false,
         }
     }
-}
-
-pub(crate) fn owned(paths: &[impl AsRef<Path>]) -> Vec<PathBuf> {
-    paths.iter().map(|path| path.as_ref().to_owned()).collect()
 }

@@ -19,7 +19,7 @@ use crate::format::input::{Stored, Wanted};
 use crate::format::json::chunks::CHUNK_BYTES;
 use crate::format::json::passes;
 use crate::format::json::split::MAX_RECORD;
-use crate::format::open_text;
+use crate::format::{batches, open_text};
 use crate::scan::morsels::{Morsel, Pass};
 use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
@@ -32,7 +32,7 @@ const MORSEL: u64 = 16 << 20;
 
 /// One input.
 #[derive(Debug, Clone)]
-pub struct RawFile(pub(super) Input);
+pub struct RawFile(Input);
 
 impl RawFile {
     /// The inputs at a path, glob or URL whose [`relative`](Self::relative) path is `wanted`.
@@ -147,7 +147,7 @@ pub fn read_raw(
     let (inputs, threads) = (&inputs(files), context.threads);
     let emit = |position, raw, outbox: &Outbox<'_, '_, RecordBatch>| {
         convert(position, raw, &mut |batch| {
-            let bytes = super::write::bytes(&batch);
+            let bytes = usize::try_from(batches::bytes(&batch)).unwrap_or(usize::MAX);
             outbox.send(batch, bytes)
         })
     };

@@ -7,6 +7,7 @@ use super::Job;
 use crate::base::error::Result;
 use crate::base::parallel::{Outbox, with_stack};
 use crate::pipeline::conversion::row_group_weight;
+use crate::pipeline::inputs::Inputs;
 use crate::pipeline::summary::Summary;
 use crate::scan::read::Scan;
 
@@ -17,7 +18,7 @@ use crate::scan::read::Scan;
 pub fn read_only(job: &Job, inputs: &[PathBuf]) -> Result<u64> {
     let context = &job.context();
     let summary = with_stack(|| {
-        let inputs = context.inputs(inputs)?;
+        let inputs = Inputs::paths(inputs).find(context)?;
         context.with_source(&inputs, &[], |source| {
             let (threads, records) = (context.threads, AtomicU64::new(0));
             let target = row_group_weight(source.weight, threads);

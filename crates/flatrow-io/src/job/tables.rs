@@ -3,18 +3,22 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
 use flatrow::internal::{TablePlan, listing, notice, unique_names};
 
-use super::flat_table::Inputs;
-use super::{Job, owned};
+use super::Job;
+use super::typed::Typed;
 use crate::auto::choices::Goal;
 use crate::base::address::{join, url};
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::with_stack;
+use crate::format::batch_sink::BatchSink;
 use crate::format::sink::OutputFormat;
 use crate::pipeline::conversion::{Conversion, Shaper};
 use crate::pipeline::delivery::Delivery;
+use crate::pipeline::inputs::Inputs;
 use crate::pipeline::summary::Summary;
 use crate::scan::source::Source;
 use crate::storage::input::Input;
@@ -25,6 +29,18 @@ use crate::storage::paths::is_stream;
 /// File systems take 255 bytes; this leaves room for a suffix and an extension.
 const LONGEST_NAME: usize = 200;
 
+/// One of the tables of [`Job::linked_tables`].
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct LinkedTable {
+    /// `main`, or the name of its list.
+    pub name: String,
+    /// Its keys, and then its own columns.
+    pub schema: SchemaRef,
+    /// Its rows.
+    pub batches: Vec<RecordBatch>,
+}
+
 impl Job {
     /// Writes linked tables into a folder: `main`, and one for each list or map.
     ///
@@ -33,13 +49,57 @@ impl Job {
     /// # Errors
     /// As [`flatten`](Self::flatten).
     pub fn tables(&self, inputs: &[impl AsRef<Path>], folder: impl AsRef<Path>) -> Result<Summary> {
-        self.tables_of_inputs(Inputs::Named(owned(inputs)), folder.as_ref())
+        self.tables_to(Inputs::paths(inputs), folder)
     }
 
-    /// [`tables`](Self::tables), for data that was handed over too.
-    #[doc(hidden)]
-    pub fn tables_of_inputs(&self, inputs: Inputs, folder: &Path) -> Result<Summary> {
-        self.context().tables(inputs, folder)
+    /// As [`tables`](Self::tables), from any [`Inputs`].
+    ///
+    /// # Errors
+    /// As [`flatten`](Self::flatten).
+    pub fn tables_to(&self, inputs: Inputs, folder: impl AsRef<Path>) -> Result<Summary> {
+        self.context().tables(inputs, folder.as_ref())
+    }
+
+    /// The linked tables in memory, `main` first.
+    ///
+    /// ```
+    /// use flatrow_io::{Inputs, Job};
+    ///
+    /// let (tables, summary) = Job::default().linked_tables(Inputs::bytes(r#"{"tags": ["a", "b"]}"#))?;
+    /// assert_eq!((tables[1].name.as_str(), tables[1].batches[0].num_rows()), ("tags", 2));
+    /// assert_eq!(summary.tables, 2);
+    /// # Ok::<(), flatrow_io::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`flatten`](Self::flatten).
+    pub fn linked_tables(&self, inputs: Inputs) -> Result<(Vec<LinkedTable>, Summary)> {
+        with_stack(|| {
+            let typed = Typed::new(&self.context(), inputs, Goal::Tables)?;
+            let plan =
+                TablePlan::new(&typed.source.schema(), &typed.source.options(&typed.context))?;
+            let empty = |table: &flatrow::Table| LinkedTable {
+                name: table.name().to_owned(),
+                schema: table.schema(),
+                batches: Vec::new(),
+            };
+            let mut tables: Vec<_> = plan.tables.iter().map(empty).collect();
+            let sinks = tables
+                .iter()
+                .map(|table| BatchSink::without_files(table.schema.clone(), true))
+                .collect();
+            let conversion = Conversion::new(
+                &typed.context,
+                &typed.source,
+                Shaper::Linked(Box::new(plan)),
+                sinks,
+            );
+            let summary = conversion.deliver_to_caller(&typed.inputs, |table, batch| {
+                tables[table].batches.push(batch);
+                Ok(())
+            })?;
+            Ok((tables, summary))
+        })
     }
 }
 
@@ -111,8 +171,7 @@ impl Context {
             .map(|table| (format.sink)(table.schema(), &self.write))
             .collect::<Result<Vec<_>>>()?;
         let delivery = Delivery::to_files(&sinks, outputs, rejects)?;
-        let conversion =
-            Conversion { context: self, source, shaper: Shaper::Linked(Box::new(plan)), sinks };
+        let conversion = Conversion::new(self, source, Shaper::Linked(Box::new(plan)), sinks);
         let mut summary = conversion.deliver(inputs, delivery)?;
         for (table, name) in summary.written.iter_mut().zip(names) {
             table.name = format!("{name}.{}", format.extension());

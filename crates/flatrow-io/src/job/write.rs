@@ -1,144 +1,78 @@
-//! Jobs whose input is record batches in memory.
+//! Writes record batches as they are, through the sinks.
 
-use std::path::Path;
-use std::sync::Mutex;
+use std::sync::Arc;
 
-use arrow_array::RecordBatch;
-use arrow_schema::SchemaRef;
-use flatrow::internal::{Rows, layout_of, windows};
-use flatrow::{Notice, Plan};
+use arrow_array::{RecordBatchIterator, RecordBatchReader};
+use arrow_schema::Schema;
+use flatrow::internal::{normalize, notice};
 
 use super::Job;
-use super::preview::table::{self, Preview};
+use super::destination::Destination;
+use crate::base::context::Context;
 use crate::base::error::Result;
-use crate::base::parallel::{Outbox, lock, ordered, with_stack};
-use crate::base::report::Tally;
-use crate::format::sink::Part;
-use crate::pipeline::conversion::row_group_weight;
+use crate::base::settings::ReadOptions;
+use crate::format::batches::{Reader, flat_input};
+use crate::pipeline::conversion::{Conversion, Shaper};
 use crate::pipeline::delivery::Delivery;
-use crate::pipeline::summary::Summary;
-use crate::storage::output::Output;
+use crate::pipeline::summary::{NO_RECORDS, Summary};
+use crate::scan::source::Source;
+use crate::schema::batch::normalized;
+use crate::schema::{Trust, Types};
 
-/// A table in memory is worked on in slices of at most this many records.
-const SLICE: usize = 32 * 1024;
-
-/// About the bytes of a flat batch, without what its views and slices only keep alive.
-pub(crate) fn bytes(batch: &RecordBatch) -> usize {
-    Rows::of_batch(batch).map(|rows| rows.bytes()).sum()
-}
-
-/// Writes batches that are flat already. Their text may be views where the schema has plain text.
-///
-/// # Errors
-/// Those of the batches, and of writing.
-pub fn write_batches(
-    job: &Job,
-    schema: &SchemaRef,
-    mut batches: impl Iterator<Item = Result<RecordBatch>> + Send,
-    output: &Path,
-) -> Result<Summary> {
-    let context = &job.context();
-    with_stack(|| {
-        let sink = (context.format_of(output)?.sink)(schema.clone(), &context.write)?;
-        let mut delivery = Delivery::to_files(
-            std::slice::from_ref(&sink),
-            vec![Output::open(context, output)?],
-            None,
-        )?;
-        let target =
-            if sink.hints().has_row_groups { row_group_weight(u64::MAX / 2, 1) } else { 256 << 10 };
-        let next = || {
-            let (mut morsel, mut weight) = (Vec::new(), 0);
-            while weight < target
-                && let Some(batch) = batches.next().transpose()?
-            {
-                weight += (bytes(&batch) + (1 << 10)) as u64;
-                morsel.push(batch);
-            }
-            Ok(Some(morsel).filter(|morsel| !morsel.is_empty()))
-        };
-        let total = Mutex::new(Tally::default());
-        let work = |morsel: Vec<RecordBatch>, outbox: &Outbox<'_, '_, Part>| {
-            let (mut encoder, mut emit) = (sink.encoder(), |part, bytes| outbox.send(part, bytes));
-            let rows = morsel.iter().map(|batch| batch.num_rows() as u64).sum();
-            let mut tally = Tally { records: rows, rows, ..Tally::default() };
-            for batch in morsel {
-                Rows::of_batch(&batch)
-                    .try_for_each(|window| encoder.push(&window, rows, &mut emit))?;
-            }
-            encoder.finish(&mut tally, &mut emit).map(|()| lock(&total).add(tally))
-        };
-        ordered(context.threads, &context.monitor, next, work, |part| delivery.write(0, part))?;
-        delivery.commit(&context.monitor)?;
-        let tally = Tally { records: 1, ..std::mem::take(&mut *lock(&total)) };
-        Ok(Summary {
-            records: 0,
-            tables: 0,
-            columns: schema.fields().len(),
-            ..Summary::new(&[], &tally, Vec::new())
+impl Job {
+    /// Writes any batches as they are, with the job's write options and threads. Nothing is
+    /// flattened or renamed; for that, give [`Inputs::batches`](crate::Inputs::batches) to
+    /// [`flatten_to`](Self::flatten_to). A file appears whole or not at all.
+    ///
+    /// ```
+    /// use std::sync::Arc;
+    /// use flatrow_io::arrow_array::{ArrayRef, Int64Array, RecordBatch, RecordBatchIterator};
+    /// use flatrow_io::{Destination, Format, Job};
+    ///
+    /// let batch = RecordBatch::try_from_iter([("n", Arc::new(Int64Array::from(vec![1, 2])) as ArrayRef)])?;
+    /// let reader = RecordBatchIterator::new([Ok(batch.clone())], batch.schema());
+    /// let (mut job, mut lines) = (Job::default(), Vec::new());
+    /// job.write.format = Some(Format::Ndjson);
+    ///
+    /// let summary = job.write_batches(reader, Destination::writer(&mut lines))?;
+    ///
+    /// assert_eq!(summary.rows, 2);
+    /// assert_eq!(lines, b"{\"n\":1}\n{\"n\":2}\n");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// Those of the reader; if a batch differs from its schema; and if writing fails.
+    pub fn write_batches<'a>(
+        &self,
+        reader: impl RecordBatchReader + Send + 'static,
+        destination: impl Into<Destination<'a>>,
+    ) -> Result<Summary> {
+        let context = &Context { read: ReadOptions::default(), ..self.context() };
+        destination.into().serve(|outlet| {
+            let (format, reader) =
+                (context.format_of(&outlet.address)?, in_plain_layouts(Box::new(reader))?);
+            let (schema, inputs) = (reader.schema(), [flat_input(reader)]);
+            let shaper = Shaper::Unchanged(schema.fields().len());
+            let sinks = vec![(format.sink)(schema, &context.write)?];
+            let mut delivery = Delivery::to_files(&sinks, vec![outlet.open(context)?], None)?;
+            // The length of a stream is not known, so row groups are as large as they may be.
+            let source = Source::new(Types::default(), Trust::Inferred, None, u64::MAX / 2);
+            let conversion = Conversion::new(context, &source, shaper, sinks);
+            let tally = conversion.run(&inputs, source.weight, context.threads, &mut delivery)?;
+            let mut summary = conversion.summary(&inputs, &tally)?;
+            summary.notices.retain(|other| *other != notice(NO_RECORDS));
+            delivery.commit(&context.monitor).map(|()| summary)
         })
-    })
-}
-
-/// The first rows, for a terminal.
-///
-/// # Errors
-/// Those of the batches.
-pub fn preview_batches(
-    schema: &SchemaRef,
-    mut batches: impl Iterator<Item = Result<RecordBatch>>,
-) -> Result<Preview> {
-    let (mut first, mut rows) = (Vec::new(), 0);
-    while rows <= table::ROWS
-        && let Some(batch) = batches.next().transpose()?
-    {
-        rows += batch.num_rows();
-        first.push(batch);
     }
-    Preview::new(schema, &first, (rows <= table::ROWS).then_some(rows as u64))
 }
 
-/// Flattens a table in memory on all threads. Gives the batches, in order, and the notices.
-///
-/// # Errors
-/// If a record cannot be shaped as asked.
-pub fn flatten_batches(
-    job: &Job,
-    plan: &Plan,
-    batches: &[RecordBatch],
-) -> Result<(Vec<RecordBatch>, Vec<Notice>)> {
-    let context = &job.context();
-    let (schema, layout) = (plan.schema(), layout_of(plan));
-    // Without a list or a conversion there is nothing to share out.
-    let is_light = layout.levels.len() == 1
-        && layout.reshaping.is_empty()
-        && layout.columns.iter().all(|column| !column.converted);
-    let records: usize = batches.iter().map(RecordBatch::num_rows).sum();
-    let step =
-        if is_light { usize::MAX } else { (records / (8 * context.threads)).clamp(256, SLICE) };
-    let mut first = 0;
-    let mut slices = batches.iter().flat_map(|batch| {
-        (0..batch.num_rows())
-            .step_by(step)
-            .map(move |start| batch.slice(start, step.min(batch.num_rows() - start)))
-    });
-    let next = || {
-        Ok(slices.next().map(|slice| {
-            first += slice.num_rows() as u64;
-            (first - slice.num_rows() as u64, slice)
-        }))
-    };
-    let (counts, mut flat) = (Mutex::new(flatrow::internal::Counts::default()), Vec::new());
-    let work = |(first, slice): (u64, RecordBatch), outbox: &Outbox<'_, '_, RecordBatch>| {
-        let mut windows = windows(plan, &slice).map_err(|error| error.after(first))?;
-        lock(&counts).add(&windows.counts);
-        // All of it is kept, so waiting for a turn would save no memory.
-        windows.try_for_each(|rows| outbox.send(rows.to_batch(&schema)?, 0))
-    };
-    let keep = |batch| {
-        flat.push(batch);
-        Ok(())
-    };
-    with_stack(|| ordered(context.threads, &context.monitor, next, work, keep))?;
-    Ok((flat, [plan.notices(), &lock(&counts).notices(layout)].concat()))
+/// The batches without unions, run ends and the like, which no sink takes.
+fn in_plain_layouts(reader: Reader) -> Result<Reader> {
+    let fields = normalize(reader.schema().fields())?;
+    if fields == *reader.schema().fields() {
+        return Ok(reader);
+    }
+    let batches = reader.map(|batch| Ok(normalized(batch?)?));
+    Ok(Box::new(RecordBatchIterator::new(batches, Arc::new(Schema::new(fields)))))
 }

@@ -3,11 +3,13 @@
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
+use arrow_array::RecordBatch;
+use arrow_schema::Fields;
 use flatrow::Plan;
 use flatrow::internal::{Layout, Rows, Split, TablePlan, counted_notices, layout_of, windows};
 
 use super::delivery::Delivery;
-use super::summary::{Summary, Written};
+use super::summary::{Summary, WrittenTable};
 use crate::base::arithmetic::scale;
 use crate::base::context::Context;
 use crate::base::error::Result;
@@ -32,6 +34,8 @@ const AHEAD: u64 = 16 << 20;
 pub(crate) enum Shaper {
     Flat(Plan),
     Linked(Box<TablePlan>),
+    /// The batches are rows already, with this many columns.
+    Unchanged(usize),
 }
 
 impl Shaper {
@@ -39,11 +43,17 @@ impl Shaper {
         Ok(Plan::new(&source.schema(), &source.writing_options(context))?)
     }
 
-    fn layout(&self) -> &Layout {
+    fn layout(&self) -> Option<&Layout> {
         match self {
-            Self::Flat(plan) => layout_of(plan),
-            Self::Linked(plan) => &plan.layout,
+            Self::Flat(plan) => Some(layout_of(plan)),
+            Self::Linked(plan) => Some(&plan.layout),
+            Self::Unchanged(_) => None,
         }
+    }
+
+    /// The part of the records that must be read.
+    fn selected(&self) -> Fields {
+        self.layout().map(|layout| layout.selected.fields().clone()).unwrap_or_default()
     }
 }
 
@@ -53,6 +63,8 @@ pub(crate) struct Conversion<'a> {
     pub source: &'a Source,
     pub shaper: Shaper,
     pub sinks: Vec<Box<dyn Sink>>,
+    /// Whether the inputs will be read again, so that a stream must be kept.
+    pub is_repeated: bool,
 }
 
 enum Product {
@@ -61,7 +73,16 @@ enum Product {
     Tally(Box<Tally>),
 }
 
-impl Conversion<'_> {
+impl<'a> Conversion<'a> {
+    pub(crate) fn new(
+        context: &'a Context,
+        source: &'a Source,
+        shaper: Shaper,
+        sinks: Vec<Box<dyn Sink>>,
+    ) -> Self {
+        Self { context, source, shaper, sinks, is_repeated: false }
+    }
+
     /// Converts the inputs on all threads, and commits the result.
     pub(crate) fn deliver(&self, inputs: &[Input], mut delivery: Delivery<'_>) -> Result<Summary> {
         let context = self.context;
@@ -69,6 +90,15 @@ impl Conversion<'_> {
         let tally = self.run(inputs, self.source.weight, context.threads, &mut delivery)?;
         let summary = self.summary(inputs, &tally)?;
         delivery.commit(&context.monitor).map(|()| summary)
+    }
+
+    /// The same for batches that `take` gets, each with the number of its table.
+    pub(crate) fn deliver_to_caller(
+        &self,
+        inputs: &[Input],
+        take: impl FnMut(usize, RecordBatch) -> Result<()> + Send,
+    ) -> Result<Summary> {
+        self.deliver(inputs, Delivery::to_caller(take, self.context.open_rejects(&[], inputs)?))
     }
 
     /// Converts inputs of about this `weight`, and leaves it to the caller to commit.
@@ -86,13 +116,14 @@ impl Conversion<'_> {
             None if hints.has_row_groups => row_group_weight(weight, threads),
             None => SMALL_MORSEL,
         };
-        let mut scan =
-            Scan::new(context, self.source, inputs, self.shaper.layout().selected.fields(), target);
+        let mut scan = Scan::new(context, self.source, inputs, &self.shaper.selected(), target);
 
         let skips = context.read.on_error == crate::base::settings::OnError::Skip;
-        scan.screen =
-            Some(self.shaper.layout()).filter(|layout| skips && !layout.reshaping.is_empty());
-        (scan.numbers, scan.writes_metadata) = (hints.numbers, !hints.is_text);
+        scan.screen = self.shaper.layout().filter(|layout| skips && !layout.reshaping.is_empty());
+        (scan.request.numbers, scan.writes_metadata) = (hints.numbers, !hints.is_text);
+        scan.request.is_last = !self.is_repeated;
+        scan.request.keeps_batches_whole =
+            hints.is_kept && self.shaper.layout().is_some_and(moves_no_value);
         let numbering =
             Numbering { next: Mutex::new((0, vec![0; self.sinks.len()])), passed: Condvar::new() };
         let work = |morsel: Morsel, outbox: &Outbox<'_, '_, Product>| {
@@ -102,6 +133,7 @@ impl Conversion<'_> {
             let read = match &self.shaper {
                 Shaper::Flat(plan) => worker.flat(&scan, morsel, plan),
                 Shaper::Linked(plan) => worker.linked(&scan, morsel, plan, &numbering),
+                Shaper::Unchanged(_) => worker.unchanged(&scan, morsel),
             };
             worker.finish(read?)
         };
@@ -126,7 +158,6 @@ impl Conversion<'_> {
 
     pub(crate) fn summary(&self, inputs: &[Input], tally: &Tally) -> Result<Summary> {
         check_wrapper(self.context, &tally.wrapper)?;
-        let layout = self.shaper.layout();
         let (planned, columns) = match &self.shaper {
             Shaper::Flat(plan) => {
                 let notices = if self.context.explains_rows {
@@ -140,13 +171,15 @@ impl Conversion<'_> {
                 plan.notices.clone(),
                 plan.tables.iter().map(|table| table.schema().fields().len()).sum(),
             ),
+            Shaper::Unchanged(columns) => (Vec::new(), *columns),
         };
-        let mut notices = self.source.notices(self.context, layout.selected.fields(), tally);
-        notices.extend(planned.into_iter().chain(tally.counts.notices(layout)));
+        let mut notices = self.source.notices(self.context, &self.shaper.selected(), tally);
+        notices.extend(planned);
+        notices.extend(self.shaper.layout().iter().flat_map(|layout| tally.counts.notices(layout)));
         notices.extend(self.sinks.iter().filter_map(|sink| sink.notice()));
         let flags = self.context.chosen.flags.clone();
         let linked = if let Shaper::Linked(plan) = &self.shaper { &plan.tables[..] } else { &[] };
-        let written = linked.iter().enumerate().map(|(position, table)| Written {
+        let written = linked.iter().enumerate().map(|(position, table)| WrittenTable {
             name: table.name().to_owned(),
             rows: tally.table_rows.get(&position).copied().unwrap_or(0),
             columns: table.schema().fields().len(),
@@ -166,6 +199,13 @@ pub(crate) fn row_group_weight(total: u64, threads: usize) -> u64 {
     const LEAST: u64 = 4 << 20;
     const MOST: u64 = 40 << 20;
     (total / total.div_ceil(MOST).max(1).next_multiple_of(threads as u64)).max(LEAST)
+}
+
+/// Whether there is no list to explode, and nothing to reshape or convert.
+fn moves_no_value(layout: &Layout) -> bool {
+    layout.levels.len() == 1
+        && layout.reshaping.is_empty()
+        && layout.columns.iter().all(|column| !column.converted)
 }
 
 /// The state of converting one morsel.
@@ -201,6 +241,18 @@ impl Worker<'_, '_, '_> {
                 windows.try_for_each(|rows| self.push(0, &rows, expected))
             }
         })
+    }
+
+    fn unchanged(&mut self, scan: &Scan<'_>, morsel: Morsel) -> Result<Tally> {
+        let mut batches = Vec::new();
+        let tally = scan.read(morsel, &mut |event| {
+            batches.extend(if let Event::Batch(batch, _) = event { Some(batch) } else { None });
+            Ok(())
+        })?;
+        for batch in batches {
+            Rows::of_batch(&batch).try_for_each(|rows| self.push(0, &rows, tally.records))?;
+        }
+        Ok(tally)
     }
 
     /// Rows are numbered across morsels. So a morsel is decoded and counted first, then waits for

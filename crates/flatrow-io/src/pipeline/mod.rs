@@ -2,5 +2,6 @@
 
 pub(crate) mod conversion;
 pub(crate) mod delivery;
+pub(crate) mod inputs;
 pub(crate) mod outputs;
 pub(crate) mod summary;

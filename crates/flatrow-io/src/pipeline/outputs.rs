@@ -13,11 +13,6 @@ use crate::storage::paths::{check_distinct, is_stream};
 use crate::table::list;
 
 impl Context {
-    /// Checks the settings, then finds the inputs.
-    pub(crate) fn inputs(&self, named: &[PathBuf]) -> Result<Vec<Input>> {
-        self.check().and_then(|()| list(self, named))
-    }
-
     /// The format of a single output.
     pub(crate) fn format_of(&self, output: &Path) -> Result<&'static OutputFormat> {
         if self.write.keep_going {

@@ -26,8 +26,7 @@ pub struct Summary {
     /// Tables written.
     pub tables: usize,
     /// Each of the linked tables.
-    #[doc(hidden)]
-    pub written: Vec<Written>,
+    pub written: Vec<WrittenTable>,
     /// For a folder of outputs: the inputs whose outputs needed no work.
     pub up_to_date: usize,
     /// With `keep_going`: why each input that was not converted failed.
@@ -42,8 +41,9 @@ pub struct Summary {
 
 /// One of the linked tables of a job.
 #[derive(Debug, Clone)]
-pub struct Written {
-    /// Its file's name, if it has one.
+#[non_exhaustive]
+pub struct WrittenTable {
+    /// Its file's name, or its own if it is kept in memory.
     pub name: String,
     /// Its rows.
     pub rows: u64,

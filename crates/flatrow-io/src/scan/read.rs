@@ -18,7 +18,7 @@ use crate::base::parallel::{Outbox, lock, ordered_ahead};
 use crate::base::report::{Reject, Tally};
 use crate::base::settings::OnError;
 use crate::base::tokenizer::fault::{Fault, FaultKind};
-use crate::format::input::{Chunk, Declared, Decoded, Decoding, Numbers};
+use crate::format::input::{Chunk, Declared, Decoded, Decoding, Request};
 use crate::format::json::{parse_json, passes};
 use crate::format::origin::Origin;
 use crate::schema::batch::normalized;
@@ -52,7 +52,8 @@ pub(crate) struct Scan<'a> {
     dated: Vec<Route>,
     /// The weight of a morsel.
     target: u64,
-    pub numbers: Numbers,
+    /// What is asked of each input, but for the wanted fields.
+    pub request: Request<'static>,
     /// Whether the output will say what the fields' metadata says, which must then be true.
     pub writes_metadata: bool,
     /// The layout that records must fit, if those that do not are to be skipped.
@@ -79,7 +80,7 @@ impl<'a> Scan<'a> {
             dated: text_dates::routes(&wanted, &|leaf| Moments::typing(leaf).is_some()),
             wanted,
             target,
-            numbers: Numbers::Values,
+            request: Request::new(None),
             writes_metadata: false,
             screen: None,
             caveats: Mutex::default(),
@@ -143,8 +144,8 @@ impl<'a> Scan<'a> {
     fn with_pass<T>(&self, run: impl FnOnce(Pass<'_>) -> T) -> T {
         let wanted = |_: &Fields| self.wanted.clone();
         let check = |input: &Input, declared: &Declared| self.check(input, declared);
-        let mut pass = Pass::new(self.context, self.inputs, Some(&wanted));
-        (pass.check, pass.request.numbers) = (&check, self.numbers);
+        let mut pass = Pass::new(self.context, self.inputs, None);
+        (pass.check, pass.request) = (&check, Request { wanted: Some(&wanted), ..self.request });
         run(pass)
     }
 

@@ -1,6 +1,8 @@
 //! An input whose bytes were copied here: from a pipe, a download, or the caller's memory.
 
+use std::ffi::OsStr;
 use std::fmt;
+use std::path::Path;
 use std::sync::Arc;
 
 use super::input::{Blob, Input, Location};
@@ -44,4 +46,9 @@ impl Location for Copied {
     fn identity(&self) -> String {
         self.identity.clone()
     }
+}
+
+/// The last part of the name that a caller gave to some data.
+pub(crate) fn file_name(name: &str) -> &str {
+    Path::new(name).file_name().and_then(OsStr::to_str).unwrap_or("data")
 }

@@ -32,7 +32,7 @@ pub(crate) struct Input {
 }
 
 /// Where an input is. It holds nothing open, so there can be many.
-pub(crate) trait Location: Debug + Send + Sync {
+pub(crate) trait Location: Any + Debug + Send + Sync {
     /// Fails if the input is not as it was listed.
     fn open(&self, input: &Input) -> Result<Arc<dyn Blob>>;
 

@@ -11,9 +11,9 @@ use super::input::{Blob, Input};
 
 pub(crate) struct Memory(pub Bytes);
 
-pub(crate) fn input(bytes: Vec<u8>) -> Input {
+pub(crate) fn input(name: &str, bytes: Bytes) -> Input {
     let checksum = crc32fast::hash(&bytes);
-    copy::input(("data", "data"), Arc::new(Memory(bytes.into())), checksum, None)
+    copy::input((name, copy::file_name(name)), Arc::new(Memory(bytes)), checksum, None)
 }
 
 impl Blob for Memory {

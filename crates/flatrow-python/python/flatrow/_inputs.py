@@ -28,6 +28,10 @@ class Input:
     back: Callable[[Batches], Any] | None = None
     """For a table, makes a result of the same kind."""
 
+    @property
+    def is_in_memory(self) -> bool:
+        return self.back is not None
+
 
 def open_input(data: Any, options: Options, *, to_write: bool = False) -> Input:
     """With `to_write`, a Series may list files, and an empty list is one of paths.

@@ -26,7 +26,7 @@ def result(opened: Input, batches: Batches) -> Any:
 
 def write(data: Any, output: Location, options: Options, linked: bool) -> dict[str, Any]:
     opened = open_input(data, options, to_write=True)
-    return Job(dict(opened.options)).convert(opened.source, output, linked)
+    return Job(dict(opened.options)).convert(opened.source, output, linked, opened.is_in_memory)
 
 
 def flatten(data: Any, **options: Unpack[Options]) -> Any:
@@ -37,7 +37,7 @@ def flatten(data: Any, **options: Unpack[Options]) -> Any:
     LazyFrame as a DataFrame; anything else comes back as a `Stream`.
     """
     opened = open_to_read(data, options)
-    eager = opened.back is not None
+    eager = opened.is_in_memory
     job = Job(dict(IN_MEMORY | opened.options if eager else opened.options))
     batches = job.flatten(opened.source, eager)
     batches = batches.load() if eager else batches
@@ -59,7 +59,7 @@ def tables(
     if output is not None:
         return summarize(write(data, output, options, linked=True))
     opened = open_to_read(data, options)
-    named, notices = Job(dict(opened.options)).tables(opened.source)
+    named, notices = Job(dict(opened.options)).tables(opened.source, opened.is_in_memory)
     warn(notices)
     return {name: result(opened, batches) for name, batches in named}
 
@@ -70,7 +70,7 @@ def schema(data: Any, *, stats: bool = False, **options: Unpack[Options]) -> Sch
     `stats` adds how often each path is filled, its lists' lengths and an example.
     """
     opened = open_to_read(data, options)
-    return Schema(*Job(dict(opened.options)).schema(opened.source, stats))
+    return Schema(*Job(dict(opened.options)).schema(opened.source, stats, opened.is_in_memory))
 
 
 def convert(inputs: Any, output: Location, **options: Unpack[Options]) -> Summary:

@@ -38,7 +38,7 @@ def flatten(df: DataFrame, **options: Unpack[Options]) -> DataFrame:
     measures: list[list[str]] = []
     while of_no_rows := Job(settings, measures).measure(Source.arrow(empty)):
         measures.append(of_no_rows + measure(df, settings, list(measures)))
-    planned = Job(settings, measures).schema(Source.arrow(empty), stats=False)[2]
+    planned = Job(settings, measures).schema(Source.arrow(empty), stats=False, in_memory=True)[2]
     flat_schema = pyarrow.schema(planned)
     for field in flat_schema:
         if pyarrow.types.is_timestamp(field.type) and field.type.unit == "ns":

@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use self::read::ParquetFile;
-use super::columnar::{BatchChunk, WEIGHT_OF_A_BYTE};
+use super::columnar::{BatchChunk, SLICE_ROWS, WEIGHT_OF_A_BYTE};
 use super::input::{Chunks, Declared, InputFormat, Opened, Request};
 use crate::base::error::Result;
 use crate::base::monitor::Monitor;
@@ -68,6 +68,7 @@ fn row_groups<'a>(
                 start: Box::new(move || file.batches(group, numbers)),
                 records,
                 weight,
+                slice_rows: SLICE_ROWS,
             };
             if weight < too_heavy {
                 return Ok(Some(Box::new(chunk)));

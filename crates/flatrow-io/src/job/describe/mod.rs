@@ -6,23 +6,20 @@ pub(crate) mod tree;
 use std::fmt::{self, Display};
 use std::path::Path as FilePath;
 
-use arrow_schema::{Schema, SchemaRef};
-use flatrow::internal::{layout_of, listing, normalize, notice};
-use flatrow::{Notice, Options, Plan};
+use arrow_schema::SchemaRef;
+use flatrow::internal::{layout_of, listing, notice};
+use flatrow::{Notice, Plan};
 
 use self::stats::Stats;
-use super::flat_table::{Flattening, Inputs};
-use super::{Job, owned};
-use crate::auto::choices::Goal;
-use crate::base::context::Context;
+use super::Job;
+use super::flat_table::FlatTable;
+use super::typed::Typed;
 use crate::base::error::{Cause, Result};
-use crate::base::parallel::with_stack;
 use crate::base::report::Tally;
 use crate::base::terminal::{printable, wrapped};
-use crate::scan::source::Source;
-use crate::schema::Types;
+use crate::pipeline::inputs::Inputs;
+use crate::pipeline::summary::Summary;
 use crate::schema::saved::SavedSchema;
-use crate::storage::input::Input;
 use crate::table;
 
 /// What some inputs hold, and what [`Job::flatten`] would make of it. It displays as a tree.
@@ -41,7 +38,7 @@ impl Job {
     /// # Errors
     /// If a setting is wrong, or an input is bad or cannot be read.
     pub fn schema(&self, inputs: &[impl AsRef<FilePath>]) -> Result<Description> {
-        self.describe(inputs, Flattening::describe)
+        self.describe(inputs, FlatTable::describe)
     }
 
     /// As [`schema`](Self::schema), and the tree also shows how often each path is filled, how long
@@ -50,62 +47,38 @@ impl Job {
     /// # Errors
     /// As [`schema`](Self::schema).
     pub fn schema_with_stats(&self, inputs: &[impl AsRef<FilePath>]) -> Result<Description> {
-        self.describe(inputs, Flattening::describe_with_stats)
+        self.describe(inputs, FlatTable::describe_with_stats)
     }
 
     fn describe(
         &self,
         inputs: &[impl AsRef<FilePath>],
-        how: fn(&Flattening) -> Result<Description>,
+        how: fn(&FlatTable) -> Result<Description>,
     ) -> Result<Description> {
         if self.read.rejects.is_some() {
             return Err(crate::base::error::Error::usage(
                 "--rejects applies where records are converted; drop it",
             ));
         }
-        let opened = Flattening::open(self, Inputs::Named(owned(inputs)), Goal::Flat)?;
-        with_stack(|| how(&opened))
+        how(&self.open(Inputs::paths(inputs))?)
     }
 }
 
 impl Description {
-    pub(super) fn of_source(
-        context: &Context,
-        inputs: &[Input],
-        source: &Source,
-        plan: Plan,
-    ) -> Result<Self> {
+    pub(super) fn new(Typed { context, inputs, source }: &Typed, plan: Plan) -> Result<Self> {
         let mut notices =
             source.notices(context, layout_of(&plan).selected.fields(), &Tally::default());
         notices.extend(table::notices(inputs));
-        let units = crate::pipeline::summary::Summary::new(inputs, &Tally::default(), Vec::new())
-            .request_units;
+        let units = Summary::new(inputs, &Tally::default(), Vec::new()).request_units;
         notices.extend(units.map(|units| notice(format!("{units:.1} request units spent"))));
-        Ok(Self { flags: context.chosen.flags.clone(), ..Self::new(plan, notices, &source.types)? })
-    }
-
-    /// Of data in memory.
-    #[doc(hidden)]
-    pub fn of_arrow(schema: &Schema, options: &Options) -> Result<Self> {
-        let types = Types { fields: normalize(schema.fields())?, ..Types::default() };
-        Self::new(Plan::new(schema, options)?, Vec::new(), &types)
-    }
-
-    fn new(plan: Plan, mut notices: Vec<Notice>, types: &Types) -> Result<Self> {
         notices.extend_from_slice(plan.notices());
-        let json = serde_json::to_string_pretty(&SavedSchema::new(types));
+        let json = serde_json::to_string_pretty(&SavedSchema::new(&source.types));
         let json = json.map_err(|error| Cause::Internal(error.to_string()))?;
-        Ok(Self {
-            plan,
-            notices,
-            json: printable(&json, &['\n']).into_owned(),
-            flags: Vec::new(),
-            stats: None,
-        })
+        let (json, flags) = (printable(&json, &['\n']).into_owned(), context.chosen.flags.clone());
+        Ok(Self { plan, notices, json, flags, stats: None })
     }
 
     /// The tree and the notices, in lines of at most `width` places if that is given.
-    #[doc(hidden)]
     #[must_use]
     pub fn fitted(&self, width: Option<usize>) -> String {
         let layout = layout_of(&self.plan);

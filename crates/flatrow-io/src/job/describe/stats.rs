@@ -119,7 +119,7 @@ impl Stats {
     }
 
     /// How often it is filled. Only always and never are 100% and 0%.
-    pub(super) fn share(&self) -> String {
+    pub(in crate::job) fn share(&self) -> String {
         match (self.filled, self.filled.saturating_mul(100) / self.slots.max(1)) {
             _ if self.slots == 0 => String::new(),
             (1.., 0) => "<1%".to_owned(),
@@ -128,7 +128,7 @@ impl Stats {
     }
 
     /// The lengths of its lists, outermost first, and an example.
-    pub(super) fn details(&self) -> String {
+    pub(in crate::job) fn details(&self) -> String {
         let Some((least, greatest, sum)) = self.lengths else {
             return self.example.clone().unwrap_or_default();
         };

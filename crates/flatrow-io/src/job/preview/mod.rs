@@ -5,9 +5,10 @@ pub(crate) mod table;
 use std::path::Path;
 
 use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
 
 use self::table::{Preview, ROWS};
-use super::{Job, owned};
+use super::Job;
 use crate::auto::choices::Goal;
 use crate::base::error::{Cause, ErrorKind, Result};
 use crate::base::parallel::with_stack;
@@ -15,6 +16,7 @@ use crate::base::settings::OnError;
 use crate::format::batch_sink::BatchSink;
 use crate::pipeline::conversion::{Conversion, Shaper};
 use crate::pipeline::delivery::Delivery;
+use crate::pipeline::inputs::Inputs;
 use crate::pipeline::summary::Summary;
 use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
@@ -31,17 +33,17 @@ impl Job {
     /// As [`flatten`](Self::flatten).
     #[doc(hidden)]
     pub fn preview(&self, inputs: &[impl AsRef<Path>]) -> Result<(Preview, Summary)> {
-        let inputs = owned(inputs);
+        let inputs = Inputs::paths(inputs);
         with_stack(|| {
             let context = &self.context();
-            let inputs = context.inputs(&inputs)?;
+            let inputs = inputs.find(context)?;
             let rejects = context.open_rejects(&[], &inputs)?;
             let context = &*context.settled(&inputs, Goal::Flat)?;
             let source = &Source::infer(context, &inputs, Folders::AsColumns)?;
             let plan = Shaper::flat(context, source)?;
             let schema = plan.schema();
-            let sinks = vec![BatchSink::without_files(schema.clone())];
-            let conversion = Conversion { context, source, shaper: Shaper::Flat(plan), sinks };
+            let sinks = vec![BatchSink::without_files(schema.clone(), false)];
+            let conversion = Conversion::new(context, source, Shaper::Flat(plan), sinks);
             let enough = match context.read.on_error {
                 // Skipped records are all counted, so then the whole input is read.
                 OnError::Skip => usize::MAX,
@@ -74,4 +76,22 @@ impl Job {
             Ok((Preview::new(&schema, &batches, total)?, summary))
         })
     }
+}
+
+/// The first rows, for a terminal.
+///
+/// # Errors
+/// Those of the batches.
+pub fn preview_batches(
+    schema: &SchemaRef,
+    mut batches: impl Iterator<Item = Result<RecordBatch>>,
+) -> Result<Preview> {
+    let (mut first, mut rows) = (Vec::new(), 0);
+    while rows <= ROWS
+        && let Some(batch) = batches.next().transpose()?
+    {
+        rows += batch.num_rows();
+        first.push(batch);
+    }
+    Preview::new(schema, &first, (rows <= ROWS).then_some(rows as u64))
 }

@@ -161,7 +161,7 @@ impl ParquetSink {
 
 impl Sink for ParquetSink {
     fn hints(&self) -> Hints {
-        Hints { has_row_groups: true, numbers: Numbers::Keys, is_text: false }
+        Hints { has_row_groups: true, numbers: Numbers::Keys, ..Hints::default() }
     }
 
     fn notice(&self) -> Option<Notice> {

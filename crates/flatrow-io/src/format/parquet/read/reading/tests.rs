@@ -32,7 +32,7 @@ fn any_file(random: &mut Random) -> Vec<u8> {
 }
 
 fn open(bytes: Vec<u8>) -> Arc<ParquetFile> {
-    let input = memory::input(bytes);
+    let input = memory::input("in", bytes.into());
     Arc::new(ParquetFile::open("in", input.location.open(&input).unwrap(), None).unwrap())
 }
 
