@@ -18,6 +18,8 @@ pub(crate) struct Context {
     pub auto: bool,
     pub threads: usize,
     pub instance_identity: bool,
+    #[cfg(feature = "cloud")]
+    pub stores: super::own_stores::OwnStores,
     pub monitor: Monitor,
     /// The size of a chunk of text, if it is not the usual one.
     pub chunk_bytes: Option<usize>,
@@ -41,6 +43,8 @@ impl Context {
     pub(crate) fn check(&self) -> Result<()> {
         self.options.check()?;
         self.read.check()?;
+        #[cfg(feature = "cloud")]
+        self.stores.check()?;
         // The records may be still to be chosen.
         if self.auto { Ok(()) } else { self.read.check_wrapper_paths() }
     }

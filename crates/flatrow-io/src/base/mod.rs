@@ -7,6 +7,8 @@ pub(crate) mod caveat;
 pub(crate) mod context;
 pub(crate) mod error;
 pub(crate) mod monitor;
+#[cfg(feature = "cloud")]
+pub(crate) mod own_stores;
 pub(crate) mod parallel;
 pub(crate) mod report;
 pub(crate) mod settings;

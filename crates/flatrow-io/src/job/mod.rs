@@ -10,6 +10,8 @@ pub(crate) mod measures;
 pub(crate) mod preview;
 pub(crate) mod raw;
 pub(crate) mod read;
+#[cfg(feature = "cloud")]
+mod stores;
 mod tables;
 mod typed;
 pub(crate) mod write;
@@ -58,6 +60,8 @@ pub struct Job {
     /// program may take any notice for a warning.
     #[doc(hidden)]
     pub explains_rows: bool,
+    #[cfg(feature = "cloud")]
+    stores: crate::base::own_stores::OwnStores,
 }
 
 impl Job {
@@ -91,6 +95,8 @@ impl Job {
             monitor,
             chunk_bytes,
             explains_rows,
+            #[cfg(feature = "cloud")]
+            stores,
         } = self.clone();
         Context {
             options,
@@ -102,6 +108,8 @@ impl Job {
             monitor,
             chunk_bytes,
             explains_rows,
+            #[cfg(feature = "cloud")]
+            stores,
             chosen: Chosen::default(),
             cuts_anywhere: false,
         }

@@ -40,7 +40,7 @@ pub(super) fn connect(url: &Url, instance_identity: bool) -> Result<Arc<dyn Obje
             "add a SAS token to the URL, set AZURE_STORAGE_KEY or AZURE_STORAGE_CONNECTION_STRING, \
              set AZURE_SKIP_SIGNATURE=true for public data",
         ),
-        Service::Http | Service::Cosmos { .. } => {
+        Service::Http | Service::Cosmos { .. } | Service::Own => {
             return Err(Error::usage(format!(
                 "{name} can be read but not written; write to a file or a store"
             )));

@@ -11,7 +11,9 @@ use percent_encoding::percent_decode_str;
 use super::azure;
 use super::credentials::variable;
 use crate::base::address::display;
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
+use crate::storage::identity::identity;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) enum Service {
@@ -31,6 +33,8 @@ pub(super) enum Service {
         account: String,
     },
     Http,
+    /// A store that the caller brought.
+    Own,
 }
 
 /// A parsed URL. Its `Debug` form holds no secret.
@@ -133,12 +137,21 @@ impl Url {
             }
             _ => {}
         }
-        let key = if is_web(&root) {
-            percent_decode_str(key).decode_utf8_lossy().into_owned()
-        } else {
-            key.to_owned()
-        };
+        let key = decoded(&root, key);
         Ok(Self { service, root, key, query, text: text.to_owned() })
+    }
+
+    /// As [`parse`](Self::parse), unless the URL leads to one of the caller's own stores.
+    pub(super) fn of(context: &Context, text: &str) -> Result<Self> {
+        let Some((root, _)) = context.stores.serving(text) else { return Self::parse(text) };
+        let key = decoded(root, text.get(root.len()..).unwrap_or(""));
+        Ok(Self {
+            service: Service::Own,
+            root: root.to_owned(),
+            key,
+            query: None,
+            text: text.to_owned(),
+        })
     }
 
     pub(super) fn name(&self) -> String {
@@ -161,6 +174,7 @@ impl Url {
             Service::Google { bucket } => format!("gs://{bucket}"),
             Service::Cosmos { account } => format!("cosmos://{account}"),
             Service::Http => return self.web_identity(),
+            Service::Own => identity(Path::new(&self.root)).trim_end_matches('/').to_owned(),
         };
         format!("{root}/{}", key.trim_matches('/'))
     }
@@ -234,6 +248,14 @@ impl Url {
         } else {
             key.to_owned()
         }
+    }
+}
+
+fn decoded(root: &str, key: &str) -> String {
+    if is_web(root) {
+        percent_decode_str(key).decode_utf8_lossy().into_owned()
+    } else {
+        key.to_owned()
     }
 }
 

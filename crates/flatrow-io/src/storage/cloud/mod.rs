@@ -37,12 +37,12 @@ use crate::base::parallel::lock;
 
 /// The store at a URL.
 pub(super) fn open(context: &Context, text: &str) -> Result<Arc<dyn Storage>> {
-    Ok(Arc::new(Store::connect(context, Url::parse(text)?)?))
+    Ok(Arc::new(Store::connect(context, Url::of(context, text)?)?))
 }
 
 /// The input at a URL, if that is of a web server or Cosmos DB, which have no folders.
 pub(super) fn read_only(context: &Context, text: &str) -> Result<Option<Input>> {
-    let url = Url::parse(text)?;
+    let url = Url::of(context, text)?;
     match &url.service {
         Service::Cosmos { account } => {
             cosmos::fetch(context, &Container::at(account, &url.key)?).map(Some)
@@ -69,7 +69,7 @@ pub(super) struct Connection(Mutex<Option<Store>>);
 impl Connection {
     /// The object at a URL, which is never a folder or a pattern.
     pub(super) fn find(&self, context: &Context, text: &str) -> Result<Input> {
-        let url = Url::parse(text)?;
+        let url = Url::of(context, text)?;
         if url.service == Service::Http {
             return http::input(context, &url);
         }

@@ -34,12 +34,11 @@ pub(super) fn version(meta: &ObjectMeta) -> String {
 
 impl Store {
     pub(super) fn connect(context: &Context, url: Url) -> Result<Self> {
-        Ok(Self {
-            client: credentials::connect(&url, context.instance_identity)?,
-            monitor: context.monitor.clone(),
-            url,
-            shelf: Arc::default(),
-        })
+        let client = match context.stores.serving(&url.text) {
+            Some((_, own)) => own,
+            None => credentials::connect(&url, context.instance_identity)?,
+        };
+        Ok(Self { client, monitor: context.monitor.clone(), url, shelf: Arc::default() })
     }
 
     pub(super) fn serves(&self, url: &Url) -> bool {
