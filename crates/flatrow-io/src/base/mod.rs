@@ -11,6 +11,7 @@ pub(crate) mod monitor;
 pub(crate) mod own_stores;
 pub(crate) mod parallel;
 pub(crate) mod report;
+mod setters;
 pub(crate) mod settings;
 pub(crate) mod short_text;
 pub(crate) mod terminal;

@@ -10,6 +10,7 @@ pub(crate) mod measures;
 pub(crate) mod preview;
 pub(crate) mod raw;
 pub(crate) mod read;
+mod setters;
 #[cfg(feature = "cloud")]
 mod stores;
 mod tables;
@@ -35,6 +36,24 @@ use crate::base::settings::{Format, ReadOptions, WriteOptions};
 ///
 /// An input is a file, a folder, a glob, `-` for standard input, or with the `cloud` feature a URL.
 /// Its format and compression are found from its content.
+///
+/// Each setting is a field, and has a `with_` method:
+///
+/// ```
+/// use flatrow_io::flatrow::Options;
+/// use flatrow_io::{Destination, Format, Inputs, Job, ReadOptions, WriteOptions};
+///
+/// let job = Job::default()
+///     .with_read(ReadOptions::default().with_records("items".parse()?))
+///     .with_options(Options::default().with_separator("."))
+///     .with_write(WriteOptions::default().with_format(Format::Ndjson));
+///
+/// let mut lines = Vec::new();
+/// let page = Inputs::bytes(r#"{"items": [{"user": {"id": 7}}]}"#);
+/// job.flatten_to(page, Destination::writer(&mut lines))?;
+/// assert_eq!(lines, b"{\"user.id\":7}\n");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Job {

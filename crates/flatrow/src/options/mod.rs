@@ -1,16 +1,19 @@
 //! The choices that shape a flat table.
 
+mod setters;
+
 use std::collections::{HashMap, HashSet};
 
 use crate::{CastType, Error, Measures, Path};
 
-/// How to flatten. Each field is the command's flag of the same name.
+/// How to flatten. Each field is the command's flag of the same name, and has a `with_` method.
 ///
 /// ```
-/// let mut options = flatrow::Options::default();
-/// options.siblings = flatrow::Siblings::Zip;
+/// use flatrow::{Options, Siblings};
+///
+/// let mut options = Options::default().with_siblings(Siblings::Zip).with_select(["user".parse()?]);
 /// options.rename.push(("user.name".parse()?, "who".into()));
-/// assert_eq!(options.separator, "_");
+/// assert_eq!((options.siblings, options.separator.as_str()), (Siblings::Zip, "_"));
 /// # Ok::<(), flatrow::Error>(())
 /// ```
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -1,0 +1,131 @@
+//! A `with_` method for each option of reading and writing. One for a list replaces the whole list.
+
+use std::path::PathBuf;
+
+use flatrow::Path;
+
+use super::settings::{Compression, Format, OnError, ReadOptions, Unwrap, WriteOptions};
+
+impl ReadOptions {
+    /// Sets [`records`](Self#structfield.records).
+    #[must_use]
+    pub fn with_records(self, records: Path) -> Self {
+        Self { records: Some(records), ..self }
+    }
+
+    /// Sets [`meta`](Self#structfield.meta).
+    #[must_use]
+    pub fn with_meta(self, paths: impl IntoIterator<Item = Path>) -> Self {
+        Self { meta: paths.into_iter().collect(), ..self }
+    }
+
+    /// Sets [`header`](Self#structfield.header).
+    #[must_use]
+    pub fn with_header(self, header: Path) -> Self {
+        Self { header: Some(header), ..self }
+    }
+
+    /// Sets [`header_row`](Self#structfield.header_row).
+    #[must_use]
+    pub fn with_header_row(self, header_row: bool) -> Self {
+        Self { header_row, ..self }
+    }
+
+    /// Sets [`unwrap`](Self#structfield.unwrap).
+    #[must_use]
+    pub fn with_unwrap(self, unwrap: Unwrap) -> Self {
+        Self { unwrap: Some(unwrap), ..self }
+    }
+
+    /// Sets [`dates`](Self#structfield.dates).
+    #[must_use]
+    pub fn with_dates(self, dates: bool) -> Self {
+        Self { dates, ..self }
+    }
+
+    /// Sets [`encoding`](Self#structfield.encoding).
+    #[must_use]
+    pub fn with_encoding(self, encoding: impl Into<String>) -> Self {
+        Self { encoding: Some(encoding.into()), ..self }
+    }
+
+    /// Sets [`on_error`](Self#structfield.on_error).
+    #[must_use]
+    pub fn with_on_error(self, on_error: OnError) -> Self {
+        Self { on_error, ..self }
+    }
+
+    /// Sets [`rejects`](Self#structfield.rejects).
+    #[must_use]
+    pub fn with_rejects(self, rejects: impl Into<PathBuf>) -> Self {
+        Self { rejects: Some(rejects.into()), ..self }
+    }
+
+    /// Sets [`schema`](Self#structfield.schema).
+    #[must_use]
+    pub fn with_schema(self, schema: impl Into<PathBuf>) -> Self {
+        Self { schema: Some(schema.into()), ..self }
+    }
+
+    /// Sets [`parse_json`](Self#structfield.parse_json).
+    #[must_use]
+    pub fn with_parse_json(self, paths: impl IntoIterator<Item = Path>) -> Self {
+        Self { parse_json: paths.into_iter().collect(), ..self }
+    }
+
+    /// Sets [`map`](Self#structfield.map).
+    #[must_use]
+    pub fn with_map(self, paths: impl IntoIterator<Item = Path>) -> Self {
+        Self { map: paths.into_iter().collect(), ..self }
+    }
+
+    /// Sets [`struct`](Self#structfield.struct).
+    #[must_use]
+    pub fn with_struct(self, paths: impl IntoIterator<Item = Path>) -> Self {
+        Self { r#struct: paths.into_iter().collect(), ..self }
+    }
+
+    /// Sets [`source_column`](Self#structfield.source_column).
+    #[must_use]
+    pub fn with_source_column(self, source_column: impl Into<String>) -> Self {
+        Self { source_column: Some(source_column.into()), ..self }
+    }
+}
+
+impl WriteOptions {
+    /// Sets [`format`](Self#structfield.format).
+    #[must_use]
+    pub fn with_format(self, format: Format) -> Self {
+        Self { format: Some(format), ..self }
+    }
+
+    /// Sets [`compression`](Self#structfield.compression).
+    #[must_use]
+    pub fn with_compression(self, compression: Compression) -> Self {
+        Self { compression: Some(compression), ..self }
+    }
+
+    /// Sets [`spreadsheet`](Self#structfield.spreadsheet).
+    #[must_use]
+    pub fn with_spreadsheet(self, spreadsheet: bool) -> Self {
+        Self { spreadsheet, ..self }
+    }
+
+    /// Sets [`overwrite`](Self#structfield.overwrite).
+    #[must_use]
+    pub fn with_overwrite(self, overwrite: bool) -> Self {
+        Self { overwrite, ..self }
+    }
+
+    /// Sets [`keep_going`](Self#structfield.keep_going).
+    #[must_use]
+    pub fn with_keep_going(self, keep_going: bool) -> Self {
+        Self { keep_going, ..self }
+    }
+
+    /// Sets [`prune`](Self#structfield.prune).
+    #[must_use]
+    pub fn with_prune(self, prune: bool) -> Self {
+        Self { prune, ..self }
+    }
+}
