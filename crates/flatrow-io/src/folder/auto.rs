@@ -1,6 +1,6 @@
 //! `--auto` for a folder: the first run chooses, and later ones keep its choices.
 
-use super::manifest::{STORING, options_of};
+use super::options::{STORING, options_of};
 use super::step::{Step, Work};
 use super::{Folder, Stage};
 use crate::auto::choices::Goal;

@@ -9,7 +9,8 @@ use flatrow::internal::{listing, notice};
 use serde_json::Value;
 
 use super::Folder;
-use super::manifest::{FINDING_RECORDS, Receipt, STORING, Stamp, options_of};
+use super::manifest::{Receipt, Stamp};
+use super::options::{FINDING_RECORDS, STORING, options_of};
 use super::recognise::{Claim, Member, local_file};
 use super::retype::Retyping;
 use super::step::{Handle, Task};

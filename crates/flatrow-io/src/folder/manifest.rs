@@ -8,17 +8,14 @@
 use std::collections::BTreeMap;
 
 use arrow_schema::Fields;
+use flatrow::Path;
 use flatrow::internal::{Role, children};
-use flatrow::{Options, Path};
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::contents::Contents;
 use crate::auto::choices::Choices;
-use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
-use crate::base::settings::{ReadOptions, WriteOptions};
-use crate::format::sink::OutputFormat;
 use crate::schema::marks::JSON_KEY;
 use crate::schema::saved::{SavedField, versioned};
 use crate::schema::saved_measure::SavedMeasure;
@@ -289,60 +286,4 @@ impl Receipt {
     pub(super) fn rejects_of(output: &str) -> String {
         format!("{OWN}/rejects/{output}.ndjson")
     }
-}
-
-/// The options that decide what names columns have.
-pub(super) const NAMING: [&str; 4] = ["separator", "names", "rename", "safe-names"];
-
-/// The options that decide what the records are. Those for one input may find nothing in another.
-pub(super) const FINDING_RECORDS: [&str; 6] =
-    ["records", "meta", "header", "header-row", "encoding", "on-error"];
-/// The options that decide how a table is stored, and nothing of what it holds.
-pub(super) const STORING: [&str; 3] = ["format", "compression", "spreadsheet"];
-
-/// The options that affect the outputs. Defaults are left out, so that a new option in a later
-/// release does not look like a change.
-pub(super) fn options_of(
-    context: &Context,
-    format: &'static OutputFormat,
-) -> BTreeMap<String, Value> {
-    fn all(options: &Options, read: &ReadOptions, write: &WriteOptions) -> Value {
-        fn texts<T: ToString>(items: &[T]) -> Value {
-            items.iter().map(ToString::to_string).collect()
-        }
-        fn pairs<T: ToString>(items: &[(Path, T)]) -> Value {
-            items.iter().map(|(path, value)| format!("{path}={}", value.to_string())).collect()
-        }
-        fn rules<T: Serialize>(items: &[(Path, T)]) -> Value {
-            items.iter().map(|(path, value)| json!([path.to_string(), value])).collect()
-        }
-
-        let word = |choice: &dyn std::fmt::Debug| format!("{choice:?}").to_lowercase();
-        json!({
-            "separator": options.separator, "names": word(&options.names), "rename": pairs(&options.rename),
-            "safe-names": options.safe_names,
-            "siblings": word(&options.siblings), "drop-empty": options.drop_empty, "index": options.index,
-            "explode": texts(&options.explode), "no-explode": options.no_explode,
-            "select": texts(&options.select), "exclude": texts(&options.exclude),
-            "spread": pairs(&options.spread), "max-depth": options.max_depth, "json": texts(&options.json),
-            "cast": pairs(&options.cast), "try-cast": pairs(&options.try_cast),
-            "spread-names": rules(&options.spread_names),
-            "spread-longest": texts(&options.spread_longest), "join": pairs(&options.join),
-            "first": texts(&options.first), "zip": texts(&options.zip),
-            "pivot": rules(&options.pivot),
-            "records": read.records.as_ref().map(ToString::to_string), "encoding": read.encoding,
-            "meta": texts(&read.meta), "header": read.header.as_ref().map(ToString::to_string),
-            "header-row": read.header_row, "unwrap": read.unwrap.map(|kind| word(&kind)), "dates": read.dates,
-            "on-error": word(&read.on_error), "schema": read.schema.is_some(),
-            "parse-json": texts(&read.parse_json), "map": texts(&read.map), "struct": texts(&read.r#struct),
-            "source-column": read.source_column, "spreadsheet": write.spreadsheet,
-            "compression": write.compression.map(|codec| word(&codec)),
-        })
-    }
-    let given = all(&context.options, &context.read, &context.write);
-    let defaults = all(&Options::default(), &ReadOptions::default(), &WriteOptions::default());
-    let changed =
-        given.as_object().into_iter().flatten().filter(|(name, value)| defaults[name] != **value);
-    let changed = changed.map(|(name, value)| (name.clone(), value.clone()));
-    changed.chain([("format".to_owned(), format.extension().into())]).collect()
 }

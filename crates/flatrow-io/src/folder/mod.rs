@@ -7,6 +7,7 @@ mod earlier;
 mod gone;
 mod manifest;
 mod names;
+mod options;
 mod recognise;
 mod retype;
 mod run;
@@ -24,7 +25,8 @@ use flatrow::{Notice, Plan};
 
 use self::contents::Contents;
 use self::gone::Gone;
-use self::manifest::{Generation, Inferred, Manifest, NAMING, Stamp, Table, options_of};
+use self::manifest::{Generation, Inferred, Manifest, Stamp, Table};
+use self::options::{NAMING, options_of};
 use self::recognise::Member;
 use self::stems::{Located, locate};
 use self::step::{Handle, Target, Task, Work};

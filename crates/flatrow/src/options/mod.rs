@@ -1,5 +1,6 @@
 //! The choices that shape a flat table.
 
+pub(crate) mod listing;
 mod setters;
 
 use std::collections::{HashMap, HashSet};
