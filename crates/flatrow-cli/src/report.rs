@@ -5,9 +5,10 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use flatrow::internal::counted;
-use flatrow_io::internal::{CHOSEN, Preview, height, printable, redact, wrapped};
+use flatrow_io::internal::{CHOSEN, Preview, printable, redact, wrapped};
 use flatrow_io::{Error, ErrorKind, Monitor, Phase, Summary, WrittenTable};
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
+use unicode_width::UnicodeWidthStr;
 
 use crate::signals;
 
@@ -275,4 +276,9 @@ fn fitting(notices: Vec<String>, width: usize, lines: usize) -> String {
     let more = (missing > 0)
         .then(|| format!("note: {}; -o FILE prints all\n", counted(missing, "more note")));
     notes.into_iter().map(|(_, note)| note).chain(more).collect()
+}
+
+/// How many lines of a screen of this `width` the text fills.
+fn height(text: &str, width: usize) -> usize {
+    text.lines().map(|line| line.width().div_ceil(width.max(1)).max(1)).sum()
 }

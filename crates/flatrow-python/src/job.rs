@@ -6,12 +6,12 @@ use std::sync::{Arc, Mutex};
 use arrow_array::RecordBatch;
 use flatrow::Tables;
 use flatrow::internal::Gauge;
-use flatrow_io::internal::{add_measure, measure_batch};
 use flatrow_io::{Error, Inputs, ReadOptions, Step};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::folder::Folder;
+use crate::measures::{add_measure, measure_batch};
 use crate::run::{exception, run, summary, texts};
 use crate::source::{Data, Source};
 use crate::stream::{Batches, Content, Reader};
@@ -59,7 +59,10 @@ impl Job {
     #[expect(clippy::needless_pass_by_value, reason = "Python arguments arrive owned")]
     fn new(options: &Bound<'_, PyDict>, measures: Vec<Vec<String>>) -> PyResult<Self> {
         let mut job = crate::options::job(options)?;
-        measures.iter().try_for_each(|parts| add_measure(&mut job, parts)).map_err(exception)?;
+        measures
+            .iter()
+            .try_for_each(|parts| add_measure(&mut job.options, parts))
+            .map_err(exception)?;
         Ok(Self(job))
     }
 
@@ -69,7 +72,10 @@ impl Job {
             let Data::Arrow(reader) = source.take()? else { return Ok(Vec::new()) };
             let mut batches = vec![RecordBatch::new_empty(reader.schema())];
             batches.extend(self.collect(reader)?);
-            batches.iter().filter_map(|batch| measure_batch(&self.0, batch).transpose()).collect()
+            batches
+                .iter()
+                .filter_map(|batch| measure_batch(&self.0.options, batch).transpose())
+                .collect()
         })
     }
 

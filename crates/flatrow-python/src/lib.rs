@@ -3,6 +3,7 @@
 mod capsule;
 mod folder;
 mod job;
+mod measures;
 mod options;
 mod records;
 mod run;

@@ -11,7 +11,7 @@ use flatrow::internal::{conform, masked, normalize};
 use flatrow_io::Error;
 use flatrow_io::ErrorKind;
 use flatrow_io::Inputs;
-use flatrow_io::internal::RangeIndex;
+use flatrow_io::internal::with_pandas_index;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -104,22 +104,13 @@ fn batches(field: &Field, arrays: Arrays, records: Option<u64>) -> Result<Reader
         _ if field.name().is_empty() => vec![optional(field).with_name("value")].into(),
         _ => vec![optional(field)].into(),
     };
-    let index = field.metadata().get(RangeIndex::KEY);
-    let index = index
-        .and_then(|metadata| RangeIndex::described(metadata, &fields))
-        .filter(|index| Some(index.records) == records);
-    let all = index.as_ref().map_or_else(|| fields.clone(), |index| index.after(&fields));
-    let mut before = 0;
-    let batches = arrays.map(move |array| {
-        let batch = batch_of(&array?, &fields)?;
-        let first = before;
-        before += batch.num_rows() as u64;
-        match &index {
-            Some(index) => index.append(batch, first),
-            None => Ok(batch),
-        }
-    });
-    Ok(Box::new(RecordBatchIterator::new(batches, Arc::new(Schema::new(all)))))
+    let schema = Arc::new(Schema::new(fields.clone()));
+    let batches = arrays.map(move |array| batch_of(&array?, &fields));
+    let reader = Box::new(RecordBatchIterator::new(batches, schema));
+    Ok(match records {
+        Some(records) => with_pandas_index(reader, field.metadata(), records),
+        None => reader,
+    })
 }
 
 /// A null record is null in every column, whatever its fields hide.

@@ -4,12 +4,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use flatrow_io::ErrorKind;
-use flatrow_io::internal::{display, has_files, join, with_stack};
+use flatrow_io::internal::{check_empty, join};
 use flatrow_io::{Format, Job, Summary, WriteOptions};
 use tokio::runtime::{Builder, Handle, Runtime};
 
 use crate::catalog::{Catalog, Entry, Kind};
-use crate::error::{Error, Result, Secrets, at, bad_input};
+use crate::error::{Error, Result, Secrets, at, bad_input, guarded};
 use crate::plan::Planner;
 use crate::rows::{About, Rows};
 use crate::syntax::Script;
@@ -103,7 +103,7 @@ impl Context {
     fn run(&mut self, script: &Script) -> Result<(Vec<Rows>, Vec<Summary>)> {
         self.secrets.extend(&script.secrets);
         let (mut results, mut exported) = (Vec::new(), Vec::new());
-        let run = with_stack(|| {
+        let run = guarded(|| {
             for statement in &script.statements {
                 match statement {
                     Statement::Select(query) => results.push(self.select(query)?),
@@ -167,16 +167,14 @@ impl Context {
         if let Entry::FileFormat(codec) = self.catalog.get(Kind::FileFormat, format, place)? {
             write.compression = *codec;
         }
-        if folder.is_file() || has_files(&self.job, folder)? {
-            return Err(bad_input(
-                &display(folder),
-                "it is not empty, and an external table never overwrites; choose another LOCATION",
-            ));
-        }
+        let remedy =
+            "it is not empty, and an external table never overwrites; choose another LOCATION";
+        check_empty(&self.job, folder, remedy)?;
         let mut rows = self.select(query)?;
         rows.about.job.write = write;
         if !folder.to_string_lossy().contains("://") {
-            std::fs::create_dir_all(folder).map_err(|error| bad_input(&display(folder), error))?;
+            std::fs::create_dir_all(folder)
+                .map_err(|error| bad_input(&folder.to_string_lossy(), error))?;
         }
         let summary = rows.write(join(folder, "part-00000.parquet"))?;
 

@@ -24,6 +24,11 @@ pub(crate) fn unsupported(place: Location, what: impl Display) -> Error {
     at(place, format_args!("{what} is not supported; docs/sql.md lists what is"))
 }
 
+/// Runs `work` on a stack that holds the deepest query allowed. A panic becomes an error.
+pub(crate) fn guarded<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    flatrow_io::internal::with_stack_while(work, || {})
+}
+
 pub(crate) fn outward(error: Error) -> DataFusionError {
     DataFusionError::External(Box::new(error))
 }

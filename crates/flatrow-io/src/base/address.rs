@@ -10,8 +10,7 @@ pub(crate) fn url(path: &Path) -> Option<&str> {
 }
 
 /// A path as it is; a URL without its query or password, which may be secret.
-#[must_use]
-pub fn display(path: &Path) -> String {
+pub(crate) fn display(path: &Path) -> String {
     let Some((scheme, rest)) = url(path).and_then(|url| url.split_once("://")) else {
         return path.display().to_string();
     };
@@ -46,7 +45,7 @@ pub(crate) fn is_folder(output: &Path) -> bool {
     display(output).ends_with(std::path::is_separator) || output.is_dir()
 }
 
-/// A message with every URL in it shown as by [`display`].
+/// A message with every URL in it shown without its query or password.
 #[must_use]
 pub fn redact(message: &str) -> String {
     let words = message.split_inclusive([' ', '\n', '\'', '"', '`', '(', ')']).map(|word| {

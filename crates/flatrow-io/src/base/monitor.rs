@@ -56,7 +56,10 @@ impl Monitor {
         self.0.cancelled.store(true, Relaxed);
     }
 
-    #[doc(hidden)]
+    /// Lets the caller's own work stop with the job.
+    ///
+    /// # Errors
+    /// Once [`cancel`](Self::cancel) has been called.
     pub fn check(&self) -> Result<()> {
         if self.0.cancelled.load(Relaxed) { Err(Cause::Cancelled.into()) } else { Ok(()) }
     }

@@ -52,7 +52,7 @@ struct Stock<T, N> {
 }
 
 /// Where a task hands in its products.
-pub struct Outbox<'a, 'l, P> {
+pub(crate) struct Outbox<'a, 'l, P> {
     line: &'a Line<'l, P>,
     task: usize,
 }
@@ -62,7 +62,7 @@ impl<P> Outbox<'_, '_, P> {
     ///
     /// # Errors
     /// If the job is cancelled or an earlier task has failed; the task should then return.
-    pub fn send(&self, product: P, bytes: usize) -> Result<()> {
+    pub(crate) fn send(&self, product: P, bytes: usize) -> Result<()> {
         self.line.hand_in(self.task, Some(product), bytes);
         self.check()
     }
@@ -154,7 +154,7 @@ impl<P> Line<'_, P> {
 ///
 /// # Errors
 /// That of the earliest task that failed or panicked, whatever the number of threads.
-pub fn ordered<T: Send, P: Send>(
+pub(crate) fn ordered<T: Send, P: Send>(
     threads: usize,
     monitor: &Monitor,
     next: impl FnMut() -> Result<Option<T>> + Send,
@@ -229,14 +229,13 @@ pub(crate) fn ordered_ahead<T: Send, P: Send>(
 }
 
 /// Runs `work` on a thread with a stack that holds the deepest nesting allowed.
-///
-/// # Errors
-/// That of `work`, or its panic.
-pub fn with_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+/// A panic becomes an error.
+pub(crate) fn with_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     with_stack_while(work, || {})
 }
 
-/// As [`with_stack`], while this thread runs `meanwhile`.
+/// Runs `work` on a thread with a stack that holds the deepest nesting allowed, while this thread
+/// runs `meanwhile`.
 ///
 /// # Errors
 /// That of `work`, or its panic.

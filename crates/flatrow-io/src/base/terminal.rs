@@ -110,11 +110,5 @@ fn flags_of(words: &str) -> Vec<&str> {
     flags
 }
 
-/// How many lines of a screen of this `width` the text fills.
-#[must_use]
-pub fn height(text: &str, width: usize) -> usize {
-    text.lines().map(|line| line.width().div_ceil(width.max(1)).max(1)).sum()
-}
-
 /// How the notice starts that has the flags, ready for a shell.
 pub const CHOSEN: &str = "chosen flags: ";

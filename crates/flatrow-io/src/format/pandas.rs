@@ -2,32 +2,32 @@
 
 use std::sync::Arc;
 
-use arrow_array::{Int64Array, RecordBatch, RecordBatchOptions};
-use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Schema};
+use arrow_array::{Int64Array, RecordBatch, RecordBatchIterator, RecordBatchOptions};
+use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Metadata, Schema};
 use flatrow::Path;
 use serde_json::Value;
 
+use super::batches::Reader;
 use super::columnar::Batches;
 use crate::base::caveat::{Caveat, Caveats};
 
 /// A named index, as a start and a step.
 #[derive(Debug, Clone)]
-pub struct RangeIndex {
+pub(crate) struct RangeIndex {
     field: FieldRef,
     start: i64,
     step: i64,
     /// The number of records that it was made for. Programs that filter or split a table keep its
     /// metadata, so the index holds only for a table of just this length.
-    pub records: u64,
+    pub(crate) records: u64,
 }
 
 impl RangeIndex {
     /// The key of pandas' metadata.
-    pub const KEY: &str = "pandas";
+    pub(crate) const KEY: &str = "pandas";
 
     /// The index that this metadata describes, if it has a name.
-    #[must_use]
-    pub fn described(metadata: &str, columns: &Fields) -> Option<Self> {
+    pub(crate) fn described(metadata: &str, columns: &Fields) -> Option<Self> {
         let metadata: Value = serde_json::from_str(metadata).ok()?;
         let [index] = &metadata["index_columns"].as_array()?[..] else { return None };
         let name = match index.get("name").filter(|_| index["kind"] == "range")? {
@@ -45,8 +45,7 @@ impl RangeIndex {
     }
 
     /// The fields and then the index, which is where pandas puts one that it stores.
-    #[must_use]
-    pub fn after(&self, fields: &Fields) -> Fields {
+    pub(crate) fn after(&self, fields: &Fields) -> Fields {
         fields.iter().chain([&self.field]).cloned().collect()
     }
 
@@ -56,10 +55,7 @@ impl RangeIndex {
     }
 
     /// The batch with the index as its last column. `first` counts the records before it.
-    ///
-    /// # Errors
-    /// Only for a bug.
-    pub fn append(&self, batch: RecordBatch, first: u64) -> Result<RecordBatch, ArrowError> {
+    fn append(&self, batch: RecordBatch, first: u64) -> Result<RecordBatch, ArrowError> {
         let (schema, mut columns, rows) = batch.into_parts();
         let value =
             |record: u64| self.start.wrapping_add(self.step.wrapping_mul(record.cast_signed()));
@@ -100,4 +96,19 @@ pub(crate) fn note_timedeltas(metadata: &str, columns: &Fields, caveats: &mut Ca
             caveats.note(Caveat::Timedelta, &Path::new([time.name()]));
         }
     }
+}
+
+/// The batches of a table of so many `records`, with the index that its `metadata` describes, if
+/// any, as a last column.
+#[must_use]
+pub fn with_pandas_index(mut reader: Reader, metadata: &Metadata, records: u64) -> Reader {
+    let fields = reader.schema().fields().clone();
+    let index = metadata
+        .get(RangeIndex::KEY)
+        .and_then(|described| RangeIndex::described(described, &fields));
+    let Some(index) = index.filter(|index| index.records == records) else { return reader };
+    let schema = Arc::new(Schema::new(index.after(&fields)));
+    let mut batches = index.appending(Box::new(move || Ok(reader.next().transpose()?)), 0);
+    let batches = std::iter::from_fn(move || batches().map_err(ArrowError::from).transpose());
+    Box::new(RecordBatchIterator::new(batches, schema))
 }

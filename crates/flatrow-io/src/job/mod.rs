@@ -6,10 +6,9 @@ mod destination;
 pub(crate) mod flat_table;
 mod flatten;
 mod folder;
-pub(crate) mod measures;
 pub(crate) mod preview;
 pub(crate) mod raw;
-pub(crate) mod read;
+pub(crate) mod read_only;
 mod setters;
 #[cfg(feature = "cloud")]
 mod stores;
@@ -87,7 +86,7 @@ impl Job {
     /// More threads than this would only cost memory.
     const MOST_THREADS: usize = 256;
 
-    #[doc(hidden)]
+    /// The number of threads that it runs on.
     #[must_use]
     pub fn thread_count(&self) -> usize {
         self.threads

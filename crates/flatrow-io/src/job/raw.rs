@@ -10,6 +10,7 @@ use arrow_buffer::Buffer;
 use arrow_schema::SchemaRef;
 
 use super::Job;
+use crate::base::address::display;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::monitor::Phase;
@@ -231,11 +232,13 @@ impl Blocks<'_> {
     }
 }
 
-/// Whether a folder holds any file, hidden ones included.
+/// Refuses a folder that is a file, or that holds any file, hidden ones included.
 ///
 /// # Errors
-/// If it cannot be listed.
-pub fn has_files(job: &Job, folder: &Path) -> Result<bool> {
-    let context = &job.context();
-    Ok(!storage::open(context, folder)?.files("")?.is_empty())
+/// If it does, with this `cause`; or if it cannot be listed.
+pub fn check_empty(job: &Job, folder: &Path, cause: &str) -> Result<()> {
+    if folder.is_file() || !storage::open(&job.context(), folder)?.files("")?.is_empty() {
+        return Err(Error::input(&display(folder), cause));
+    }
+    Ok(())
 }

@@ -13,11 +13,11 @@ use datafusion::sql::sqlparser::dialect::MsSqlDialect;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 use flatrow_io::ErrorKind;
 use flatrow_io::Job;
-use flatrow_io::internal::{Raw, RawFile, Unit, read_raw, with_stack};
+use flatrow_io::internal::{Raw, RawFile, Unit, read_raw};
 
 use self::cursor::is_word;
 use self::statement::Statement;
-use crate::error::{Error, Result, Secrets, at};
+use crate::error::{Error, Result, Secrets, at, guarded};
 
 /// One or more T-SQL statements whose syntax has been checked.
 pub struct Script {
@@ -59,7 +59,7 @@ impl Script {
                 _ => {}
             }
         }
-        let statements = with_stack(|| {
+        let statements = guarded(|| {
             let parts = tokens.split(|token| token.token == Token::SemiColon);
             let parts = parts.flat_map(|part| {
                 part.chunk_by(|before, next| {
