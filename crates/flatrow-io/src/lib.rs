@@ -74,6 +74,8 @@ pub mod internal {
     pub use crate::base::terminal::{CHOSEN, printable, wrapped};
     pub use crate::format::json::value::{JsonKind, JsonValue};
     pub use crate::format::pandas::with_pandas_index;
+    #[cfg(feature = "fuzzing")]
+    pub use crate::format::parquet::read::unaided::decode_pages;
     pub use crate::job::preview::preview_batches;
     pub use crate::job::preview::table::Preview;
     pub use crate::job::raw::{Raw, RawFile, Unit, check_empty, read_raw};

@@ -7,6 +7,8 @@ pub(crate) mod projection;
 mod reading;
 mod required;
 mod spark;
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) mod unaided;
 
 use std::sync::Arc;
 

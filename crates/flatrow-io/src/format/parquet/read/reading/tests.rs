@@ -1,14 +1,17 @@
-//! The direct reader, against the stock one.
+//! The page decoder, against the parquet crate's reader.
 
+use arrow_schema::{DataType, Field};
 use flatrow_testkit::arrays::{Types, batch, fields};
 use flatrow_testkit::value::rows;
 use flatrow_testkit::{Random, RngExt, for_seeds, pick};
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_writer::ArrowWriterOptions;
-use parquet::basic::Compression;
+use parquet::basic::{Compression, Encoding};
 use parquet::file::properties::{WriterProperties, WriterVersion};
 
 use super::*;
+use crate::format::parquet::read::unaided::decode_pages;
+use crate::schema::marks::leaves;
 use crate::storage::memory;
 
 /// Any nested data in one row group, in pages of any size and encoding.
@@ -40,34 +43,55 @@ fn all(reading: &mut RowGroupReader) -> Result<Vec<RecordBatch>> {
     std::iter::from_fn(|| reading.next().transpose()).collect()
 }
 
-#[test]
-fn any_file_gives_the_stock_readers_rows() {
-    let direct = std::cell::Cell::new(0);
-    for_seeds(500, |random| {
-        let (file, size) = (open(any_file(random)), pick(random, &[1, 2, 7, 64, 10_000]));
-        let stock = file.stock(file.fetching(0), 0, size).unwrap();
-        let expected: Vec<_> = stock.map(|batch| file.mended(batch.unwrap()).unwrap()).collect();
-        let mut reading =
-            RowGroupReader::new(&file, 0, size, pick(random, &[Numbers::Keys, Numbers::Values]));
-        assert_eq!(rows(&all(&mut reading).unwrap()), rows(&expected));
-        direct.set(direct.get() + usize::from(reading.stock.is_none()));
-    });
-    // The others have a type or an encoding that only the stock reader knows.
-    assert!(direct.get() > 200, "{direct:?}");
+/// Whether the decoder knows all types and encodings of a file, so that it may not give up.
+fn is_common(file: &ParquetFile) -> bool {
+    use DataType as T;
+    let is_rare = |leaf: &Field| {
+        matches!(
+            leaf.data_type(),
+            T::Null
+                | T::Float16
+                | T::Duration(_)
+                | T::FixedSizeBinary(_)
+                | T::Dictionary(..)
+                | T::Decimal32(..)
+                | T::Decimal64(..)
+                | T::Decimal256(..)
+        )
+    };
+    let is_delta =
+        |encoding| matches!(encoding, Encoding::DELTA_BINARY_PACKED | Encoding::DELTA_BYTE_ARRAY);
+    !file.footer.stored.iter().flat_map(|field| leaves(field)).any(|leaf| is_rare(&leaf))
+        && !file.chunks(0).any(|chunk| chunk.encodings().any(is_delta))
 }
 
 #[test]
-fn damaged_pages_give_valid_arrays_or_an_error() {
+fn the_page_decoder_alone_gives_the_stock_readers_rows() {
+    let common = std::cell::Cell::new(0);
+    for_seeds(500, |random| {
+        let (bytes, size) = (any_file(random), pick(random, &[1, 2, 7, 64, 10_000]));
+        let file = open(bytes.clone());
+        let stock = file.stock(file.fetching(0), 0, size).unwrap();
+        let expected: Vec<_> = stock.map(|batch| file.mended(batch.unwrap()).unwrap()).collect();
+
+        let (batches, is_whole) = decode_pages(bytes, size, random.random());
+
+        assert!(is_whole || !is_common(&file), "it gave up on {:?}", file.footer.stored);
+        let compared = if is_whole { expected.len() } else { batches.len() };
+        assert_eq!(rows(&batches), rows(&expected[..compared]));
+        common.set(common.get() + usize::from(is_common(&file)));
+    });
+    assert!(common.get() > 200, "{common:?}");
+}
+
+#[test]
+fn damaged_pages_give_valid_arrays_or_nothing() {
     for_seeds(1000, |random| {
         let mut bytes = any_file(random);
         let (start, len) = open(bytes.clone()).chunks(0).last().unwrap().byte_range();
         let at = usize::try_from(random.random_range(4..start + len)).unwrap();
         bytes[at] = random.random();
-        let mut reading =
-            RowGroupReader::new(&open(bytes), 0, pick(random, &[7, 10_000]), Numbers::Keys);
-        while let Some(batch) = reading.direct.as_mut().and_then(direct::PageDecoder::next)
-            && batch.num_rows() > 0
-        {
+        for batch in decode_pages(bytes, pick(random, &[7, 10_000]), true).0 {
             batch.columns().iter().for_each(|column| column.to_data().validate_full().unwrap());
         }
     });
