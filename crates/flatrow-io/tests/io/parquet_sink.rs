@@ -65,10 +65,10 @@ fn keys(array: &dyn Array) -> Vec<Option<Key>> {
 /// Bounds are the true ones, or for long values enclose them; with a NaN they may be missing.
 fn check_bounds(values: &[Option<Key>], min: Option<&Key>, max: Option<&Key>, nulls: Option<u64>) {
     let present = || values.iter().flatten();
+    assert_eq!(nulls, Some((values.len() - present().count()) as u64));
     if present().any(|key| matches!(key, Key::Float(float) if float.is_nan())) {
         return;
     }
-    assert_eq!(nulls, Some((values.len() - present().count()) as u64));
     let order = |a: &&Key, b: &&Key| a.partial_cmp(b).unwrap();
     let (least, greatest) = (present().min_by(order), present().max_by(order));
     let is_long = |key: Option<&Key>| matches!(key, Some(Key::Bytes(bytes)) if bytes.len() > 64);
@@ -110,7 +110,15 @@ fn check_statistics(path: &Path) {
             );
             let nulls = read.row_group_null_counts([group]).unwrap();
             check_bounds(&values, min[0].as_ref(), max[0].as_ref(), nulls.iter().next().flatten());
-            if values.iter().any(|key| matches!(key, Some(Key::Float(float)) if float.is_nan())) {
+            // A column index needs bounds for every page, so a chunk with a NaN may have none.
+            let has_nan =
+                values.iter().any(|key| matches!(key, Some(Key::Float(float)) if float.is_nan()));
+            if has_nan
+                && group
+                    .column(read.parquet_column_index().unwrap())
+                    .column_index_offset()
+                    .is_none()
+            {
                 continue;
             }
             let (index, only) = (metadata.page_index().unwrap().as_ref(), [position]);

@@ -235,8 +235,8 @@ mod tests {
 
     use super::*;
 
-    /// Values of a kind, all made in one of several ways.
-    fn values(random: &mut Random, kind: Kind, count: usize) -> Vec<u8> {
+    /// Values of a kind, all made in one of several ways, but for a few giant texts.
+    fn values(random: &mut Random, kind: Kind, count: usize, has_giants: bool) -> Vec<u8> {
         let most = pick(random, &[2, 1000, 1 << 20, 1 << 40, i64::MAX]);
         let (step, low) = (pick(random, &[0, 0, 1, 1 << 32]), pick(random, &[0, -most]));
         let stems = [
@@ -252,7 +252,7 @@ mod tests {
                 if step > 0 { position * step } else { random.random_range(low..most) };
             match kind {
                 Kind::Texts => {
-                    let times = if random.random_bool(0.001) { 20_000 } else { 1 };
+                    let times = if has_giants && random.random_bool(0.001) { 20_000 } else { 1 };
                     let text = format!("{prefix}{}{suffix}", format!("{number:x}").repeat(times));
                     Text { rest: text.as_bytes(), len: text.len() }.encode(&mut bytes);
                 }
@@ -271,7 +271,10 @@ mod tests {
             let (kind, start) = (pick(random, &kinds), pick(random, &[0, 6, 61, 300]));
             let count = pick(random, &[0, 1, 3, 70, 3000, 9000]);
             let mut page: Vec<u8> = (0..start).map(|_| random.random()).collect();
-            page.extend(values(random, kind, count).repeat(pick(random, &[1, 1, 1, 3])));
+            let has_giants = kind == Kind::Texts && random.random_bool(0.3);
+            page.extend(
+                values(random, kind, count, has_giants).repeat(pick(random, &[1, 1, 1, 3])),
+            );
             let mut room = vec![0; super::super::codec::room_for(page.len())];
             let read = |bytes: &[u8]| snap::raw::Decoder::new().decompress_vec(bytes).unwrap();
             // Even if the values are not what they are said to be.
@@ -283,7 +286,8 @@ mod tests {
             let len = compress(&mut general, (&page, start, kind), &mut room).unwrap();
             assert!(read(&room[..len]) == page);
             let best = general.compress(&page, &mut room).unwrap();
-            assert!(kind == Kind::Texts || len <= best + page.len() / 5, "{len} for {best}");
+            // A rare giant text that repeats itself is what a sample cannot show.
+            assert!(has_giants || len <= best + page.len() / 5, "{len} for {best}");
         });
     }
 }
