@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::fs;
-use std::io::Write;
+use std::io::{Cursor, Write};
 use std::path::Path;
 use std::process::Command;
 
+use arrow_ipc::reader::FileReader;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
@@ -25,6 +26,7 @@ struct Case {
     sql: Option<String>,
     columns: Option<Vec<String>>,
     rows: Option<String>,
+    types: Option<Vec<String>>,
     #[serde(default)]
     tables: BTreeMap<String, Table>,
     stdout: Option<String>,
@@ -76,15 +78,24 @@ impl Case {
             None => command.args(["tables", "-o", "out"]).args(inputs),
         };
         command.args(shlex::split(&self.flags).unwrap()).current_dir(folder);
-        if self.stdout.is_none() && !self.flags.contains("--format") {
-            command.args(["--format", "ndjson"]);
-        }
         command
+    }
+
+    /// The Arrow type of each column that the case gives.
+    fn types(&self) -> Vec<String> {
+        let folder = tempfile::tempdir().unwrap();
+        let done = self.command(folder.path()).args(["--format", "arrow"]).output().unwrap();
+        let file = FileReader::try_new(Cursor::new(done.stdout), None).unwrap();
+        file.schema().fields().iter().map(|field| field.data_type().to_string()).collect()
     }
 
     fn check(&self, threads: &str) -> Result<(), String> {
         let folder = tempfile::tempdir().unwrap();
-        let done = self.command(folder.path()).args(["--threads", threads]).output().unwrap();
+        let mut command = self.command(folder.path());
+        if self.stdout.is_none() && !self.flags.contains("--format") {
+            command.args(["--format", "ndjson"]);
+        }
+        let done = command.args(["--threads", threads]).output().unwrap();
         let (out, err) =
             (String::from_utf8(done.stdout).unwrap(), String::from_utf8(done.stderr).unwrap());
         same("the exit status", &done.status.code(), &Some(self.exit))
@@ -99,6 +110,9 @@ impl Case {
         }
         if self.exit != 0 {
             return Ok(());
+        }
+        if let Some(types) = &self.types {
+            same("the types", &self.types(), types)?;
         }
         if self.tables.is_empty() {
             return compare(self.columns.as_ref().unwrap(), self.rows.as_ref().unwrap(), &out);
@@ -121,10 +135,10 @@ fn same<T: PartialEq + std::fmt::Debug>(what: &str, found: &T, expected: &T) -> 
     }
 }
 
-/// A value's exact text, except that 4 and 4.0 agree and strings are escaped in one way.
+/// A value's exact text, so that 4 and 4.0 differ; only strings are escaped in one way.
 fn canonical(value: &RawValue) -> String {
     match serde_json::from_str::<serde_json::Value>(value.get()).unwrap() {
-        serde_json::Value::Number(_) => value.get().trim_end_matches(".0").to_owned(),
+        serde_json::Value::Number(_) => value.get().to_owned(),
         other => other.to_string(),
     }
 }
