@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use arrow_array::{RecordBatch, RecordBatchIterator};
-use arrow_schema::{DataType, Schema};
-use flatrow::{Options, Plan, Repeats, Siblings, Tables};
+use arrow_schema::{DataType, Fields, Schema};
+use flatrow::{Options, Path, Plan, Repeats, Siblings, Tables};
 use flatrow_testkit::arrays::{Types, batch, fields};
 use flatrow_testkit::value::{Value, rows};
 use flatrow_testkit::{Random, RngExt, for_seeds, pick};
@@ -22,9 +22,54 @@ pub fn flatten(schema: &Schema, batches: Vec<RecordBatch>, options: &Options) ->
     flatrow::flatten(reader, options).unwrap().map(Result::unwrap).collect()
 }
 
+/// The paths of the lists and maps that lie in structs and lists.
+fn list_paths(fields: &Fields, above: &[String], found: &mut Vec<Path>) {
+    for field in fields {
+        let (keys, mut inner) =
+            ([above, std::slice::from_ref(field.name())].concat(), field.data_type());
+        if matches!(
+            inner,
+            DataType::List(_) | DataType::LargeList(_) | DataType::ListView(_) | DataType::Map(..)
+        ) {
+            found.push(Path::new(&keys));
+        }
+        while let DataType::List(item) | DataType::LargeList(item) | DataType::ListView(item) =
+            inner
+        {
+            inner = item.data_type();
+        }
+        if let DataType::Struct(below) = inner {
+            list_paths(below, &keys, found);
+        }
+    }
+}
+
+/// Sets some of `max_depth`, `explode` and `spread`.
+fn limit_lists(random: &mut Random, fields: &Fields, options: &mut Options) {
+    let mut lists = Vec::new();
+    list_paths(fields, &[], &mut lists);
+    if random.random_bool(0.3) {
+        options.max_depth = Some(random.random_range(0..4));
+    }
+    if lists.is_empty() {
+        return;
+    }
+    if random.random_bool(0.3) {
+        let spread = pick(random, &lists);
+        lists.retain(|list| !list.keys().starts_with(spread.keys()));
+        options.spread.push((spread, LONGER_THAN_ANY_LIST));
+    }
+    if !options.no_explode && random.random_bool(0.4) {
+        options.explode = lists.into_iter().filter(|_| random.random()).collect();
+    }
+}
+
+const LONGER_THAN_ANY_LIST: usize = 12;
+
 #[test]
 fn the_engine_agrees_with_the_reference() {
-    for_seeds(1500, |random| {
+    let limited = std::cell::Cell::new([0; 3]);
+    for_seeds(2500, |random| {
         let mut options = Options::default();
         options.siblings = pick(random, &[Siblings::Stack, Siblings::Zip, Siblings::Cross]);
         options.repeats = pick(random, &[Repeats::Plain, Repeats::Dictionary]);
@@ -35,7 +80,17 @@ fn the_engine_agrees_with_the_reference() {
         let fields = fields(random, 3, Types::All);
         let records = pick(random, &[0, 1, 6, 12]);
         let nested = batch(random, &fields, records);
-        let plan = Plan::new(&nested.schema(), &options).unwrap();
+        limit_lists(random, &fields, &mut options);
+        let plan = match Plan::new(&nested.schema(), &options) {
+            // A flag for a list that the other flags leave closed is refused.
+            Err(flatrow::Error::InvalidOption { option: "explode" | "spread", .. })
+                if options.max_depth.is_some()
+                    || options.spread.iter().any(|(path, _)| path.keys().len() > 1) =>
+            {
+                return;
+            }
+            plan => plan.unwrap(),
+        };
         if flatrow::internal::windows(&plan, &nested).unwrap().total() > 3000 {
             return;
         }
@@ -48,7 +103,11 @@ fn the_engine_agrees_with_the_reference() {
             rows(&flat),
             reference::flatten(&DataType::Struct(fields), rows([&nested]), &options)
         );
+        let used =
+            [options.max_depth.is_some(), !options.explode.is_empty(), !options.spread.is_empty()];
+        limited.set(std::array::from_fn(|at| limited.get()[at] + usize::from(used[at])));
     });
+    assert!(limited.get().iter().all(|cases| *cases > 100), "{limited:?}");
 }
 
 /// Stacks each table's children under its rows, with every value keyed by its flat column name.

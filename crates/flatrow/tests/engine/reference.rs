@@ -7,55 +7,103 @@ use flatrow_testkit::value::Value;
 type Row = Vec<Value>;
 
 /// A type, reduced to what matters for flattening. Columns are numbered as they come.
-pub enum Node {
+enum Node {
     Leaf(usize),
     Struct(Vec<Node>),
     List(Option<usize>, Box<Node>),
     /// A struct whose lists advance together.
     Zip(Vec<Node>),
+    /// A list whose first elements each have columns of their own.
+    Spread(Vec<Node>),
+}
+
+/// Where a type stands: the keys that lead to it, and the levels that were opened on the way.
+#[derive(Clone, Default)]
+struct Place {
+    keys: Vec<String>,
+    depth: usize,
+    /// Whether it lies in a list of the same path, so that `spread` does not mean it.
+    is_inner: bool,
 }
 
 /// The metadata key of a struct that `zip` names.
 pub const ZIPPED: &str = "zipped";
 
-impl Node {
-    pub fn new(data_type: &DataType, options: &Options, columns: &mut usize) -> Self {
-        let mut next = || std::mem::replace(columns, *columns + 1);
+/// Makes nodes, and numbers their columns.
+struct Shaper<'a> {
+    options: &'a Options,
+    columns: usize,
+}
+
+impl Shaper<'_> {
+    fn column(&mut self) -> usize {
+        self.columns += 1;
+        self.columns - 1
+    }
+
+    fn node(&mut self, data_type: &DataType, place: &Place) -> Node {
+        let may_open = self.options.max_depth.is_none_or(|most| place.depth < most);
+        let inside = Place { depth: place.depth + 1, ..place.clone() };
         match data_type {
-            DataType::Struct(fields) => {
-                Self::fields(fields.iter().map(AsRef::as_ref), options, columns)
-            }
+            DataType::Dictionary(_, values) => self.node(values, place),
+            DataType::RunEndEncoded(_, values) => self.node(values.data_type(), place),
+            _ if !may_open => Node::Leaf(self.column()),
+            DataType::Struct(fields) => self.fields(fields.iter().map(AsRef::as_ref), &inside),
             DataType::Union(variants, _) => {
-                Self::fields(variants.iter().map(|(_, field)| &**field), options, columns)
+                self.fields(variants.iter().map(|(_, field)| &**field), &inside)
             }
-            DataType::Dictionary(_, values) => Self::new(values, options, columns),
-            DataType::RunEndEncoded(_, values) => Self::new(values.data_type(), options, columns),
             DataType::List(item)
             | DataType::LargeList(item)
             | DataType::ListView(item)
             | DataType::LargeListView(item)
-            | DataType::FixedSizeList(item, _)
-            | DataType::Map(item, _)
-                if !options.no_explode =>
-            {
-                let index = options.index.then(&mut next);
-                Self::List(index, Box::new(Self::of_field(item, options, columns)))
+            | DataType::FixedSizeList(item, _) => self.list(item, &inside),
+            // A map and its entries are one level.
+            DataType::Map(entry, _) => {
+                let DataType::Struct(pair) = entry.data_type() else {
+                    unreachable!("an entry is a struct")
+                };
+                let named = [
+                    Field::clone(&pair[0]).with_name("key"),
+                    Field::clone(&pair[1]).with_name("value"),
+                ];
+                self.list(&Field::new_struct("", named.to_vec(), false), place)
             }
-            _ => Self::Leaf(next()),
+            _ => Node::Leaf(self.column()),
         }
     }
 
-    fn fields<'a>(
-        fields: impl Iterator<Item = &'a Field>,
-        options: &Options,
-        columns: &mut usize,
-    ) -> Self {
-        Self::Struct(fields.map(|field| Self::of_field(field, options, columns)).collect())
+    /// `place` is that of the elements.
+    fn list(&mut self, item: &Field, place: &Place) -> Node {
+        let options = self.options;
+        let mut inside = Place { is_inner: true, ..place.clone() };
+        let spread =
+            options.spread.iter().find(|(path, _)| !place.is_inner && path.keys() == place.keys);
+        if let Some((_, columns)) = spread {
+            let element = |position: usize| {
+                inside.keys = [&place.keys[..], &[position.to_string()]].concat();
+                self.field(item, &inside)
+            };
+            return Node::Spread((0..*columns).map(element).collect());
+        }
+        let is_named = options.explode.iter().any(|path| path.keys().starts_with(&place.keys));
+        if options.no_explode || !(is_named || options.explode.is_empty()) {
+            return Node::Leaf(self.column());
+        }
+        let index = options.index.then(|| self.column());
+        Node::List(index, Box::new(self.field(item, &inside)))
     }
 
-    fn of_field(field: &Field, options: &Options, columns: &mut usize) -> Self {
-        match Self::new(field.data_type(), options, columns) {
-            Self::Struct(nodes) if field.metadata().contains_key(ZIPPED) => Self::Zip(nodes),
+    fn fields<'a>(&mut self, fields: impl Iterator<Item = &'a Field>, place: &Place) -> Node {
+        let node = |field: &Field| {
+            let keys = [&place.keys[..], std::slice::from_ref(field.name())].concat();
+            self.field(field, &Place { keys, depth: place.depth, is_inner: false })
+        };
+        Node::Struct(fields.map(node).collect())
+    }
+
+    fn field(&mut self, field: &Field, place: &Place) -> Node {
+        match self.node(field.data_type(), place) {
+            Node::Struct(nodes) if field.metadata().contains_key(ZIPPED) => Node::Zip(nodes),
             node => node,
         }
     }
@@ -106,6 +154,11 @@ fn open<'a>(node: &'a Node, value: &'a Value, row: &mut Row, lists: &mut Vec<Lis
         }
         (Node::List(index, node), _) => {
             lists.push(List { index: *index, members: vec![(node, elements(value))] });
+        }
+        (Node::Spread(nodes), _) => {
+            for (position, node) in nodes.iter().enumerate() {
+                open(node, elements(value).get(position).unwrap_or(&Value::Null), row, lists);
+            }
         }
         (Node::Zip(nodes), _) => {
             let mut zipped = None;
@@ -160,11 +213,12 @@ fn explode(base: Row, lists: &[List<'_>], keep: bool, options: &Options) -> Vec<
 }
 
 pub fn flatten(record: &DataType, records: Vec<Row>, options: &Options) -> Vec<Row> {
-    let mut columns = 0;
-    let node = Node::new(record, options, &mut columns);
+    let DataType::Struct(fields) = record else { unreachable!("a record is a struct") };
+    let mut shaper = Shaper { options, columns: 0 };
+    let node = shaper.fields(fields.iter().map(AsRef::as_ref), &Place::default());
     let records: Vec<_> = records.into_iter().map(Value::Struct).collect();
     List { index: None, members: vec![(&node, &records)] }
-        .rows(&vec![Value::Null; columns], options)
+        .rows(&vec![Value::Null; shaper.columns], options)
 }
 
 pub fn first(list: &Value) -> Value {
