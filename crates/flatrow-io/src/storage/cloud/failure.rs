@@ -84,6 +84,12 @@ pub(super) fn failure(error: &(dyn Error + 'static)) -> io::Error {
     }
     let text = chain(error).map(ToString::to_string).collect::<Vec<_>>().join(" ");
     let after = |marker: &str| text.split_once(marker).map(|(_, rest)| rest);
+    if let (Some(object_store::Error::NotFound { .. }), None) =
+        (error.downcast_ref(), status_in(&text))
+    {
+        // A store of the caller's own need not speak HTTP.
+        return io::Error::new(io::ErrorKind::NotFound, "no such object");
+    }
     if let Some(status) = status_in(&text) {
         let code = after("<Code>").and_then(|rest| rest.split('<').next());
         return refusal(
