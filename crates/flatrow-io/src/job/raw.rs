@@ -26,7 +26,6 @@ use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
 use crate::storage::input::{Input, total_size};
 use crate::storage::unpacked::Stream;
-use crate::{storage, table};
 
 /// The weight of a morsel.
 const MORSEL: u64 = 16 << 20;
@@ -42,15 +41,15 @@ impl RawFile {
     /// If they cannot be listed, or belong to a table that may not be read as bare files.
     pub fn list(job: &Job, path: &Path, wanted: impl Fn(&[String]) -> bool) -> Result<Vec<Self>> {
         let context = &job.context();
-        let mut inputs = table::list_unchecked(context, path)?;
+        let mut inputs = crate::table::list_unchecked(context, path)?;
         inputs.retain(|input| wanted(&input.relative));
-        table::check(&inputs).map(|()| inputs.into_iter().map(Self).collect())
+        crate::table::check(&inputs).map(|()| inputs.into_iter().map(Self).collect())
     }
 
     /// What the user should know of reading these files.
     #[must_use]
     pub fn notices(files: &[Self]) -> Vec<flatrow::Notice> {
-        table::notices(&inputs(files))
+        crate::table::notices(&inputs(files))
     }
 
     /// The documents of a Cosmos DB container, given its account, database and name.
@@ -64,7 +63,7 @@ impl RawFile {
         key: Option<String>,
     ) -> Result<Self> {
         let context = &job.context();
-        storage::cloud::container(context, names, endpoint, key).map(Self)
+        crate::storage::cloud::container(context, names, endpoint, key).map(Self)
     }
 
     /// Its path or URL, without secrets.
@@ -237,7 +236,7 @@ impl Blocks<'_> {
 /// # Errors
 /// If it does, with this `cause`; or if it cannot be listed.
 pub fn check_empty(job: &Job, folder: &Path, cause: &str) -> Result<()> {
-    if folder.is_file() || !storage::open(&job.context(), folder)?.files("")?.is_empty() {
+    if folder.is_file() || !crate::storage::open(&job.context(), folder)?.files("")?.is_empty() {
         return Err(Error::input(&display(folder), cause));
     }
     Ok(())

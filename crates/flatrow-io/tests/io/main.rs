@@ -2,9 +2,13 @@
 #![expect(clippy::unwrap_used, reason = "a panic is a failed test")]
 
 mod columnar;
+mod embedding;
 mod files;
 mod folder;
 mod json;
+mod layers;
+#[cfg(feature = "cloud")]
+mod own_store;
 mod parquet_sink;
 mod reshaping;
 mod scratch;
