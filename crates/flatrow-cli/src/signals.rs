@@ -1,6 +1,7 @@
 //! Lets Ctrl-C, `kill` and a closed terminal end a job cleanly.
 
 use std::sync::atomic::{AtomicU8, Ordering};
+use std::time::Duration;
 
 use flatrow_io::Monitor;
 
@@ -12,8 +13,17 @@ pub(crate) fn status() -> u8 {
     STATUS.load(Ordering::Relaxed)
 }
 
-/// Cancels the job at a signal. One that waits on a pipe cannot notice, so after a moment the
-/// process exits anyway, once the job's temporary files are gone.
+/// Cancels the job. One that waits on a pipe cannot notice, so after a moment the process exits
+/// anyway, once the job's temporary files are gone.
+fn interrupt(monitor: &Monitor) -> ! {
+    monitor.cancel();
+    std::thread::sleep(Duration::from_millis(1500));
+    flatrow_io::internal::remove_temporary_files();
+    crate::report::say("error", "interrupted");
+    std::process::exit(status().into())
+}
+
+/// Interrupts the job at a signal.
 #[cfg(unix)]
 pub(crate) fn watch(monitor: Monitor) {
     use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXFSZ};
@@ -25,11 +35,7 @@ pub(crate) fn watch(monitor: Monitor) {
         // At a file size limit the write fails too, and is reported like a full disk.
         let Some(signal) = signals.forever().find(|signal| *signal != SIGXFSZ) else { return };
         STATUS.store(128 + signal.to_le_bytes()[0], Ordering::Relaxed);
-        monitor.cancel();
-        std::thread::sleep(std::time::Duration::from_millis(1500));
-        flatrow_io::internal::remove_temporary_files();
-        crate::report::say("error", "interrupted");
-        std::process::exit(status().into());
+        interrupt(&monitor);
     });
 }
 
@@ -44,5 +50,18 @@ fn is_ignored(signal: libc::c_int) -> bool {
     }
 }
 
-#[cfg(not(unix))]
-pub(crate) fn watch(_monitor: Monitor) {}
+/// Interrupts the job at Ctrl-C or Ctrl-Break. On Windows a signal can only set a flag.
+#[cfg(windows)]
+pub(crate) fn watch(monitor: Monitor) {
+    use signal_hook::consts::{SIGBREAK, SIGINT};
+    let is_pressed = std::sync::Arc::new(std::sync::atomic::AtomicBool::new(false));
+    for signal in [SIGINT, SIGBREAK] {
+        drop(signal_hook::flag::register(signal, is_pressed.clone()));
+    }
+    std::thread::spawn(move || {
+        while !is_pressed.load(Ordering::Relaxed) {
+            std::thread::sleep(Duration::from_millis(50));
+        }
+        interrupt(&monitor);
+    });
+}
