@@ -211,7 +211,7 @@ impl Common {
         options.explode.clone_from(&shaping.explode);
         options.no_explode = shaping.no_explode;
         for (path, columns) in &shaping.spread {
-            // It was checked when it was parsed.
+            // The flag's value was checked when it was parsed.
             drop(options.add_spread(path.clone(), columns.as_deref()));
         }
         shaping.join.iter().cloned().for_each(|(path, text)| options.add_join(path, text));

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use flatrow_io::Monitor;
 
-/// As shells report a death by signal: 128 and its number.
+/// The exit status after a signal, as shells report it: 128 and the signal's number.
 static STATUS: AtomicU8 = AtomicU8::new(130);
 
 /// The exit status of a job that was cancelled.

@@ -84,5 +84,5 @@ pub mod internal {
 }
 
 #[cfg(doctest)]
-#[doc = include_str!("../../../docs/rust.md")]
+#[doc = include_str!("../manual.md")]
 struct Manual;

@@ -33,7 +33,7 @@ impl Display for Kind {
 
 #[derive(Clone)]
 pub(crate) enum Entry {
-    /// With the names of its columns, if they are given.
+    /// A view's query, and the names of its columns if they are given.
     View(Box<Query>, Vec<String>),
     DataSource(DataSource),
     FileFormat(Option<Compression>),

@@ -29,9 +29,9 @@ pub(crate) enum Rules {
     Rowset,
     /// Text that is too long is cut.
     OpenJson,
-    /// So is the fraction of a number that becomes an integer.
+    /// Text that is too long is cut, and so is the fraction of a number that becomes an integer.
     Cast,
-    /// And what does not convert is null.
+    /// As `Cast`, and what does not convert is null.
     TryCast,
 }
 

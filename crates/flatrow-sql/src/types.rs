@@ -17,7 +17,7 @@ pub(crate) struct SqlType {
     pub arrow: DataType,
     /// The most characters of a text.
     pub length: Option<usize>,
-    /// As messages show it.
+    /// The type's name, as messages show it.
     name: String,
 }
 

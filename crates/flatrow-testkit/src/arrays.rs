@@ -17,7 +17,7 @@ use crate::{Random, RngExt, pick};
 /// Which types a schema may have.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Types {
-    /// Those that Parquet stores and gives back.
+    /// The types that Parquet stores and gives back.
     Storable,
     /// Also unions, run-end arrays, list views and dictionaries of nested values.
     All,

@@ -29,7 +29,7 @@ pub(crate) struct Bound {
     /// For each column, one value for each element of its level, with the nulls of the structs
     /// above it.
     pub leaves: Vec<ArrayRef>,
-    /// For each level. The records are one list.
+    /// The extents of each level's lists. The records count as one list.
     pub extents: Vec<Extents>,
     pub counts: Counts,
 }

@@ -3,6 +3,23 @@
 //! Rows are counted bottom-up, once for each batch. With running totals for each level, any window
 //! of rows can then be described top-down without visiting the rows before it, which is how a
 //! cursor resumes inside a list.
+//!
+//! Take two records. The first has two orders, with three lines and none; the second has no order.
+//!
+//! ```text
+//! tier      extents        starts          row  record  order  line
+//! records   [0..2]         [0, 4, 5]       0    0       0      0
+//! orders    [0..2, 2..2]   [0, 3, 4]       1    0       0      1
+//! lines     [0..3, 3..3]   []              2    0       0      2
+//!                                          3    0       1      -
+//!                                          4    1       -      -
+//! ```
+//!
+//! A slot is a record, an order or a line. `extents` gives each parent slot its own slots, and
+//! `starts` the rows before each slot. A line is one row. Order 0 has its three lines, and order 1
+//! one row of nulls, so the orders' totals are 0, 3, 4; the records' follow from those. For a window
+//! that begins at row 2, the records' `starts` place it in record 0, and the orders' in order 0, two
+//! rows in.
 
 use std::ops::Range;
 

@@ -115,7 +115,7 @@ impl Tables {
 /// What is settled about linked tables before any data is seen.
 #[derive(Debug)]
 pub struct TablePlan {
-    /// Its levels are the tables.
+    /// The layout, whose levels are the tables.
     pub layout: Layout,
     /// The tables, parents first.
     pub tables: Vec<Table>,

@@ -42,7 +42,7 @@ pub(crate) enum Flag {
     Pivot(#[serde(with = "spelled")] Path, Option<String>),
     Spread(#[serde(with = "spelled")] Path, usize),
     SpreadLongest(#[serde(with = "spelled")] Path),
-    /// With numbers for names, so that each column has its own type.
+    /// A spread with numbers for names, so that each column has its own type.
     SpreadApart(#[serde(with = "spelled")] Path, usize),
     First(#[serde(with = "spelled")] Path),
     Json(#[serde(with = "spelled")] Path),
@@ -93,7 +93,7 @@ impl Flag {
         }
     }
 
-    /// Its name and its value, as the command takes them.
+    /// The flag's name and value, as the command takes them.
     fn spelled(&self) -> (&'static str, Option<String>) {
         let of = |name, path: &Path| (name, Some(path.to_string()));
         match self {

@@ -33,7 +33,7 @@ pub(crate) struct Context {
 /// What the user is told of the flags that `--auto` chose. Without it, nothing.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Chosen {
-    /// As arguments of the command.
+    /// The flags, as arguments of the command.
     pub flags: Vec<String>,
     pub notices: Vec<Notice>,
 }

@@ -111,7 +111,7 @@ pub(crate) enum Place {
         line: u64,
         column: u64,
     },
-    /// Counting from 1.
+    /// A record of an input without lines, counting from 1.
     Row {
         name: String,
         record: u64,

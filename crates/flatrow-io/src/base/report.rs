@@ -50,7 +50,7 @@ pub(crate) struct Tally {
     /// The bytes of the skipped records whose end was not found.
     pub unbounded_bytes: u64,
     pub rows: u64,
-    /// The same for each table.
+    /// The rows written to each table.
     pub table_rows: BTreeMap<usize, u64>,
     /// The keys that came twice in one object.
     pub repeated: Vec<String>,

@@ -95,9 +95,9 @@ pub struct WriteOptions {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
-    /// With statistics, page indexes and the Arrow schema.
+    /// Parquet, with statistics, page indexes and the Arrow schema.
     Parquet,
-    /// With a header. Null is nothing, and the empty string is `""`.
+    /// CSV with a header. Null is nothing, and the empty string is `""`.
     Csv,
     /// As CSV, with tabs.
     Tsv,

@@ -60,7 +60,7 @@ pub(crate) fn shorten(text: &str, width: usize) -> String {
     }
 }
 
-/// The same with its start cut off, as the end of a column's name says the most.
+/// A column's name in at most `width` places, with its start cut off, as its end says the most.
 pub(crate) fn shorten_start(text: &str, width: usize) -> String {
     let tail: Vec<_> = within(text.chars().rev(), width).chain(['…']).collect();
     if text.width() <= width { text.to_owned() } else { tail.into_iter().rev().collect() }

@@ -162,7 +162,7 @@ impl Gone {
         self.whence(receipt) == Some(Whence::Named)
     }
 
-    /// Of those `outputs` that are still there. `pruning` tells whether `--prune` was given.
+    /// The notices about those `outputs` that are still there. `pruning` is whether `--prune` was given.
     pub(super) fn notices(&self, outputs: &[Receipt], pruning: bool) -> Vec<Notice> {
         let remedy = if pruning {
             "--prune waits for a run in which no input fails"

@@ -116,7 +116,7 @@ pub(super) struct Receipt {
     /// The link that led to the input, in the same form as an identity.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub link: Option<String>,
-    /// Of a local input: what recognises its content, and when that is worth a look.
+    /// A local input's checksum, and the mark that tells when it is worth taking again.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fingerprint: Option<u32>,
     #[serde(default, skip_serializing_if = "Option::is_none")]

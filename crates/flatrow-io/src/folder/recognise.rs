@@ -37,7 +37,7 @@ pub(super) enum Claim {
     Owner,
     /// They are its own, but its content has changed though its size and time have not.
     Swapped,
-    /// They hold another input's rows.
+    /// The outputs hold another input's rows.
     Stranger,
 }
 

@@ -114,7 +114,7 @@ impl Stems {
             mirrored = whole;
         }
         Ok(match self.by_input.get(located.key()).filter(|_| !is_own(&mirrored)) {
-            // Its output lies outside its partition, and moves there.
+            // The input's output lies outside its partition, and moves there.
             Some(earlier)
                 if partitions(&mirrored).len() > partitions(earlier).len()
                     && receipts(&mirrored).is_empty() =>

@@ -45,7 +45,7 @@ pub(super) struct Target {
     pub types: SavedSchema,
     /// The names that columns have: path, whether it is an index, name.
     pub columns: Vec<(String, bool, String)>,
-    /// It may hold a secret.
+    /// The output folder. As a URL it may hold a secret.
     pub folder: PathBuf,
     pub generation: u64,
 }
@@ -78,7 +78,7 @@ pub(super) struct Task {
 /// An input, which another process finds again by its address.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Handle {
-    /// It may hold a secret.
+    /// The input's path or URL, which may hold a secret.
     address: Option<PathBuf>,
     name: String,
     stamp: Stamp,
@@ -128,7 +128,7 @@ pub struct Outcome {
     /// The position and output of each task that is covered.
     pub(super) tasks: Vec<(usize, String)>,
     pub(super) profiled: Profiled,
-    /// Of the JSON inputs.
+    /// The survey of the JSON inputs.
     pub(super) json: Survey,
     /// Each distinct survey of other inputs, and the positions that have it.
     pub(super) columnar: Vec<(Survey, Vec<usize>)>,

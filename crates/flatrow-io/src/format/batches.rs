@@ -56,7 +56,7 @@ enum State {
     Held(Vec<(RecordBatch, u64)>),
     /// The first batches, and the stream that has the others.
     Begun(Vec<(RecordBatch, u64)>, Reader),
-    /// As an IPC stream, in a temporary file.
+    /// All batches as an IPC stream, in a temporary file.
     Spooled(Arc<dyn Blob>),
     Consumed,
 }

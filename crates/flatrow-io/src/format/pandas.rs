@@ -66,7 +66,7 @@ impl RangeIndex {
         RecordBatch::try_new_with_options(schema, columns, &options)
     }
 
-    /// The same for each of some consecutive batches.
+    /// Some consecutive batches, each with the index as its last column.
     pub(crate) fn appending(self, mut batches: Batches, mut first: u64) -> Batches {
         Box::new(move || {
             let Some(batch) = batches()? else { return Ok(None) };

@@ -34,7 +34,7 @@ pub(crate) struct OutputFormat {
 
 /// What is settled about writing one table. Threads share it, and a folder job uses it for each file.
 pub(crate) trait Sink: Sync {
-    /// It is asked once, before the inputs are read.
+    /// How to feed the sink. It is asked once, before the inputs are read.
     fn hints(&self) -> Hints;
 
     /// What the user should know of how the format holds the table. It is asked at the end.

@@ -16,7 +16,7 @@ use crate::pipeline::summary::Summary;
 #[derive(Debug)]
 pub struct BatchReader {
     schema: SchemaRef,
-    /// Until the first batch is asked for.
+    /// The table, until the first batch is asked for.
     table: Option<FlatTable>,
     messages: Option<Receiver<Message>>,
     summary: Option<Summary>,

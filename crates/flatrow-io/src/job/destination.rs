@@ -74,7 +74,7 @@ impl fmt::Debug for Destination<'_> {
 
 /// A destination as the job's own threads see it.
 pub(super) struct Outlet {
-    /// For a writer it is `-`, as a writer is treated like a pipe.
+    /// The path or URL. For a writer it is `-`, as a writer is treated like a pipe.
     pub address: PathBuf,
     relayed: Option<Output>,
 }

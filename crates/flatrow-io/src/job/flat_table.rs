@@ -105,7 +105,7 @@ impl FlatTable {
         with_stack(|| Description::new(&self.typed, self.plan.clone()))
     }
 
-    /// The same with statistics, which take a pass over the inputs.
+    /// As [`describe`](Self::describe), with statistics, which take a pass over the inputs.
     ///
     /// # Errors
     /// If an input is bad or cannot be read.

@@ -1,4 +1,4 @@
-//! The verbs: each joins a source to sinks.
+//! [`Job`] and its verbs, each of which joins inputs to a delivery.
 
 mod batch_reader;
 mod describe;

@@ -120,7 +120,7 @@ pub enum Unit {
 /// Some rows of one file.
 #[derive(Debug)]
 pub enum Raw {
-    /// Of Parquet or Arrow.
+    /// Records of Parquet or Arrow.
     Batch(RecordBatch),
     /// Stretches of UTF-8. Records among them are valid JSON.
     Texts(Buffer, Vec<Range<usize>>),

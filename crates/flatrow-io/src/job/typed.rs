@@ -10,7 +10,7 @@ use crate::storage::input::Input;
 
 #[derive(Debug)]
 pub(super) struct Typed {
-    /// With the flags that `auto` chose.
+    /// The context, with the flags that `auto` chose.
     pub context: Context,
     pub inputs: Vec<Input>,
     pub source: Source,

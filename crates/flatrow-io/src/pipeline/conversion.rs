@@ -92,7 +92,7 @@ impl<'a> Conversion<'a> {
         delivery.commit(&context.monitor).map(|()| summary)
     }
 
-    /// The same for batches that `take` gets, each with the number of its table.
+    /// As [`deliver`](Self::deliver), to `take`: it gets each batch with the number of its table.
     pub(crate) fn deliver_to_caller(
         &self,
         inputs: &[Input],

@@ -10,7 +10,7 @@ use crate::storage::output::Output;
 /// Where a conversion's results go. Dropping it leaves no file behind.
 pub(crate) struct Delivery<'a> {
     writer: Box<dyn Writer + 'a>,
-    /// For the skipped records, if they are kept.
+    /// The file for the skipped records, if they are kept.
     pub rejects: Option<Output>,
 }
 
@@ -56,7 +56,7 @@ impl<'a> Delivery<'a> {
         self.commit_after(monitor, || Ok(()))
     }
 
-    /// The same, with a last step that runs when the tables are complete but still invisible.
+    /// Commits, after a last step that runs when the tables are complete but still invisible.
     pub(crate) fn commit_after(
         mut self,
         monitor: &Monitor,

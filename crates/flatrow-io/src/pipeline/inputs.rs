@@ -58,8 +58,8 @@ impl Inputs {
         Self::new(Data::Bytes(Bytes::from_owner(bytes)))
     }
 
-    /// The same from a stream. It is copied to a temporary file now, as types and rows each take a
-    /// pass.
+    /// The content of one file, from a stream. It is copied to a temporary file now, as types and
+    /// rows each take a pass.
     ///
     /// # Errors
     /// Those of the stream, and of the temporary file.
@@ -105,7 +105,7 @@ impl Inputs {
         }
     }
 
-    /// The same for a job that remembers each input by its bytes, which batches must first be given.
+    /// As [`find`](Self::find), with batches saved as a file: a folder job knows inputs by their bytes.
     pub(crate) fn find_as_files(self, context: &Context) -> Result<Vec<Input>> {
         context.check()?;
         let name = self.name.as_deref().unwrap_or(UNNAMED);

@@ -35,7 +35,7 @@ use crate::table::list;
 const SAMPLE: u64 = 2 << 20;
 
 impl Source {
-    /// With types from every record, or from `--schema`.
+    /// The source with types from every record, or from `--schema`.
     pub(crate) fn infer(context: &Context, inputs: &[Input], layout: Folders) -> Result<Self> {
         let source = if let Some(path) = &context.read.schema {
             Self::saved(context, path, total_size(inputs))?

@@ -32,7 +32,7 @@ pub(crate) struct Pass<'a> {
     context: &'a Context,
     inputs: &'a [Input],
     pub request: Request<'a>,
-    /// It sees what each input declares, before any of its records.
+    /// Sees what each input declares, before any of its records.
     pub check: &'a (dyn Fn(&Input, &Declared) -> Result<()> + Sync),
 }
 

@@ -14,9 +14,9 @@ use crate::storage::input::Input;
 /// Whether `key=value` folders become columns.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Folders {
-    /// They do: the folders are gone from the output.
+    /// Each key becomes a column, as the folders are gone from the output.
     AsColumns,
-    /// They do not: the output has the same folders.
+    /// No key becomes a column, as the output has the same folders.
     Mirrored,
 }
 

@@ -46,7 +46,7 @@ pub(crate) struct Scan<'a> {
     source: &'a Source,
     inputs: &'a [Input],
     selected: Fields,
-    /// The same in the inputs' own types, before any text is parsed.
+    /// The selected fields in the inputs' own types, before any text is parsed.
     wanted: Fields,
     /// The leaves among those that a columnar input has as text, and the engine as dates.
     dated: Vec<Route>,
@@ -58,7 +58,7 @@ pub(crate) struct Scan<'a> {
     pub writes_metadata: bool,
     /// The layout that records must fit, if those that do not are to be skipped.
     pub screen: Option<&'a Layout>,
-    /// Of the inputs that have been opened.
+    /// The caveats of the inputs that have been opened.
     pub caveats: Mutex<Caveats>,
 }
 

@@ -1,4 +1,4 @@
-//! Gives all inputs one schema, and reads them as nested batches.
+//! The one schema of all inputs, and what was decided on the way to it.
 
 use std::sync::Arc;
 
@@ -64,7 +64,7 @@ impl Source {
         options
     }
 
-    /// The same for a table that is written out, whose sink has its own way with repeats.
+    /// The options for a table that is written out, whose sink has its own way with repeats.
     pub(crate) fn writing_options(&self, context: &Context) -> flatrow::Options {
         let mut options = self.options(context);
         options.repeats = flatrow::Repeats::Plain;

@@ -12,7 +12,7 @@ use crate::base::context::Context;
 pub(crate) enum Reading {
     Map,
     Struct,
-    /// As JSON text, so nothing below needs a type.
+    /// The values are read as JSON text, so nothing below needs a type.
     Raw,
     /// Fractions as their text, because a cast follows that needs every digit.
     Digits,
@@ -29,7 +29,7 @@ pub(crate) struct ListRule {
 
 #[derive(Debug, Clone)]
 pub(crate) enum Shaping {
-    /// With the field that holds the key, if one was named.
+    /// A pivot, with the field that holds the key if one was named.
     Pivot(Option<String>),
     Names(Vec<String>),
 }
@@ -150,12 +150,12 @@ impl Hint {
         matches!(self.list, Some(ListRule { shaping: Shaping::Pivot(_), .. }))
     }
 
-    /// The same for each of several values that together are at this path.
+    /// The hint for each of several values that together are at this path.
     pub(crate) fn of_elements(&self) -> Self {
         Self { reading: self.reading.filter(|reading| *reading != Reading::Raw), ..self.clone() }
     }
 
-    /// The same for values that the rewriter did not reach.
+    /// The hint for values that the rewriter did not reach.
     pub(crate) fn without_list_rules(&self) -> Self {
         let below =
             self.below.iter().map(|(key, hint)| (key.clone(), Arc::new(hint.without_list_rules())));

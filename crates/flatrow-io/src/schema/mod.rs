@@ -25,11 +25,11 @@ use crate::storage::input::Input;
 /// The types of a set of inputs.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Types {
-    /// Of all inputs, merged.
+    /// The fields of all inputs, merged.
     pub fields: Fields,
-    /// Of those that are JSON.
+    /// The fields of the inputs that are JSON, if any is.
     pub json: Option<Fields>,
-    /// Of the JSON inside text leaves.
+    /// What the JSON inside each parsed text leaf holds.
     pub parsed: Vec<(Path, FieldRef)>,
     /// The keys and lengths that the engine needs.
     pub measures: Measures,
@@ -38,11 +38,11 @@ pub(crate) struct Types {
 /// Where the types came from, which decides what it means if a record does not fit them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Trust {
-    /// From every record, so the input has changed.
+    /// The types are from every record, so a misfit means that the input has changed.
     Inferred,
-    /// From the first records, so the job must start again.
+    /// The types are from the first records, so after a misfit the job must start again.
     Guessed,
-    /// From the user, so the record is bad.
+    /// The types are from the user, so a misfit is a bad record.
     Saved,
 }
 

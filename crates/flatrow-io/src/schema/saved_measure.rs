@@ -33,7 +33,7 @@ impl SavedMeasure {
         Self { longest: measure.longest, keys: measure.keys.iter().map(key).collect() }
     }
 
-    /// Without where each key came, which depends on the threads.
+    /// The measure without where each key came, which depends on the threads.
     pub(crate) fn without_places(mut self) -> Self {
         self.keys.iter_mut().for_each(|key| key.seen = (0, 0));
         self

@@ -1,4 +1,4 @@
-//! Finds the inputs, and gives access to their bytes.
+//! One input, and the access to its bytes.
 
 use std::any::Any;
 use std::fmt::Debug;

@@ -36,7 +36,7 @@ struct Buffered {
     /// The size and checksum of all that was written, if they are wanted.
     checksum: Option<(u64, crc32fast::Hasher)>,
     medium: Box<dyn Medium>,
-    /// Empty until it is committed.
+    /// The version of the committed file. Empty until then.
     version: String,
 }
 

@@ -74,7 +74,7 @@ impl<'a> Unpacked<'a> {
         }
     }
 
-    /// For a format that is read from start to end. Reading reports progress.
+    /// The bytes, for a format that is read from start to end. Reading reports progress.
     pub(crate) fn into_stream(self) -> Stream {
         match self.body {
             Body::Stored(blob) => {
@@ -85,7 +85,7 @@ impl<'a> Unpacked<'a> {
         }
     }
 
-    /// For a text format: the stream as UTF-8, without a byte-order mark.
+    /// The bytes as UTF-8 without a byte-order mark, for a text format.
     pub(crate) fn into_text(mut self) -> Result<Stream> {
         let (input, told, head) =
             (self.input, self.context.read.text_encoding()?, std::mem::take(&mut self.head));

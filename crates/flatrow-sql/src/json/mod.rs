@@ -40,7 +40,7 @@ pub(crate) enum Takes {
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) struct OpenJson {
     pub path: JsonPath,
-    /// Without them, the columns are `key`, `value` and `type`.
+    /// The columns of a `WITH` clause. Without one, they are `key`, `value` and `type`.
     pub columns: Option<Vec<Column>>,
 }
 
@@ -120,7 +120,7 @@ impl Values {
             .map(Self::Texts)
     }
 
-    /// The same, with no value in the rows that are not `kept`.
+    /// The values, with none in the rows that are not `kept`.
     pub(crate) fn masked(&self, kept: Option<&NullBuffer>) -> Result<Self> {
         let mut values = self.clone();
         match &mut values {

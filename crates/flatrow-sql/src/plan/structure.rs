@@ -14,7 +14,7 @@ use super::rewrite::{file_column, rowsets_in};
 use crate::error::{Error, unsupported};
 use crate::files::FilePart;
 
-/// With the file functions that are used on each rowset.
+/// Rewrites a query's structure, given the file functions that are used on each rowset.
 pub(super) struct Structure<'a>(pub &'a BTreeMap<usize, Vec<FilePart>>);
 
 fn limit(query: &mut ast::Query, rows: Expr) {

@@ -54,7 +54,7 @@ pub struct Level {
 /// One output column.
 #[derive(Debug)]
 pub struct Column {
-    /// Its name, type and metadata.
+    /// The column's name, type and metadata.
     pub field: Field,
     /// Where its values are.
     pub path: Path,

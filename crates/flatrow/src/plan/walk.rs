@@ -20,7 +20,7 @@ struct Place {
     nullable: bool,
     /// The column name so far; it may start again below a list.
     name: Option<String>,
-    /// The same, never started again.
+    /// The name as it would be if it never started again below a list.
     prefix: Option<String>,
     /// Whether `name` is exactly what `rename` gave.
     renamed: bool,

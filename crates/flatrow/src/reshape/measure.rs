@@ -49,14 +49,14 @@ pub struct Measures(#[doc(hidden)] pub Vec<(Path, Measure)>);
 pub struct Measure {
     /// The length of the longest.
     pub longest: usize,
-    /// In order of first appearance.
+    /// The keys, in order of first appearance.
     pub keys: Vec<Key>,
 }
 
 /// A key of a pivot.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Key {
-    /// Its text.
+    /// The key's text.
     pub name: String,
     /// Whether some list has it twice.
     pub repeats: bool,

@@ -50,7 +50,7 @@ enum Kind {
 enum Change {
     First,
     Join(String),
-    /// With the name of each position.
+    /// Numbered or named columns, with the name of each position.
     Spread {
         names: Vec<String>,
         is_counted: bool,

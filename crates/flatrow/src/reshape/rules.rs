@@ -26,7 +26,7 @@ enum Rule {
 /// The state of applying the rules.
 pub(crate) struct Reshaper {
     pub fields: Fields,
-    /// Without the rules that are applied. In the end its paths have no brackets.
+    /// The options that are still to be applied. In the end their paths have no brackets.
     pub options: Options,
     pub reshaping: Reshaping,
     /// The flag and the path of each rule that is applied.

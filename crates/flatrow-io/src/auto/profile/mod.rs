@@ -76,7 +76,7 @@ pub(crate) struct Lists {
     /// Whether they are Arrow's maps, with `key` and `value`.
     pub is_map: bool,
     pub elements: Profile,
-    /// Of lists that lie in lists, and so may be rows: what each position held, and the first row.
+    /// What each position held, and the first row, if the lists lie in lists and so may be rows.
     pub positions: Vec<Position>,
     pub first: Option<FirstRow>,
 }

@@ -100,7 +100,7 @@ impl Profiled {
         mut chunk: JsonChunk,
     ) -> Result<()> {
         let attempt = |chunk: &JsonChunk| text::profile(chunk, number);
-        // The sieve needs whole records, which only a cut between top-level values promises.
+        // Bad records are found only among whole ones, which a cut between top-level values promises.
         let (root, edges, paths) = if chunk.start.is_empty() && chunk.end.is_empty() {
             passes::checked(context, input, &mut chunk, |_, _| Ok(()), attempt)?
         } else {

@@ -17,7 +17,7 @@ pub(super) struct Collection {
     /// How many objects have some of it, and how many rows it has in all.
     pub holders: u64,
     pub rows: u64,
-    /// Its values, and how many of the object's values that stands for.
+    /// The collection's values, and how many of the object's values that stands for.
     weight: u64,
     counted: u64,
 }

@@ -124,7 +124,7 @@ pub(super) fn splitter(
 }
 
 pub(crate) enum Texts<'a> {
-    /// From a line start on.
+    /// A file of one record a line, from a line start on.
     Lines(BlobReader),
     Split(Splitter<'a>, Option<Arc<Surroundings>>),
 }

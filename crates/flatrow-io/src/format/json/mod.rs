@@ -1,11 +1,11 @@
-//! Reads JSON straight into Arrow columns.
+//! JSON: read straight into Arrow columns, and written one object a line.
 //!
 //! [`split`] cuts a text into chunks that end between records, so that threads can parse them
-//! independently. [`records`] finds the records in a chunk. One pass ([`infer`]) learns the
-//! [`shape`] of the data, [`resolve`] turns that into Arrow fields, and another pass ([`decode`])
-//! fills columns of those fields. A chunk that fails either pass goes through the [`take_out_bad_records`], which
-//! names or removes its bad records. Options that change a record's shape [`rewrite`] its text
-//! before either pass sees it, with what the [`surroundings`] hold for it.
+//! independently. [`records`] finds the records in a chunk. One pass, [`observe`], learns the shape
+//! of the data; once that is resolved into Arrow fields, another, [`decode`], fills their columns.
+//! If either fails on a chunk, [`bad_records`] names or removes the records at fault. Options that
+//! change a record's shape [`rewrite`] its text before either pass sees it, with what the
+//! [`surroundings`] hold for it.
 
 pub(crate) mod bad_records;
 pub(crate) mod chunks;

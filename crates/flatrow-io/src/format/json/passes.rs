@@ -1,4 +1,4 @@
-//! Runs a JSON chunk through a pass, with the sieve as the way out when the fast path fails.
+//! Runs a JSON chunk through a pass, and looks for bad records if the fast path fails.
 
 use std::ops::Range;
 use std::sync::Arc;

@@ -7,7 +7,7 @@ use crate::base::report::Wrapper;
 use crate::base::tokenizer::Parser;
 use crate::base::tokenizer::fault::{FaultKind, Parsed};
 
-/// Stands in for a record that the sieve took out. It is not valid UTF-8, so no input can hold it
+/// Stands in for a bad record that was taken out. It is not valid UTF-8, so no input can hold it
 /// by the time that it is honoured.
 pub(crate) const REMOVED: u8 = 0xFF;
 pub(crate) const BYTE_ORDER_MARK: &[u8] = "\u{FEFF}".as_bytes();
@@ -42,7 +42,7 @@ pub(crate) struct Around<'a> {
     pub meta: &'a [u8],
 }
 
-/// As a [`Frame`](super::cuts::Frame).
+/// An open bracket, as in a [`Frame`](super::cuts::Frame).
 #[derive(Debug, Clone, Copy)]
 struct Open {
     is_object: bool,

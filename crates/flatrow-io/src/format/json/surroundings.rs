@@ -25,9 +25,9 @@ pub(crate) struct Surroundings {
     way: Vec<String>,
     meta: Pick,
     header: Option<Path>,
-    /// For each object on the way, the keys of its members that are wanted.
+    /// For each object on the way to the records, the keys of its members that are wanted.
     wanted: Vec<Vec<String>>,
-    /// Of the objects that span a cut, by their offset.
+    /// The wanted members of the objects that span a cut, by each object's offset.
     spanning: HashMap<u64, Members>,
     /// Under `--header-row`, the first record and its offset.
     pub first_row: Option<(u64, Arc<Header>)>,
@@ -161,7 +161,7 @@ fn look_through(
 }
 
 /// Goes on until all brackets are closed, of which so many are `open` already. It checks nothing,
-/// as the sieve may have blanked some records.
+/// as some bad records may have been blanked.
 fn pass_brackets(parser: &mut Parser<'_>, mut open: usize) {
     while let Some(&byte) = parser.rest().first() {
         match byte {
@@ -180,7 +180,7 @@ fn pass_brackets(parser: &mut Parser<'_>, mut open: usize) {
 #[derive(Debug)]
 pub(crate) struct Wrappers<'a> {
     pub surroundings: &'a Surroundings,
-    /// For each object on the way.
+    /// The wanted members of each object on the way to the records.
     members: Vec<Members>,
     is_stale: bool,
     header: Option<Arc<Header>>,

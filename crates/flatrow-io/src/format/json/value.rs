@@ -36,7 +36,7 @@ impl<'a> JsonValue<'a> {
         Self(text)
     }
 
-    /// As spelled.
+    /// The value's text, as it is spelled.
     #[must_use]
     pub fn bytes(self) -> &'a [u8] {
         self.0

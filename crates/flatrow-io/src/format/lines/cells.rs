@@ -130,7 +130,7 @@ impl<'a> CellWriter<'a> {
         (elements, text, ends): Work<'_>,
         easy: impl Fn(usize, &mut Vec<u8>) -> bool,
     ) -> bool {
-        // As a local, its length stays in a register.
+        // As a local variable, the buffer keeps its length in a register.
         let (mut out, mut formulas, mut scratch) = (std::mem::take(text), false, Vec::new());
         let (prefix, nulls) = (self.prefix(), self.nulls);
         for (&element, end) in elements.iter().zip(ends) {

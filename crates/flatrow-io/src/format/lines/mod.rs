@@ -82,7 +82,7 @@ impl Encoder for LineEncoder<'_> {
         let end: &[u8] = if segments.is_empty() { b"{}\n" } else { b"}\n" };
         let mut left = rows.count();
         while left > 0 {
-            // As a local, its length stays in a register.
+            // As a local variable, the buffer keeps its length in a register.
             let mut out = std::mem::take(&mut self.out);
             segments.iter_mut().for_each(Segment::forget);
             while left > 0 && out.len() < PART_BYTES {

@@ -13,22 +13,29 @@ use crate::format::origin::Origin;
 use crate::scan::source::Source;
 use crate::storage::input::{Input, total_size};
 
-/// Of one field.
+/// The statistics of one field.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Stats {
     /// The records or elements that could have had a value here, and those that had one.
     slots: u64,
     filled: u64,
-    /// For a list: the least and the greatest length, and the sum.
-    lengths: Option<(usize, usize, u64)>,
+    /// `None` unless the field is a list.
+    lengths: Option<Lengths>,
     /// The first value that is not empty, as JSON.
     example: Option<String>,
-    /// Of a struct's fields, or of a list's elements.
+    /// The statistics of a struct's fields, or of a list's elements.
     pub below: Vec<Stats>,
 }
 
+#[derive(Debug, Clone, Copy)]
+struct Lengths {
+    least: usize,
+    greatest: usize,
+    sum: u64,
+}
+
 impl Stats {
-    /// Of the records, as the layout sees them.
+    /// The statistics of the records, as the layout sees them.
     pub(crate) fn of(
         context: &Context,
         source: &Source,
@@ -78,7 +85,8 @@ impl Stats {
             let (values, extents) = open(array, shown.as_ref());
             let inner = covered(&extents, values.len());
             for extent in rows.map(|row| extents[row].clone()) {
-                self.add_lengths((extent.len(), extent.len(), extent.len() as u64));
+                let len = extent.len();
+                self.add_lengths(Lengths { least: len, greatest: len, sum: len as u64 });
             }
             self.below.resize_with(1, Self::default);
             return self.below[0].add(
@@ -104,9 +112,13 @@ impl Stats {
         Ok(())
     }
 
-    fn add_lengths(&mut self, (least, greatest, sum): (usize, usize, u64)) {
-        let own = self.lengths.get_or_insert((least, greatest, 0));
-        *own = (own.0.min(least), own.1.max(greatest), own.2 + sum);
+    fn add_lengths(&mut self, more: Lengths) {
+        let own = self.lengths.get_or_insert(Lengths { sum: 0, ..more });
+        *own = Lengths {
+            least: own.least.min(more.least),
+            greatest: own.greatest.max(more.greatest),
+            sum: own.sum + more.sum,
+        };
     }
 
     fn merge(&mut self, later: Self) {
@@ -129,7 +141,7 @@ impl Stats {
 
     /// The lengths of its lists, outermost first, and an example.
     pub(in crate::job) fn details(&self) -> String {
-        let Some((least, greatest, sum)) = self.lengths else {
+        let Some(Lengths { least, greatest, sum }) = self.lengths else {
             return self.example.clone().unwrap_or_default();
         };
         let tenths = (sum * 20 + self.filled) / (self.filled * 2);

@@ -24,7 +24,7 @@ pub(crate) struct Findings {
     pub objects: Vec<Path>,
     /// Whether more records could change a type even though each of them fits it.
     pub unsettled: bool,
-    /// About the inputs that are not JSON.
+    /// The caveats of the inputs that are not JSON.
     pub caveats: Caveats,
     /// Why the options cannot be followed on this data.
     refusal: Option<String>,

@@ -47,7 +47,7 @@ pub(super) struct Object {
 }
 
 impl Object {
-    /// With a `shelf`, it can be fetched ahead of need if it is small.
+    /// With a `shelf`, the object can be fetched ahead of need if it is small.
     pub(super) fn new(
         client: Arc<dyn ObjectStore>,
         key: Key,
@@ -231,7 +231,7 @@ impl Lane {
 
 struct Download {
     source: Arc<ListedObject>,
-    /// In order.
+    /// The ranges that are expected, in order.
     lanes: Vec<Lane>,
 }
 

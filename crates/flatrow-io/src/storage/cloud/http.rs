@@ -67,7 +67,7 @@ pub(super) fn input(context: &Context, url: &Url) -> Result<Input> {
 /// How one attempt at a download ended.
 enum Attempt {
     Whole(Spool),
-    /// For a cause that may pass.
+    /// The request failed for a cause that may pass.
     Failed(io::Error),
 }
 

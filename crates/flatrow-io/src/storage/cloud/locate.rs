@@ -47,7 +47,7 @@ pub(super) struct Url {
     pub key: String,
     /// A SAS token.
     pub query: Option<String>,
-    /// As given.
+    /// The URL as it was given.
     pub text: String,
 }
 

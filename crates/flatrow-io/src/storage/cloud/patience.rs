@@ -22,7 +22,7 @@ const STALLS: [Duration; 3] =
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(6);
 
-/// The same policy, for the requests that `object_store` repeats.
+/// Our policy on repeats, for the requests that `object_store` repeats itself.
 pub(super) fn retries() -> RetryConfig {
     let backoff =
         BackoffConfig { init_backoff: FIRST_PAUSE, max_backoff: LONGEST_PAUSE, base: 3.0 };

@@ -49,7 +49,7 @@ enum State {
         offset: u64,
         len: usize,
     },
-    /// For one use, as the shelf had no room.
+    /// The bytes, kept for one use as the shelf had no room.
     Held(Bytes),
 }
 

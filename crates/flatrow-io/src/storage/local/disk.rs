@@ -168,7 +168,7 @@ fn staged(path: &Path, staging: Option<&Path>) -> Result<Output> {
     Ok(Output::new(name, file))
 }
 
-/// For a path without links.
+/// The disk's path must have no links in it.
 impl Ancestors for Disk {
     fn names(&self) -> Vec<String> {
         self.path.iter().map(|name| name.to_string_lossy().into_owned()).collect()

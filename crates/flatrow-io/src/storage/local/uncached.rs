@@ -59,7 +59,7 @@ pub(super) struct Uncached {
     made: usize,
     full: Sender<Block>,
     empty: Receiver<Block>,
-    /// It gives the file, open in the ordinary way.
+    /// The writing thread. At its end it gives the file, open in the ordinary way.
     thread: Option<JoinHandle<io::Result<File>>>,
 }
 

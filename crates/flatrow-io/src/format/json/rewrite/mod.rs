@@ -36,7 +36,7 @@ impl Rewriter {
         Self { is_record: true, ..Self::of_values(context, Some(hint)) }
     }
 
-    /// For the values at the path of `hint`.
+    /// A rewriter for the values at the path of `hint`.
     pub(crate) fn of_values(context: &Context, hint: Option<&Arc<Hint>>) -> Self {
         let hint = hint.filter(|hint| hint.has_list_rules()).cloned();
         Self { unwrap: context.read.unwrap, hint, ..Self::default() }
@@ -63,8 +63,8 @@ impl Rewriter {
         })
     }
 
-    /// The same for the fields of a wrapper. Their lists are left to the engine, since a path that
-    /// the records have too is not about them.
+    /// Lets a pass read the fields of a wrapper, as rewritten. Their lists are left to the engine,
+    /// since a path that the records have too is not about them.
     pub(crate) fn read_meta(
         &mut self,
         parser: &mut Parser<'_>,

@@ -18,7 +18,7 @@ pub(crate) enum Payload {
     Text,
     /// An exact number, perhaps in a string.
     Number,
-    /// The same, but a float even if it is whole.
+    /// A number that is a float even if it is whole, perhaps in a string.
     Float,
     Bool,
     Null,
@@ -32,7 +32,7 @@ pub(crate) enum Payload {
     Numbers,
     /// A list of wrapped values, itself under this key if there is one.
     List(Option<&'static str>),
-    /// The same for an object.
+    /// An object of wrapped values, itself under this key if there is one.
     Object(Option<&'static str>),
     /// Under `values`, a list of `key` and `value`.
     Pairs,

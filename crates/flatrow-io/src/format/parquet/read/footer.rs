@@ -52,7 +52,7 @@ pub(crate) struct Footer {
     pub metadata: Arc<ParquetMetaData>,
     /// The types that the file's columns have, for users.
     pub fields: Fields,
-    /// The same by the schema alone, without what other programs' entries and the pages add.
+    /// The fields by the schema alone, without what other programs' entries and the pages add.
     pub declared: Fields,
     /// The types that its columns are decoded to.
     pub stored: Fields,
@@ -222,7 +222,7 @@ fn change_leaves(fields: &Fields, mut change: impl FnMut(usize, &Field) -> Field
     fields.iter().map(|field| map_leaves(field, &mut change)).collect()
 }
 
-/// The same, for the leaves' types alone.
+/// The fields with the type of each leaf changed, given the leaf's number.
 pub(crate) fn retype(
     fields: &Fields,
     mut change: impl FnMut(usize, &DataType) -> DataType,

@@ -34,7 +34,7 @@ use crate::storage::input::Blob;
 
 /// A batch holds about this many values of its longest leaf, so that it stays in the cache.
 const BATCH_VALUES: u64 = 32 * 1024;
-/// And about this many bytes at most.
+/// A batch holds about this many bytes at most.
 const BATCH_BYTES: u64 = 4 << 20;
 
 pub(crate) struct ParquetFile {

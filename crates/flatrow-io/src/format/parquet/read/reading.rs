@@ -1,4 +1,4 @@
-//! Reads one row group: with the direct reader as far as that goes, and then with the stock one.
+//! Reads one row group: with our page decoder as far as that goes, and then with the stock reader.
 
 use std::sync::Arc;
 
@@ -19,7 +19,7 @@ pub(super) struct RowGroupReader {
     read: usize,
     direct: Option<direct::PageDecoder>,
     stock: Option<ParquetRecordBatchReader>,
-    /// Downloads that the direct reader started, and did not use.
+    /// Downloads that the page decoder started, and did not use.
     unread: Option<FileBytes>,
 }
 
@@ -38,7 +38,7 @@ impl RowGroupReader {
         Self { file: file.clone(), group, size, read: 0, direct, stock: None, unread }
     }
 
-    /// If the direct reader gives up, the stock one starts over and passes what was read.
+    /// If the page decoder gives up, the stock reader starts over and passes what was read.
     fn batch(&mut self) -> Result<Option<RecordBatch>> {
         if let Some(direct) = &mut self.direct
             && let Ok(Some(batch)) = catch(|| direct.next())

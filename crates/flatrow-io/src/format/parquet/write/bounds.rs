@@ -13,7 +13,7 @@ pub(super) enum Value {
     Signed(i64),
     Unsigned(u64),
     Float(f64),
-    /// And whether it is a real value rather than a shortened bound.
+    /// Text or binary, and whether it is a real value rather than a shortened bound.
     Bytes(Vec<u8>, bool),
 }
 
@@ -120,7 +120,7 @@ impl Value {
         )
     }
 
-    /// As Parquet stores it in statistics and page indexes.
+    /// The value as Parquet stores it in statistics and page indexes.
     pub(super) fn plain(&self, physical: Type) -> Vec<u8> {
         let width = match physical {
             Type::BOOLEAN => 1,

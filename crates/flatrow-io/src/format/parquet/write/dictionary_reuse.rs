@@ -56,7 +56,7 @@ impl DictionaryReuse {
         }
     }
 
-    /// Those of `count` keys that were not used before, once each.
+    /// The keys, among `count`, that were not used before, once each.
     fn claim<'a>(&mut self, keys: impl Iterator<Item = &'a [i32]>, count: usize) -> Vec<i32> {
         let (mut new, mut count) = (vec![0; count.min(self.ids.len() - self.used) + 1], 0);
         let (room, known) = (&mut new[..], &mut self.ids[..]);

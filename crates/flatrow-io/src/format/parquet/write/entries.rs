@@ -1,4 +1,18 @@
 //! The distinct values of a column chunk, numbered in the order that they came.
+//!
+//! Interning `b, a, b, c` into an empty dictionary gives the numbers `0, 1, 0, 2`. [`Words`] then
+//! holds `[b, a, c]`. [`Texts`] holds them as the dictionary page will, each after its length of four
+//! bytes, with where each starts:
+//!
+//! ```text
+//! encoded   1 0 0 0 b   1 0 0 0 a   1 0 0 0 c
+//! starts    0           5           10
+//! ```
+//!
+//! Values are looked up a block at a time, so that the waits for memory overlap. First all are
+//! hashed, which starts to fetch their buckets. Then each takes the likely number in its bucket, by
+//! some bits of its hash alone, and is compared with that entry. Only after a miss, as for the first
+//! `b`, the `a` and the `c`, is the table searched in full, and the value added if it is new.
 
 use std::hash::{BuildHasher, Hasher};
 
@@ -16,7 +30,7 @@ pub(super) trait Word: Copy {
 #[derive(Default)]
 pub(super) struct Words<T> {
     pub values: Vec<T>,
-    slots: HashTable,
+    table: HashTable,
     hasher: RandomState,
 }
 
@@ -24,7 +38,7 @@ impl<T: Word> Words<T> {
     /// Makes room to look up and add this many values.
     pub(super) fn prepare(&mut self, more: usize) {
         let hash = |id: usize| self.hasher.hash_one(self.values[id].bits());
-        self.slots.prepare(self.values.len(), more, hash);
+        self.table.prepare(self.values.len(), more, hash);
         self.values.reserve(more);
     }
 
@@ -34,7 +48,7 @@ impl<T: Word> Words<T> {
         ids.resize(start + picked.len(), 0);
         for (block, ids) in picked.chunks(BLOCK).zip(ids[start..].chunks_mut(BLOCK)) {
             self.prepare(block.len());
-            let (mut values, mut probe) = (std::mem::take(&mut self.values), self.slots.probe());
+            let (mut values, mut probe) = (std::mem::take(&mut self.values), self.table.probe());
             for (place, value) in places.iter_mut().zip(block) {
                 *place = probe.place(self.hasher.hash_one(value.bits()));
             }
@@ -48,7 +62,7 @@ impl<T: Word> Words<T> {
                     }
                 }
             }
-            (self.slots.known, self.values) = (values.len(), values);
+            (self.table.known, self.values) = (values.len(), values);
         }
     }
 }
@@ -84,7 +98,7 @@ pub(super) struct Texts {
     pub encoded: Vec<u8>,
     /// Where each entry's length stands.
     pub starts: Vec<u32>,
-    slots: HashTable,
+    table: HashTable,
     hasher: RandomState,
 }
 
@@ -100,7 +114,7 @@ impl Texts {
 
     /// Makes room to look up this many values.
     pub(super) fn prepare(&mut self, more: usize) {
-        self.slots.prepare(self.starts.len(), more, |id| {
+        self.table.prepare(self.starts.len(), more, |id| {
             let text = entry(&self.encoded, self.starts[id]);
             hash(text, &text.head(), &self.hasher)
         });
@@ -134,7 +148,7 @@ impl Texts {
         for (positions, ids) in positions.chunks(BLOCK).zip(ids[start..].chunks_mut(BLOCK)) {
             let before = self.starts.len();
             self.prepare(ids.len());
-            let (mut probe, hasher) = (self.slots.probe(), self.hasher.clone());
+            let (mut probe, hasher) = (self.table.probe(), self.hasher.clone());
             for ((value, place), &position) in values.iter_mut().zip(&mut places).zip(positions) {
                 let text = text(position);
                 let head = text.head();
@@ -178,7 +192,7 @@ impl Texts {
             }
             encoded.truncate(end);
             mostly_new = starts.len() - before > BLOCK / 2;
-            self.slots.known = starts.len();
+            self.table.known = starts.len();
         }
     }
 }

@@ -86,15 +86,15 @@ enum ColumnPlan {
         /// Whether the values arrive in another type than the field's.
         converts: bool,
     },
-    /// As the parquet crate takes it, and with its number of leaves.
+    /// By the parquet crate's writer: the field as that takes it, and its number of leaves.
     Stock(FieldRef, usize),
 }
 
 /// One encoded row group.
 struct RowGroup {
-    /// In column order.
+    /// The column chunks, in the order of the columns.
     chunks: Vec<ColumnChunk>,
-    /// With their column's position.
+    /// The categories that a column was seen to hold, after that column's position.
     categories: Vec<(usize, Categories)>,
 }
 
@@ -191,7 +191,7 @@ impl Sink for ParquetSink {
 }
 
 enum OpenColumn<'a> {
-    /// With the field to convert the values to, if they need that.
+    /// Our own encoder, and the field to convert the values to if they need that.
     Own(Box<ColumnEncoder>, Option<&'a Field>),
     Stock(&'a Field, Vec<ArrowColumnWriter>, Categories),
 }
@@ -199,7 +199,7 @@ enum OpenColumn<'a> {
 struct ParquetEncoder<'a> {
     sink: &'a ParquetSink,
     codec: Codec,
-    /// Those of the open row group.
+    /// The columns of the open row group.
     columns: Vec<OpenColumn<'a>>,
     rows: usize,
 }
@@ -293,7 +293,7 @@ struct ParquetWriter {
     name: String,
     file: SerializedFileWriter<Footed>,
     fields: Fields,
-    /// For each column.
+    /// The categories that each column has held so far.
     categories: Vec<Categories>,
 }
 

@@ -9,7 +9,7 @@ use flatrow::internal::Runs;
 /// Elements in row order, and how often each is stored.
 pub(super) struct NonNullRuns<'a> {
     pub ranges: Cow<'a, [Range<usize>]>,
-    /// Empty if each is stored once.
+    /// How often each element is stored. Empty if each is stored once.
     pub repeats: Cow<'a, [u32]>,
     /// The number of elements.
     pub count: usize,
@@ -43,7 +43,7 @@ impl<'a> NonNullRuns<'a> {
         Self { count: ranges.iter().map(Range::len).sum(), ranges, repeats }
     }
 
-    /// These entries of a dictionary.
+    /// The entries of a dictionary that these keys point at.
     pub(super) fn of_keys(keys: &[i32]) -> Self {
         let mut ranges: Vec<Range<usize>> = Vec::new();
         for key in keys.iter().map(|key| key.cast_unsigned() as usize) {

@@ -23,7 +23,7 @@ impl Depth {
         Some(Self { defined: self.defined.checked_add(field.is_nullable().into())?, ..self })
     }
 
-    /// Of a list: what lies above its elements.
+    /// Given a list's depth, what lies above its elements.
     pub(super) fn elements(self) -> Option<Self> {
         let defined = self.defined.checked_add(1)?;
         Some(Self { defined, present: defined, lists: self.lists + 1 })
@@ -34,7 +34,7 @@ impl Depth {
 #[derive(Default)]
 pub(super) struct Levels {
     pub definitions: Vec<u8>,
-    /// Empty unless the leaf is the first of its innermost list.
+    /// The repetition levels. They are empty unless the leaf is the first of its innermost list.
     pub repetitions: Vec<u8>,
 }
 

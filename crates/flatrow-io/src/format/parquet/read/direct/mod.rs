@@ -39,7 +39,7 @@ struct Node {
 enum Kind {
     Leaf(Box<Leaf>),
     Struct(Vec<Node>),
-    /// Or a map.
+    /// A list or a map.
     List(Box<Node>),
 }
 
