@@ -6,6 +6,7 @@ The git URLs give what is committed. Builds are unoptimized and share one target
 import os
 import subprocess
 import sys
+import tarfile
 
 import pytest
 
@@ -42,6 +43,8 @@ def run(tmp_path):
         if name not in ("VIRTUAL_ENV", "PYTHONPATH")
     }
     env |= {"CARGO_TARGET_DIR": str(TARGET / "packaging"), "MATURIN_PEP517_ARGS": "--profile dev"}
+    # Packages are built outside the workspace, whose profile keeps debug information small.
+    env |= {"CARGO_PROFILE_DEV_DEBUG": "false"}
 
     def run(*command, cwd=tmp_path, status=0):
         done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
@@ -85,13 +88,11 @@ def test_a_new_crate_needs_only_arrow_and_thiserror(run, tmp_path):
 
 def test_cargo_package(run):
     crates = ["flatrow", "flatrow-io", "flatrow-sql", "flatrow-cli"]
-    # Verifying would build DataFusion once more; the other tests build these sources.
-    run(
-        "cargo",
-        "package",
-        "--allow-dirty",
-        "--no-verify",
-        *(f"-p{crate}" for crate in crates),
-        cwd=ROOT,
-    )
-    assert all(list((TARGET / "packaging/package").glob(f"{crate}-0*.crate")) for crate in crates)
+    # Each package is unpacked and built, with the others in place of a registry.
+    run("cargo", "package", "--allow-dirty", *(f"-p{crate}" for crate in crates), cwd=ROOT)
+    for crate in crates:
+        [package] = (TARGET / "packaging/package").glob(f"{crate}-0*.crate")
+        with tarfile.open(package) as files:
+            tops = {name.split("/")[1] for name in files.getnames()}
+        # The tests need testdata/, which lies outside the crates.
+        assert {"LICENSE", "README.md", "src"} <= tops and "tests" not in tops
