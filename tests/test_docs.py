@@ -14,7 +14,7 @@ import pytest
 
 from conftest import BINARY, ROOT, require
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -91,6 +91,31 @@ def test_help(flatrow, folder, verb):
 def test_every_flag_is_in_the_reference(flatrow, verb):
     flags = set(re.findall(r"--[a-z][a-z-]+", flatrow(verb, "--help").stdout)) - {"--help"}
     assert flags <= set(re.findall(r"--[a-z][a-z-]+", (ROOT / "docs/reference.md").read_text()))
+
+
+def test_the_rust_examples(folder):
+    check(
+        textwrap.dedent(
+            """\
+            $ readings_to_parquet day.parquet
+            48 records gave 2880 rows
+            $ column_totals day.parquet | grep index
+            celsius_index: 84960
+            $ column_totals testdata/order.json
+            id: 14
+            lines_qty: 3
+            2 rows
+            $ printf '{}\\n{,}' > bad.json; { column_totals bad.json 2>&1 || true; } | grep :2:
+            bad.json:2: bad record
+            """
+        ),
+        folder,
+        {"PATH": f"{BINARY.parent / 'examples'}{os.pathsep}{os.environ['PATH']}"},
+    )
+
+
+def test_the_trial_that_the_workflows_run(folder):
+    check(f"$ {ROOT}/scripts/smoke flatrow\n", folder)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
