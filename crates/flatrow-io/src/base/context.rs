@@ -17,6 +17,7 @@ pub(crate) struct Context {
     /// Whether flags are still to be chosen.
     pub auto: bool,
     pub threads: usize,
+    #[cfg_attr(not(feature = "cloud"), expect(dead_code, reason = "only stores ask for it"))]
     pub instance_identity: bool,
     #[cfg(feature = "cloud")]
     pub stores: super::own_stores::OwnStores,

@@ -24,6 +24,8 @@ impl Job {
     /// flattened or renamed; for that, give [`Inputs::batches`](crate::Inputs::batches) to
     /// [`flatten_to`](Self::flatten_to). A file appears whole or not at all.
     ///
+    /// Types are stored as for a flat table. Fields keep their metadata; the schema's own is left out.
+    ///
     /// ```
     /// use std::sync::Arc;
     /// use flatrow_io::arrow_array::{ArrayRef, Int64Array, RecordBatch, RecordBatchIterator};

@@ -6,9 +6,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use arrow_array::cast::AsArray;
 use arrow_array::{
-    ArrayRef, Int64Array, RecordBatch, RecordBatchIterator, RecordBatchReader, StringArray,
+    ArrayRef, Date64Array, Int64Array, RecordBatch, RecordBatchIterator, RecordBatchReader,
+    StringArray,
 };
-use arrow_schema::ArrowError;
+use arrow_schema::{ArrowError, DataType};
 use flatrow::{CastType, Options, Path, Plan};
 use flatrow_io::{Destination, Error, ErrorKind, Format, Inputs, Job, ReadOptions, WriteOptions};
 use flatrow_testkit::arrays::{Types, batch, fields};
@@ -271,4 +272,17 @@ fn a_folder_job_knows_the_same_batches_again() {
     };
     assert_eq!((run().rows, run().up_to_date), (2, 1));
     assert_eq!(rows(&read_parquet(&scratch.path("out/day1.parquet"))), rows([&numbers]));
+}
+
+#[test]
+fn a_time_of_day_in_a_date64_is_never_cut_off() {
+    let (scratch, dates) = (Scratch::new(), column("d", Date64Array::from(vec![86_400_000, 1234])));
+    let (job, output) = (Job::default(), scratch.path("out.parquet"));
+
+    let refused = job.write_batches(reader(vec![dates.clone()]), &output).unwrap_err();
+    assert_says(&refused.to_string(), &["Parquet cannot hold d"]);
+
+    job.flatten_to(Inputs::batches(reader(vec![dates])), &output).unwrap();
+    let millis = arrow_cast::cast(read_parquet(&output)[0].column(0), &DataType::Int64).unwrap();
+    assert_eq!(millis.as_ref(), &Int64Array::from(vec![86_400_000, 1234]));
 }
