@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex};
 
 use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_ipc::writer::StreamWriter;
-use arrow_schema::{ArrowError, DataType, Schema, SchemaRef};
+use arrow_schema::{ArrowError, DataType, Fields, Schema, SchemaRef};
 use flatrow::internal::Rows;
 
 use super::columnar::{BatchChunk, SLICE_ROWS, WEIGHT_OF_A_BYTE};
@@ -43,8 +43,7 @@ pub(crate) enum Given {
 /// The [`Location`] of batches.
 pub(super) struct Handed {
     schema: SchemaRef,
-    /// Whether errors name it. If not, they are the engine's own.
-    pub is_named: bool,
+    is_named: bool,
     /// Whether the batches are rows to write as they are. Those are weighed by what the sink will
     /// hold of them, and their text may be views where the schema has plain text.
     is_flat: bool,
@@ -122,6 +121,11 @@ pub(crate) fn flat_input(reader: Reader) -> Input {
 
 /// What a batch counts for even if it is empty.
 const BATCH_OVERHEAD: u64 = 1 << 10;
+
+/// The fields of the input, if it is batches that have no name, and so stand for no file.
+pub(crate) fn unnamed_fields(input: &Input) -> Option<&Fields> {
+    Handed::of(input).filter(|batches| !batches.is_named).map(|batches| batches.schema.fields())
+}
 
 impl Handed {
     pub(super) fn of(input: &Input) -> Option<&Self> {

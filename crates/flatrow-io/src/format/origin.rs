@@ -1,6 +1,6 @@
 //! Leads from a record of a batch back to its place in the input.
 
-use super::batches::Handed;
+use super::batches::unnamed_fields;
 use crate::base::error::{Error, Place};
 use crate::storage::input::Input;
 
@@ -68,11 +68,12 @@ impl<'a> Origin<'a> {
         texts.text(self.original(record))
     }
 
-    /// An engine error, with the record's place instead of its position in the batch.
+    /// An engine error, with the record's place instead of its position in the batch. For batches
+    /// without a name it stays the engine's, with the record's number in the whole stream.
     pub(crate) fn blame(&self, error: flatrow::Error) -> Error {
         match error {
             flatrow::Error::Record { record, .. }
-                if Handed::of(self.input).is_some_and(|batches| !batches.is_named)
+                if unnamed_fields(self.input).is_some()
                     && let Place::Row { record: number, .. } =
                         self.place(usize::try_from(record).unwrap_or(0)) =>
             {

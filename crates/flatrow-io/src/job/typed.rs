@@ -21,7 +21,8 @@ impl Typed {
     pub(super) fn new(context: &Context, inputs: Inputs, goal: Goal) -> Result<Self> {
         let inputs = inputs.find(context)?;
         let context = context.settled(&inputs, goal)?.into_owned();
-        let source = Source::infer(&context, &inputs, Folders::AsColumns)?;
+        let infer = || Source::infer(&context, &inputs, Folders::AsColumns);
+        let source = Source::stated(&context, &inputs)?.map_or_else(infer, Ok)?;
         Ok(Self { context, inputs, source })
     }
 }

@@ -70,7 +70,8 @@ impl Inputs {
     /// The records of a stream of batches, which are not copied. Up to 64 MiB are read ahead.
     ///
     /// A longer stream is kept in a temporary file only if it must be read twice: for `auto`,
-    /// `dates`, `parse_json`, a pivot's keys, the longest list, or a `Date64` column.
+    /// `dates`, `parse_json`, a pivot's keys, the longest list, or a `Date64` column that is written
+    /// out.
     pub fn batches(reader: impl RecordBatchReader + Send + 'static) -> Self {
         Self::new(Data::Batches(Given::Stream(Box::new(reader))))
     }
@@ -83,7 +84,8 @@ impl Inputs {
     }
 
     /// Names bytes or batches in messages, in the source column, and in a folder of outputs.
-    /// Default: `data`. Paths keep their own names.
+    /// Default: `data`, except that a bad record of batches is named by its number alone. Paths keep
+    /// their own names.
     #[must_use]
     pub fn with_name(self, name: impl Into<String>) -> Self {
         Self { name: Some(name.into()), ..self }

@@ -18,7 +18,9 @@ use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::monitor::Phase;
 use crate::base::parallel::Outbox;
-use crate::base::settings::OnError;
+use crate::base::settings::{OnError, ReadOptions};
+use crate::format::batches::unnamed_fields;
+use crate::format::columnar::WEIGHT_OF_A_BYTE;
 use crate::format::json::parse_json;
 use crate::format::open_text;
 use crate::format::origin::Origin;
@@ -27,7 +29,7 @@ use crate::schema::presented::presented;
 use crate::schema::resolve::Findings;
 use crate::schema::shape::{Seen, Shape};
 use crate::schema::survey::Survey;
-use crate::schema::{Trust, saved};
+use crate::schema::{Trust, Types, saved};
 use crate::storage::input::{Input, total_size};
 use crate::table::list;
 
@@ -46,7 +48,20 @@ impl Source {
         source.complete(context, inputs, layout)
     }
 
-    /// With types from the first records, if those can be checked while decoding the rest: a record
+    /// The source of batches that stay batches, with their own types, as the engine alone would take
+    /// them. `None` for any other input, or if an option of reading may change the types.
+    pub(crate) fn stated(context: &Context, inputs: &[Input]) -> Result<Option<Self>> {
+        let [input] = inputs else { return Ok(None) };
+        let Some(fields) = unnamed_fields(input).filter(|_| context.read == ReadOptions::default())
+        else {
+            return Ok(None);
+        };
+        let types = Types { fields: normalize(fields)?, ..Types::default() };
+        let source = Self::new(types, Trust::Inferred, None, input.size * WEIGHT_OF_A_BYTE);
+        Self { is_stated: true, ..source }.complete(context, inputs, Folders::AsColumns).map(Some)
+    }
+
+    /// The source with types from the first records, if those can be checked while decoding the rest: a record
     /// fits them exactly when it would not have changed them.
     pub(crate) fn guess(context: &Context, inputs: &[Input]) -> Result<Option<Self>> {
         if context.read.schema.is_some() || !context.read.parse_json.is_empty() {

@@ -25,6 +25,8 @@ pub(crate) struct Source {
     pub findings: Option<Findings>,
     /// About the weight of all inputs.
     pub weight: u64,
+    /// Whether the caller stated the fields, so that even none at all are no sign of an empty file.
+    pub(super) is_stated: bool,
     /// The text leaves to parse, outermost first, and what each holds.
     pub(super) routes: Vec<(Route, FieldRef)>,
     /// The fields once those are parsed.
@@ -41,6 +43,7 @@ impl Source {
             trust,
             findings,
             weight,
+            is_stated: false,
             routes: Vec::new(),
             fields,
             path_columns: PathColumns::default(),
@@ -54,9 +57,9 @@ impl Source {
         ))
     }
 
-    /// The job's options. With no fields there is nothing that a path could be wrong about.
+    /// The job's options. In a file with no fields there is nothing that a path could be wrong about.
     pub(crate) fn options(&self, context: &Context) -> flatrow::Options {
-        if self.fields.is_empty() {
+        if self.fields.is_empty() && !self.is_stated {
             return flatrow::Options::default();
         }
         let mut options = context.options.clone();

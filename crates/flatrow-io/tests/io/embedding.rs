@@ -286,3 +286,14 @@ fn a_time_of_day_in_a_date64_is_never_cut_off() {
     let millis = arrow_cast::cast(read_parquet(&output)[0].column(0), &DataType::Int64).unwrap();
     assert_eq!(millis.as_ref(), &Int64Array::from(vec![86_400_000, 1234]));
 }
+
+#[test]
+fn batches_that_stay_batches_have_the_engines_schema_and_errors() {
+    let dates = column("d", Date64Array::from(vec![1234]));
+    let table = Job::default().open(Inputs::table(dates.schema(), vec![dates.clone()])).unwrap();
+    assert_eq!(table.collect().unwrap().0, std::slice::from_ref(&dates));
+
+    let job = Job::default().with_options(Options::default().with_select([Path::new(["x"])]));
+    let no_columns = Inputs::table(dates.project(&[]).unwrap().schema(), Vec::new());
+    assert_says(&job.open(no_columns).unwrap_err().to_string(), &["--select x: no such path"]);
+}
