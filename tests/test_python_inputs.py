@@ -6,6 +6,7 @@ import io
 import json
 import tempfile
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -214,3 +215,35 @@ def test_a_generators_own_error_stays_as_it_is():
     with pytest.raises(ValueError, match="invalid literal") as raised:
         flatrow.flatten({"n": int(text)} for text in "x")
     assert type(raised.value) is ValueError
+
+
+def refilled():
+    """A reader whose batches all lie in one buffer."""
+    numbers = np.zeros(1, "int64")
+
+    def batches():
+        for number in range(3):
+            numbers[:] = number
+            yield pa.record_batch({"n": numbers})
+
+    return pa.RecordBatchReader.from_batches(pa.schema({"n": pa.int64()}), batches())
+
+
+def test_a_reader_may_reuse_its_buffer(tmp_path):
+    flatrow.convert(refilled(), tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text() == "n\n0\n1\n2\n"
+    assert flatrow.flatten(refilled(), dates=True).to_arrow().to_pydict() == {"n": [0, 1, 2]}
+
+
+def test_a_table_is_not_copied_for_a_second_pass():
+    table = pa.table({"n": range(100), "day": ["2024-01-31"] * 100})
+    flat = flatrow.flatten(table, dates=True)
+    assert flat["day"].type == pa.date32()
+    assert flat["n"].chunk(0).buffers()[1].address == table["n"].chunk(0).buffers()[1].address
+
+
+def test_a_batch_that_lacks_a_column_of_its_readers_schema_is_bad_data(tmp_path):
+    schema = pa.schema({"a": pa.int64(), "b": pa.int64()})
+    reader = pa.RecordBatchReader.from_batches(schema, iter([pa.record_batch({"a": [1]})]))
+    with pytest.raises(flatrow.DataError, match="other columns than its reader's schema"):
+        flatrow.convert(reader, tmp_path / "out.csv")

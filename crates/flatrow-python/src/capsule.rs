@@ -116,29 +116,31 @@ fn adopt(
 ) -> Result<ArrayRef, ArrowError> {
     // SAFETY: the producer vouches that the array is one of this schema, and `field` is made of that.
     let data = unsafe {
-        hide_null_buffers((&raw mut array).cast(), schema);
+        if !prepare((&raw mut array).cast(), schema) {
+            let cause =
+                "a batch has other columns than its reader's schema; give all batches one schema";
+            return Err(Error::new(ErrorKind::Data, cause).into());
+        }
         from_ffi_and_data_type(array, field.data_type().clone())?
     };
     Ok(make_array(data))
 }
 
-/// Makes each array of the null type say that it has no buffer, as the interface demands.
+/// Makes each array of the null type say that it has no buffer, as the interface demands. Tells
+/// whether each array has as many children as its schema, which pyarrow leaves unchecked.
 ///
 /// # Safety
-/// `array` must point to a live array of this schema, which nothing else uses.
-unsafe fn hide_null_buffers(array: *mut RawArray, schema: &FFI_ArrowSchema) {
+/// `array` must point to a live array, which nothing else uses.
+unsafe fn prepare(array: *mut RawArray, schema: &FFI_ArrowSchema) -> bool {
     // SAFETY: by the contract above, which then holds for the children and the dictionary too.
     unsafe {
-        let Some(array) = array.as_mut() else { return };
+        let Some(array) = array.as_mut() else { return false };
         if schema.format() == "n" {
             array.n_buffers = 0;
         }
-        let count = usize::try_from(array.n_children).unwrap_or(0);
-        for (position, child) in schema.children().take(count).enumerate() {
-            hide_null_buffers(*array.children.add(position), child);
-        }
-        if let Some(values) = schema.dictionary() {
-            hide_null_buffers(array.dictionary, values);
-        }
+        let mut children = schema.children().enumerate();
+        usize::try_from(array.n_children) == Ok(schema.children().count())
+            && children.all(|(position, child)| prepare(*array.children.add(position), child))
+            && schema.dictionary().is_none_or(|values| prepare(array.dictionary, values))
     }
 }

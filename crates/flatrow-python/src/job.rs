@@ -10,6 +10,7 @@ use flatrow_io::{Error, Inputs, ReadOptions, Step};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::detached::detached;
 use crate::folder::Folder;
 use crate::measures::{add_measure, measure_batch};
 use crate::run::{exception, run, summary, texts};
@@ -43,7 +44,7 @@ impl Job {
             Data::Arrow(reader) if in_memory => {
                 Inputs::table(reader.schema(), self.collect(reader)?).with_name("data")
             }
-            Data::Arrow(reader) => Inputs::batches(reader).with_name("data"),
+            Data::Arrow(reader) => Inputs::batches(detached(reader)?).with_name("data"),
         })
     }
 

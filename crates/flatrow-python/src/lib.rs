@@ -1,6 +1,7 @@
 //! The native half of the `flatrow` Python package. It only translates; `python/flatrow` has the API.
 
 mod capsule;
+mod detached;
 mod folder;
 mod job;
 mod measures;
