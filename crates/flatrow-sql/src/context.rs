@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use flatrow_io::ErrorKind;
 use flatrow_io::internal::{check_empty, join};
-use flatrow_io::{Format, Job, Summary, WriteOptions};
+use flatrow_io::{Job, Summary, WriteOptions};
 use tokio::runtime::{Builder, Handle, Runtime};
 
 use crate::catalog::{Catalog, Entry, Kind};
@@ -82,8 +82,7 @@ impl Context {
             .iter()
             .filter(|statement| matches!(statement, Statement::Select(_)))
             .count();
-        let is_text =
-            queries == 0 || !matches!(self.job.format_of(output)?, Format::Parquet | Format::Arrow);
+        let is_text = queries == 0 || !self.job.keeps_types(output)?;
         if queries != 1 && (output != Path::new("-") || !is_text) {
             return Err(Error::new(
                 ErrorKind::Usage,

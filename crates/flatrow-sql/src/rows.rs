@@ -14,7 +14,7 @@ use datafusion::prelude::DataFrame;
 use datafusion::sql::sqlparser::tokenizer::Location;
 use flatrow::internal::conform;
 use flatrow_io::internal::{RawFile, preview_batches};
-use flatrow_io::{Format, Job, Summary};
+use flatrow_io::{Job, Summary};
 use futures::StreamExt;
 use tokio::sync::mpsc::{Receiver, channel};
 
@@ -159,7 +159,7 @@ impl Rows {
     pub fn write(mut self, output: impl AsRef<Path>) -> Result<Summary> {
         let (job, output) = (self.about.job.clone(), output.as_ref());
         RawFile::check_not_overwritten(&self.about.inputs, output)?;
-        let is_typed = matches!(job.format_of(output)?, Format::Parquet | Format::Arrow);
+        let is_typed = job.keeps_types(output)?;
         let schema = if is_typed { self.schema.clone() } else { self.text_schema() };
         let (notices, request_units) =
             (RawFile::notices(&self.about.inputs), self.about.request_units);

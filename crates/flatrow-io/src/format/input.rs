@@ -20,8 +20,8 @@ use crate::storage::unpacked::Unpacked;
 
 /// A format that is read. It has no state, and any thread may call it.
 pub(crate) trait InputFormat: Sync {
-    /// Whether the content is in this format. It is asked each time that an input is opened, in the
-    /// order of the list, and must not read.
+    /// Whether the input is in this format, by its first eight bytes, or else by its name or an option.
+    /// It is asked each time that an input is opened, in the order of the list.
     fn recognises(&self, unpacked: &Unpacked<'_>) -> bool;
 
     /// Whether the content is text, which a saved schema or a line of SQL's may be read from.

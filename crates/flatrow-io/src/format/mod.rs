@@ -56,7 +56,7 @@ pub(crate) fn of_extension(extension: &str) -> Option<Format> {
         .map(|known| known.format)
 }
 
-/// The format of some content. Only its first bytes tell, never its name.
+/// The first format that takes an input for its own.
 fn recognise(unpacked: &Unpacked<'_>) -> Result<&'static dyn InputFormat> {
     unread::refuse(unpacked)?;
     let format = INPUT_FORMATS.iter().find(|format| format.recognises(unpacked));

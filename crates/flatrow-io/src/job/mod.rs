@@ -29,7 +29,7 @@ pub use self::tables::LinkedTable;
 use crate::base::context::{Chosen, Context};
 use crate::base::error::Result;
 use crate::base::monitor::Monitor;
-use crate::base::settings::{Format, ReadOptions, WriteOptions};
+use crate::base::settings::{ReadOptions, WriteOptions};
 
 /// The settings for reading, shaping and writing. One value can run any number of jobs.
 ///
@@ -95,39 +95,26 @@ impl Job {
             .min(Self::MOST_THREADS)
     }
 
-    /// The format of a single output.
+    /// Whether the format of a single output keeps the types of its columns, as text does not.
     #[doc(hidden)]
-    pub fn format_of(&self, output: &Path) -> Result<Format> {
-        Ok(self.context().format_of(output)?.format)
+    pub fn keeps_types(&self, output: &Path) -> Result<bool> {
+        Ok(self.context().format_of(output)?.keeps_types)
     }
 
     /// The settings as the layers below take them.
     pub(crate) fn context(&self) -> Context {
-        let Self {
-            options,
-            read,
-            write,
-            auto,
-            threads: _,
-            instance_identity,
-            monitor,
-            chunk_bytes,
-            explains_rows,
-            #[cfg(feature = "cloud")]
-            stores,
-        } = self.clone();
         Context {
-            options,
-            read,
-            write,
-            auto,
+            options: self.options.clone(),
+            read: self.read.clone(),
+            write: self.write.clone(),
+            auto: self.auto,
             threads: self.thread_count(),
-            instance_identity,
-            monitor,
-            chunk_bytes,
-            explains_rows,
+            instance_identity: self.instance_identity,
+            monitor: self.monitor.clone(),
+            chunk_bytes: self.chunk_bytes,
+            explains_rows: self.explains_rows,
             #[cfg(feature = "cloud")]
-            stores,
+            stores: self.stores.clone(),
             chosen: Chosen::default(),
             cuts_anywhere: false,
         }

@@ -1,9 +1,9 @@
-//! Each layer imports only from those below it, and no format from another.
+//! Each layer imports only from those before it in the list, and no format from another.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
-/// From the bottom up.
+/// Each may use those before it.
 const LAYERS: [&str; 10] =
     ["base", "storage", "schema", "format", "table", "scan", "auto", "pipeline", "folder", "job"];
 
