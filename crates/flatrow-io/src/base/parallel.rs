@@ -3,6 +3,7 @@
 //! There are no stages with threads of their own: every thread takes a task, works on it, and
 //! commits whatever is next in line. So all cores stay busy whichever step is the slow one.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
@@ -16,6 +17,11 @@ const WAITING_BYTES: usize = 16 << 20;
 const TASK_BYTES: usize = 64 << 10;
 /// Arrow and Parquet recurse once for each level of nesting, with large frames in debug builds.
 pub(crate) const STACK_BYTES: usize = 64 << 20;
+
+thread_local! {
+/// Whether this thread was started for its stack, so that calls on it need no further one.
+static HAS_DEEP_STACK: Cell<bool> = const { Cell::new(false) };
+}
 
 type Commit<'a, P> = Mutex<&'a mut (dyn FnMut(P) -> Result<()> + Send)>;
 
@@ -231,7 +237,7 @@ pub(crate) fn ordered_ahead<T: Send, P: Send>(
 /// Runs `work` on a thread with a stack that holds the deepest nesting allowed.
 /// A panic becomes an error.
 pub(crate) fn with_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    with_stack_while(work, || {})
+    if HAS_DEEP_STACK.get() { guarded(work) } else { with_stack_while(work, || {}) }
 }
 
 /// Runs `work` on a thread with a stack that holds the deepest nesting allowed, while this thread
@@ -244,8 +250,10 @@ pub fn with_stack_while<T: Send>(
     meanwhile: impl FnOnce(),
 ) -> Result<T> {
     thread::scope(|scope| {
-        let thread =
-            thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || guarded(work));
+        let thread = thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || {
+            HAS_DEEP_STACK.set(true);
+            guarded(work)
+        });
         let thread = thread.map_err(|source| Error::io("start", "a thread", source))?;
         meanwhile();
         thread.join().unwrap_or_else(|_| Err(Cause::Internal("a thread died".to_owned()).into()))

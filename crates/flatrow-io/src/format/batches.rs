@@ -180,6 +180,7 @@ impl Handed {
             schema,
             is_flat,
             slice_rows,
+            offset: 0,
             dealt: 0,
             monitor: &context.monitor,
         };
@@ -194,6 +195,8 @@ struct Dealer<'a> {
     schema: SchemaRef,
     is_flat: bool,
     slice_rows: usize,
+    /// The rows of the first held batch that have been dealt.
+    offset: usize,
     /// The records so far.
     dealt: u64,
     monitor: &'a Monitor,
@@ -212,11 +215,14 @@ impl<'a> Dealer<'a> {
             let bytes = bytes(&batch);
             self.held.push_back((batch, bytes));
         }
-        let Some((mut batch, mut bytes)) = self.held.pop_front() else { return Ok(None) };
-        if let Some(later @ 1..) = batch.num_rows().checked_sub(self.slice_rows) {
-            let later_bytes = scale(bytes, later as u64, batch.num_rows() as u64);
-            self.held.push_front((batch.slice(self.slice_rows, later), later_bytes));
-            (batch, bytes) = (batch.slice(0, self.slice_rows), bytes - later_bytes);
+        let Some((whole, bytes)) = self.held.front() else { return Ok(None) };
+        let (rows, all) = (self.slice_rows.min(whole.num_rows() - self.offset), whole.num_rows());
+        let batch = if rows == all { whole.clone() } else { whole.slice(self.offset, rows) };
+        let bytes = scale(*bytes, rows as u64, all as u64);
+        self.offset += rows;
+        if self.offset == all {
+            self.offset = 0;
+            self.held.pop_front();
         }
         let weight = if self.is_flat {
             bytes + BATCH_OVERHEAD
