@@ -237,7 +237,13 @@ pub(crate) fn ordered_ahead<T: Send, P: Send>(
 /// Runs `work` on a thread with a stack that holds the deepest nesting allowed.
 /// A panic becomes an error.
 pub(crate) fn with_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    if HAS_DEEP_STACK.get() { guarded(work) } else { with_stack_while(work, || {}) }
+    with_stack_while(work, || {})
+}
+
+/// As [`with_stack`], but on this thread if its stack is deep already. That suits brief work only:
+/// the helpers of a fresh thread were measured to start some milliseconds sooner.
+pub(crate) fn with_stack_briefly<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    if HAS_DEEP_STACK.get() { guarded(work) } else { with_stack(work) }
 }
 
 /// Runs `work` on a thread with a stack that holds the deepest nesting allowed, while this thread

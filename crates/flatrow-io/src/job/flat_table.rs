@@ -16,7 +16,7 @@ use crate::auto::choices::Goal;
 use crate::base::context::Context;
 use crate::base::error::Result;
 use crate::base::monitor::Monitor;
-use crate::base::parallel::with_stack;
+use crate::base::parallel::{with_stack, with_stack_briefly};
 use crate::format::batch_sink::BatchSink;
 use crate::pipeline::conversion::{Conversion, Shaper};
 use crate::pipeline::inputs::Inputs;
@@ -54,7 +54,7 @@ impl Job {
     /// # Errors
     /// If a setting is wrong, or an input is bad or cannot be read.
     pub fn open(&self, inputs: Inputs) -> Result<FlatTable> {
-        with_stack(|| {
+        with_stack_briefly(|| {
             let typed = Typed::new(&self.context(), inputs, Goal::Flat)?;
             let plan = Plan::new(&typed.source.schema(), &typed.source.options(&typed.context))?;
             Ok(FlatTable { typed: Arc::new(typed), plan, monitor: self.monitor.clone() })
@@ -102,7 +102,7 @@ impl FlatTable {
     /// # Errors
     /// Only for a bug.
     pub fn describe(&self) -> Result<Description> {
-        with_stack(|| Description::new(&self.typed, self.plan.clone()))
+        with_stack_briefly(|| Description::new(&self.typed, self.plan.clone()))
     }
 
     /// As [`describe`](Self::describe), with statistics, which take a pass over the inputs.
