@@ -24,7 +24,7 @@ impl Job {
     /// Flattens the inputs into one table. `-` as the output is standard output.
     ///
     /// An output that is a folder, or ends in `/`, gets one file for each input instead, and the
-    /// same call resumes the job or converts what is new; see [`Folder`](crate::Folder).
+    /// same call resumes the job or converts what is new; see [`Folder`].
     ///
     /// A file appears whole or not at all; after an error, an older file of that name is untouched.
     ///

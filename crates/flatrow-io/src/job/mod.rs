@@ -3,7 +3,7 @@
 mod batch_reader;
 mod describe;
 mod destination;
-pub(crate) mod flat_table;
+mod flat_table;
 mod flatten;
 mod folder;
 pub(crate) mod preview;
@@ -14,7 +14,7 @@ mod setters;
 mod stores;
 mod tables;
 mod typed;
-pub(crate) mod write;
+mod write;
 
 use std::num::NonZeroUsize;
 use std::path::Path;
@@ -63,7 +63,8 @@ pub struct Job {
     /// How outputs are written.
     pub write: WriteOptions,
     /// Chooses the options that give the table that a person would want, besides those that are
-    /// set. [`Summary::flags`] has the choices, which may be better in a later release.
+    /// set. [`Summary::flags`](crate::Summary::flags) has the choices, which may be better in a later
+    /// release.
     pub auto: bool,
     /// Default: all cores. Rows and their order never depend on it.
     pub threads: Option<NonZeroUsize>,

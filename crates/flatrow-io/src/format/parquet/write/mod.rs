@@ -1,7 +1,7 @@
 //! Writes Parquet from runs: a repeated value is encoded once, and its repeats are a run of
 //! dictionary indices.
 //!
-//! Common types have encoders of their own ([`column`]). The rest are expanded and go through the
+//! Common types have encoders of their own ([`mod@column`]). The rest are expanded and go through the
 //! parquet crate's column writers, into the same row groups.
 
 mod boolean;
