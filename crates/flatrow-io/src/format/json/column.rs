@@ -134,8 +134,19 @@ impl Text {
         self.bytes.truncate(last(&self.ends));
     }
 
+    #[expect(unsafe_code, reason = "`try_new` checks text beyond ASCII a byte at a time")]
     fn finish(&mut self, nulls: Option<NullBuffer>) -> Result<ArrayRef, ArrowError> {
         let (ends, bytes) = (take_ends(&mut self.ends), take(&mut self.bytes));
+        let is_parted =
+            |text: &str| ends.iter().all(|&end| text.is_char_boundary(end.unsigned_abs() as usize));
+        let is_text = bytes.is_ascii() || simdutf8::basic::from_utf8(&bytes).is_ok_and(is_parted);
+        if is_text
+            && last(&ends) == bytes.len()
+            && nulls.iter().all(|it| it.len() + 1 == ends.len())
+        {
+            // SAFETY: the offsets rise, end with the bytes, and part UTF-8 between its characters.
+            return Ok(Arc::new(unsafe { StringArray::new_unchecked(ends, bytes.into(), nulls) }));
+        }
         Ok(Arc::new(StringArray::try_new(ends, bytes.into(), nulls)?))
     }
 }
