@@ -30,6 +30,7 @@ pub struct Runs {
     pub(super) sources: Vec<Range<usize>>,
     pub(super) repeats: Vec<u32>,
     most: OnceLock<usize>,
+    starts: OnceLock<Vec<usize>>,
     present: OnceLock<Option<NullBuffer>>,
     indices: OnceLock<UInt64Array>,
     keys: OnceLock<Int32Array>,
@@ -114,23 +115,51 @@ impl Runs {
         if let ([Span::Elements(elements)], []) = (&self.spans[..], &self.repeats[..]) {
             return bits.slice(elements.start, elements.len());
         }
-        let mut expanded = BooleanBufferBuilder::new(self.rows);
-        if !self.repeats.is_empty() {
-            self.for_each(|element, rows| {
-                append_bits(&mut expanded, rows, element.is_some_and(|at| bits.value(at)));
-            });
-            return expanded.finish();
-        }
-        for span in &self.spans {
-            match span {
-                Span::Gap(rows) => append_bits(&mut expanded, *rows, false),
-                Span::Elements(all) => expanded.append_packed_range(
-                    bits.offset() + all.start..bits.offset() + all.end,
-                    bits.values(),
-                ),
+        let set = |sources: &Range<usize>| {
+            bits.inner().count_set_bits_offset(bits.offset() + sources.start, sources.len())
+        };
+        // Only the rows of the rarer bit are visited, and flipped.
+        let starts = self.starts();
+        let is_mostly_set = 2 * self.sources.iter().map(set).sum::<usize>() > starts.len();
+        let mut rows = vec![0; self.rows.div_ceil(64)];
+        match self.validity(None) {
+            _ if !is_mostly_set => {}
+            Some(present) => {
+                rows.iter_mut()
+                    .zip(present.inner().bit_chunks().iter_padded())
+                    .for_each(|(word, present)| *word = present);
             }
+            None => rows.fill(u64::MAX),
         }
-        expanded.finish()
+        let mut before = 0;
+        for sources in &self.sources {
+            let words = bits.inner().bit_chunks(bits.offset() + sources.start, sources.len());
+            for (word, first) in words.iter_padded().zip((0..sources.len()).step_by(64)) {
+                let mut rare =
+                    if is_mostly_set { !word } else { word } & low_bits(sources.len() - first);
+                while rare != 0 {
+                    let element = before + first + rare.trailing_zeros() as usize;
+                    let count = self.repeats.get(element).map_or(1, |&count| count as usize);
+                    flip(&mut rows, starts[element], count);
+                    rare &= rare - 1;
+                }
+            }
+            before += sources.len();
+        }
+        let rows: Vec<u64> = rows.into_iter().map(u64::to_le).collect();
+        BooleanBuffer::new(rows.into(), 0, self.rows)
+    }
+
+    /// The first row of each element of the sources.
+    fn starts(&self) -> &[usize] {
+        self.starts.get_or_init(|| {
+            let (mut starts, mut row) = (Vec::new(), 0);
+            self.for_each(|element, rows| {
+                starts.extend(element.map(|_| row));
+                row += rows;
+            });
+            starts
+        })
     }
 
     fn present(&self) -> Option<NullBuffer> {
@@ -184,6 +213,22 @@ impl Runs {
             let keys = super::gather::fixed(&positions, &self.dense());
             Int32Array::new(keys.into(), self.validity(None))
         })
+    }
+}
+
+/// A word with this many of its lowest bits set, or all.
+#[inline]
+fn low_bits(count: usize) -> u64 {
+    if count < 64 { (1 << count) - 1 } else { u64::MAX }
+}
+
+/// Inverts `count` bits from the one at `start`.
+#[inline]
+fn flip(words: &mut [u64], mut start: usize, mut count: usize) {
+    while count > 0 {
+        let within = count.min(64 - start % 64);
+        words[start / 64] ^= low_bits(within) << (start % 64);
+        (start, count) = (start + within, count - within);
     }
 }
 
