@@ -30,7 +30,7 @@ pub(crate) fn widened(leaf: &DataType) -> DataType {
 }
 
 /// The distinct values of one column's narrow dictionaries, until there are too many.
-pub(super) struct Categories {
+pub(crate) struct Categories {
     /// `None` for a column without such a dictionary.
     capacity: Option<usize>,
     values: HashSet<String>,

@@ -1,9 +1,6 @@
 //! Assembles pages into a column chunk, with its statistics and indexes.
 
-use std::collections::VecDeque;
-use std::io::Read;
-
-use bytes::{Buf, Bytes};
+use bytes::Bytes;
 use parquet::basic::{BoundaryOrder, Encoding, EncodingMask, PageType, Type};
 use parquet::column::page::Page;
 use parquet::column::writer::ColumnCloseResult;
@@ -12,12 +9,18 @@ use parquet::file::metadata::{
     ColumnChunkMetaData, ColumnIndexBuilder, OffsetIndexBuilder, PageEncodingStats,
 };
 use parquet::file::page_index::column_index::ColumnIndexMetaData;
-use parquet::file::reader::{ChunkReader, Length};
 use parquet::schema::types::ColumnDescPtr;
 
 use super::bounds::Bounds;
 use super::codec::{Codec, Sealed};
 use super::snappy::Kind;
+
+/// A column chunk. Its pages are never joined, as that would take their memory twice.
+pub(crate) struct EncodedChunk {
+    pub bytes: Vec<Bytes>,
+    /// Its metadata and indexes, with offsets that count from any one place.
+    pub result: ColumnCloseResult,
+}
 
 /// What the indexes say of a data page.
 pub(super) struct PageFacts {
@@ -82,7 +85,7 @@ impl Pages {
         column: ColumnDescPtr,
         codec: &mut Codec,
         entries: usize,
-    ) -> Result<(Stored, ColumnCloseResult)> {
+    ) -> Result<EncodedChunk> {
         let count = |encoding| self.facts.iter().filter(|facts| facts.encoding == encoding).count();
         let mut kinds = vec![
             (PageType::DATA_PAGE, Encoding::RLE_DICTIONARY, count(Encoding::RLE_DICTIONARY)),
@@ -137,7 +140,7 @@ impl Pages {
                 .transpose()?,
             offset_index: Some(offsets.build()),
         };
-        Ok((Stored(pages.into_iter().map(|page| page.bytes).collect()), result))
+        Ok(EncodedChunk { bytes: pages.into_iter().map(|page| page.bytes).collect(), result })
     }
 }
 
@@ -159,38 +162,4 @@ fn column_index(pages: &[PageFacts], physical: Type) -> Result<ColumnIndexMetaDa
         BoundaryOrder::UNORDERED
     });
     index.build()
-}
-
-/// A chunk's pages, which the file writer reads from start to end. They are never joined, as that
-/// would take their memory twice.
-#[derive(Clone)]
-pub(super) struct Stored(VecDeque<Bytes>);
-
-impl Read for Stored {
-    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
-        self.0.pop_front_if(|page| page.is_empty());
-        self.0.front_mut().map_or(Ok(0), |page| page.reader().read(buffer))
-    }
-}
-
-impl Length for Stored {
-    fn len(&self) -> u64 {
-        self.0.iter().map(|page| page.len() as u64).sum()
-    }
-}
-
-impl ChunkReader for Stored {
-    type T = Self;
-
-    fn get_read(&self, start: u64) -> Result<Self> {
-        let mut pages = self.clone();
-        std::io::copy(&mut pages.by_ref().take(start), &mut std::io::sink())?;
-        Ok(pages)
-    }
-
-    fn get_bytes(&self, start: u64, len: usize) -> Result<Bytes> {
-        let mut bytes = vec![0; len];
-        self.get_read(start)?.read_exact(&mut bytes)?;
-        Ok(bytes.into())
-    }
 }

@@ -7,13 +7,12 @@ use arrow_buffer::BooleanBufferBuilder;
 use arrow_schema::DataType;
 use flatrow::internal::Runs;
 use parquet::basic::Encoding;
-use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::Result;
 use parquet::schema::types::ColumnDescPtr;
 
 use super::boolean::Booleans;
 use super::bytes::ByteArrays;
-use super::chunk::{PageFacts, Pages, Stored, kind};
+use super::chunk::{EncodedChunk, PageFacts, Pages, kind};
 use super::codec::Codec;
 use super::dictionary_cost::DictionaryCost;
 use super::dictionary_reuse::DictionaryReuse;
@@ -207,7 +206,7 @@ impl ColumnEncoder {
             + 8 * self.ids.len()
     }
 
-    pub(super) fn close(mut self, codec: &mut Codec) -> Result<(Stored, ColumnCloseResult)> {
+    pub(super) fn close(mut self, codec: &mut Codec) -> Result<EncodedChunk> {
         if self.pages.is_empty() {
             self.encoding.get_or_insert(Encoding::PLAIN);
         }

@@ -14,11 +14,13 @@ mod column;
 pub(crate) mod dictionary_cost;
 pub(crate) mod dictionary_reuse;
 mod entries;
+pub(crate) mod file;
 mod fixed;
 pub(crate) mod hash_table;
 mod hybrid;
 pub(crate) mod non_null_runs;
 mod snappy;
+mod stock;
 mod store;
 pub(crate) mod type_order;
 pub(crate) mod types;
@@ -29,26 +31,22 @@ use arrow_array::ArrayRef;
 use arrow_schema::{Field, FieldRef, Fields, Schema};
 use flatrow::Notice;
 use flatrow::internal::{Rows, conform};
-use parquet::arrow::arrow_writer::{
-    ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves,
-};
-use parquet::basic::{self, GzipLevel, ZstdLevel};
-use parquet::column::writer::ColumnCloseResult;
+use parquet::arrow::arrow_writer::{ArrowColumnWriter, compute_leaves};
 use parquet::errors::ParquetError;
-use parquet::file::properties::WriterProperties;
-use parquet::file::writer::SerializedFileWriter;
-use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor};
+use parquet::schema::types::{ColumnDescPtr, SchemaDescPtr};
 
 use self::categories::Categories;
-use self::chunk::Stored;
 use self::codec::Codec;
 use self::column::ColumnEncoder;
-use self::type_order::{Footed, mend_statistics};
+use self::file::{Chunks, ParquetWriter};
+use self::stock::Stock;
+use self::type_order::mend_statistics;
 use crate::base::error::{Error, Result};
 use crate::base::report::Tally;
 use crate::base::settings::{Compression, Format};
 use crate::format::input::Numbers;
-use crate::format::sink::{Emit, Encoder, FileWriter, Hints, OutputFormat, Part, Sink, writing};
+use crate::format::sink::{Emit, Encoder, FileWriter, Hints, OutputFormat, Sink, writing};
+use crate::schema::marks::leaves;
 use crate::storage::output::Output;
 
 /// A row group ends once it has this many rows, or bytes in memory, or bytes in one dictionary.
@@ -71,11 +69,10 @@ pub(crate) const PARQUET: OutputFormat = OutputFormat {
 struct ParquetSink {
     /// The columns, in the types that they are stored as.
     fields: Fields,
-    descriptor: SchemaDescriptor,
-    properties: Arc<WriterProperties>,
+    descriptor: SchemaDescPtr,
     compression: Compression,
     columns: Vec<ColumnPlan>,
-    stock: ArrowRowGroupWriterFactory,
+    stock: Stock,
 }
 
 /// How a column is encoded.
@@ -90,19 +87,6 @@ enum ColumnPlan {
     Stock(FieldRef, usize),
 }
 
-/// One encoded row group.
-struct RowGroup {
-    /// The column chunks, in the order of the columns.
-    chunks: Vec<ColumnChunk>,
-    /// The categories that a column was seen to hold, after that column's position.
-    categories: Vec<(usize, Categories)>,
-}
-
-enum ColumnChunk {
-    Own(Stored, ColumnCloseResult),
-    Stock(ArrowColumnChunk),
-}
-
 fn failed(error: ParquetError) -> Error {
     writing("Parquet", error)
 }
@@ -115,23 +99,13 @@ fn converted(values: &ArrayRef, field: &Field) -> Result<ArrayRef> {
 
 impl ParquetSink {
     fn new(schema: &Schema, compression: Compression) -> Result<Self> {
-        let codec = match compression {
-            Compression::Snappy => basic::Compression::SNAPPY,
-            Compression::Zstd => basic::Compression::ZSTD(ZstdLevel::default()),
-            Compression::Gzip => basic::Compression::GZIP(GzipLevel::default()),
-            Compression::None => basic::Compression::UNCOMPRESSED,
-        };
-        let writer = concat!("flatrow version ", env!("CARGO_PKG_VERSION")).to_owned();
-        let properties = Arc::new(
-            WriterProperties::builder().set_compression(codec).set_created_by(writer).build(),
-        );
         let fields: Fields = schema.fields().iter().map(|field| types::stored(field)).collect();
-        let descriptor = types::describe(&fields).map_err(failed)?;
+        let descriptor = Arc::new(types::describe(&fields).map_err(failed)?);
         let mut leaves = vec![Vec::new(); schema.fields().len()];
         for (position, leaf) in descriptor.columns().iter().enumerate() {
             leaves[descriptor.get_column_root_idx(position)].push(leaf.clone());
         }
-        let (mut columns, mut rare, mut stored) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut columns, mut rare) = (Vec::new(), Vec::new());
         for ((field, given), leaves) in fields.iter().zip(schema.fields()).zip(leaves) {
             columns.push(match &leaves[..] {
                 [leaf] if ColumnEncoder::new(field.data_type(), leaf).is_some() => {
@@ -140,22 +114,12 @@ impl ParquetSink {
                 }
                 _ => {
                     rare.push(field.clone());
-                    stored.push(Arc::new(types::for_stock_writer(field)));
-                    ColumnPlan::Stock(stored[stored.len() - 1].clone(), leaves.len())
+                    ColumnPlan::Stock(Arc::new(types::for_stock_writer(field)), leaves.len())
                 }
             });
         }
-        // The factory takes its columns from a file writer; this one has just the rare columns.
-        let template = SerializedFileWriter::new(
-            std::io::sink(),
-            types::describe(&rare).map_err(failed)?.root_schema_ptr(),
-            properties.clone(),
-        );
-        let stock = template.and_then(|file| {
-            ArrowRowGroupWriterFactory::try_new(&file, Arc::new(Schema::new(stored)))
-        });
-        let stock = stock.map_err(failed)?;
-        Ok(Self { fields, descriptor, properties, compression, columns, stock })
+        let stock = Stock::new(&rare, compression).map_err(failed)?;
+        Ok(Self { fields, descriptor, compression, columns, stock })
     }
 }
 
@@ -178,15 +142,7 @@ impl Sink for ParquetSink {
     }
 
     fn file(&self, output: Output) -> Result<Box<dyn FileWriter>> {
-        let name = output.name.clone();
-        let file = SerializedFileWriter::new(
-            Footed::new(output),
-            self.descriptor.root_schema_ptr(),
-            self.properties.clone(),
-        );
-        let file = file.map_err(|error| writing(&name, error))?;
-        let categories = self.fields.iter().map(|field| Categories::new(field)).collect();
-        Ok(Box::new(ParquetWriter { name, file, fields: self.fields.clone(), categories }))
+        Ok(Box::new(ParquetWriter::new(output, &self.fields, &self.descriptor)?))
     }
 }
 
@@ -206,7 +162,7 @@ struct ParquetEncoder<'a> {
 
 impl<'a> ParquetEncoder<'a> {
     fn open(&mut self) -> Result<()> {
-        let mut stock = self.sink.stock.create_column_writers(0).map_err(failed)?.into_iter();
+        let mut stock = self.sink.stock.open().map_err(failed)?.into_iter();
         let column = |route: &'a ColumnPlan| match route {
             ColumnPlan::Own { field, leaf, converts } => {
                 let encoder = ColumnEncoder::new(field.data_type(), leaf)?;
@@ -225,27 +181,31 @@ impl<'a> ParquetEncoder<'a> {
         if std::mem::take(&mut self.rows) == 0 {
             return Ok(());
         }
-        let (mut chunks, mut categories, mut bytes) = (Vec::new(), Vec::new(), 0);
+        let mut rare = Vec::new();
+        for column in &mut self.columns {
+            if let OpenColumn::Stock(_, writers, _) = column {
+                rare.append(writers);
+            }
+        }
+        let mut rare = self.sink.stock.close(rare).map_err(failed)?.into_iter();
+        let (mut chunks, mut categories) = (Vec::new(), Vec::new());
         for (position, column) in self.columns.drain(..).enumerate() {
             match column {
                 OpenColumn::Own(encoder, _) => {
-                    let (data, mut result) = encoder.close(&mut self.codec).map_err(failed)?;
-                    mend_statistics(&mut result).map_err(failed)?;
-                    bytes += usize::try_from(result.bytes_written).unwrap_or(usize::MAX);
-                    chunks.push(ColumnChunk::Own(data, result));
+                    chunks.push(encoder.close(&mut self.codec).map_err(failed)?)
                 }
-                OpenColumn::Stock(_, writers, seen) => {
+                OpenColumn::Stock(field, _, seen) => {
                     categories.push((position, seen));
-                    for writer in writers {
-                        bytes += writer.get_estimated_total_bytes();
-                        let mut chunk = writer.close().map_err(failed)?;
-                        mend_statistics(chunk.close_mut()).map_err(failed)?;
-                        chunks.push(ColumnChunk::Stock(chunk));
-                    }
+                    chunks.extend(rare.by_ref().take(leaves(field).len()));
                 }
             }
         }
-        emit(Part::new(RowGroup { chunks, categories }), bytes)
+        chunks
+            .iter_mut()
+            .try_for_each(|chunk| mend_statistics(&mut chunk.result))
+            .map_err(failed)?;
+        let (part, bytes) = Chunks { first_leaf: 0, chunks, categories }.into_part();
+        emit(part, bytes)
     }
 }
 
@@ -286,44 +246,5 @@ impl Encoder for ParquetEncoder<'_> {
 
     fn finish(&mut self, _tally: &mut Tally, emit: Emit<'_>) -> Result<()> {
         self.close(emit)
-    }
-}
-
-struct ParquetWriter {
-    name: String,
-    file: SerializedFileWriter<Footed>,
-    fields: Fields,
-    /// The categories that each column has held so far.
-    categories: Vec<Categories>,
-}
-
-impl FileWriter for ParquetWriter {
-    fn write(&mut self, part: Part) -> Result<()> {
-        let RowGroup { chunks, categories } = part.into_inner()?;
-        for (column, seen) in categories {
-            self.categories[column].add(seen);
-        }
-        let written = self.file.next_row_group().and_then(|mut group| {
-            for chunk in chunks {
-                match chunk {
-                    ColumnChunk::Own(data, result) => group.append_column(&data, result)?,
-                    ColumnChunk::Stock(chunk) => chunk.append_to_row_group(&mut group)?,
-                }
-            }
-            group.close()
-        });
-        written.map(drop).map_err(|error| writing(&self.name, error))
-    }
-
-    fn finish(&mut self) -> Result<()> {
-        let fields =
-            self.fields.iter().zip(&self.categories).map(|(field, seen)| seen.fitted(field));
-        for entry in types::entries(fields.collect()) {
-            self.file.append_key_value_metadata(entry);
-        }
-        self.file.inner_mut().hold();
-        self.file.finish().map_err(|error| writing(&self.name, error))?;
-        let columns = self.file.schema_descr().num_columns();
-        self.file.inner_mut().release(columns)
     }
 }

@@ -3,8 +3,6 @@
 //! The parquet crate declares `IEEE_754_TOTAL_ORDER` for floats, and has no setting against it.
 //! Older readers then refuse the whole file, and newer ones may discard the bounds.
 
-use std::io::{self, Write};
-
 use parquet::basic::{LogicalType, SortOrder, Type};
 use parquet::column::writer::ColumnCloseResult;
 use parquet::data_type::FixedLenByteArray;
@@ -13,7 +11,6 @@ use parquet::file::statistics::{Statistics, ValueStatistics};
 
 use super::bounds::{Bounds, Value};
 use crate::base::error::Cause;
-use crate::storage::output::Output;
 
 /// Applies the order's rules to a chunk: no bounds beside a NaN or for a type without an order, and
 /// a bound at zero holds both zeros.
@@ -59,51 +56,20 @@ pub(super) fn mend_statistics(chunk: &mut ColumnCloseResult) -> Result<()> {
     Ok(())
 }
 
-/// An output that can hold back the end of a file, to correct its column orders.
-pub(super) struct Footed {
-    output: Output,
-    held: Option<Vec<u8>>,
-}
-
-impl Footed {
-    pub(super) fn new(output: Output) -> Self {
-        Self { output, held: None }
+/// Declares `TYPE_ORDER` for each of a file's leaf columns, in the last bytes of that file.
+///
+/// A file ends with the list of orders, a stop byte, the footer's length and `PAR1`. In Thrift
+/// each order takes three bytes, of which the first tells which it is.
+pub(super) fn mend_orders(footer: &mut [u8], columns: usize) -> crate::base::error::Result<()> {
+    const TYPE_ORDER: u8 = 0x1C;
+    const TOTAL_ORDER: u8 = 0x2C;
+    let end = footer.len().saturating_sub(9);
+    let orders = footer[end.saturating_sub(3 * columns)..end].as_chunks_mut::<3>().0;
+    if orders.len() < columns
+        || !orders.iter().all(|order| matches!(order, [TYPE_ORDER | TOTAL_ORDER, 0, 0]))
+    {
+        return Err(Cause::Internal("a footer does not end with its orders".to_owned()).into());
     }
-
-    pub(super) fn hold(&mut self) {
-        self.held = Some(Vec::new());
-    }
-
-    /// Writes what was held, with `TYPE_ORDER` for each of the file's leaf columns.
-    ///
-    /// A file ends with the list of orders, a stop byte, the footer's length and `PAR1`. In Thrift
-    /// each order takes three bytes, of which the first tells which it is.
-    pub(super) fn release(&mut self, columns: usize) -> crate::base::error::Result<()> {
-        const TYPE_ORDER: u8 = 0x1C;
-        const TOTAL_ORDER: u8 = 0x2C;
-        let mut held = self.held.take().unwrap_or_default();
-        let end = held.len().saturating_sub(9);
-        let orders = held[end.saturating_sub(3 * columns)..end].as_chunks_mut::<3>().0;
-        if orders.len() < columns
-            || !orders.iter().all(|order| matches!(order, [TYPE_ORDER | TOTAL_ORDER, 0, 0]))
-        {
-            return Err(Cause::Internal("a footer does not end with its orders".to_owned()).into());
-        }
-        orders.fill([TYPE_ORDER, 0, 0]);
-        self.output.put(&held)
-    }
-}
-
-impl Write for Footed {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        match &mut self.held {
-            Some(held) => held.write(bytes),
-            None => self.output.write(bytes),
-        }
-    }
-
-    /// The output is flushed when it is committed.
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
+    orders.fill([TYPE_ORDER, 0, 0]);
+    Ok(())
 }
