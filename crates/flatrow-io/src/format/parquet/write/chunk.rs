@@ -26,6 +26,8 @@ pub(crate) struct EncodedChunk {
 pub(super) struct PageFacts {
     pub encoding: Encoding,
     pub rows: usize,
+    /// The number of levels, and of those that stand for no value.
+    pub entries: usize,
     pub nulls: usize,
     pub bounds: Bounds,
 }
@@ -64,7 +66,7 @@ impl Pages {
         values: (usize, Kind),
         facts: PageFacts,
     ) -> Result<()> {
-        let num_values = narrow(facts.rows)?;
+        let num_values = narrow(facts.entries)?;
         let page = codec.seal(values, |buf| Page::DataPage {
             buf,
             num_values,
@@ -123,7 +125,7 @@ impl Pages {
             .set_compression_codec(codec.id())
             .set_encodings_mask(EncodingMask::new_from_encodings(encodings))
             .set_page_encoding_stats(stats.collect::<Result<_>>()?)
-            .set_num_values(narrow(rows)?)
+            .set_num_values(narrow(self.facts.iter().map(|facts| facts.entries).sum())?)
             .set_total_compressed_size(narrow(size)?)
             .set_total_uncompressed_size(narrow(uncompressed)?)
             .set_dictionary_page_offset((start > 0).then_some(0))

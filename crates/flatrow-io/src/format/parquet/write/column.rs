@@ -1,9 +1,8 @@
-//! Encodes one flat column into pages, with a dictionary where that pays.
+//! Encodes one leaf into pages, with a dictionary where that pays.
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::Int32Type;
 use arrow_array::{Array, ArrayRef};
-use arrow_buffer::BooleanBufferBuilder;
 use arrow_schema::DataType;
 use flatrow::internal::Runs;
 use parquet::basic::Encoding;
@@ -17,6 +16,7 @@ use super::codec::Codec;
 use super::dictionary_cost::DictionaryCost;
 use super::dictionary_reuse::DictionaryReuse;
 use super::non_null_runs::NonNullRuns;
+use super::page_levels::{Entries, PageLevels, highest};
 use super::snappy::Kind;
 use super::store::Store;
 use super::{DICTIONARY_BYTES, fixed, hybrid};
@@ -34,14 +34,14 @@ const TRIAL_BYTES: usize = 1 << 20;
 
 pub(super) struct ColumnEncoder {
     column: ColumnDescPtr,
+    highest: (u8, u8),
     store: Box<dyn Store>,
     reuse: DictionaryReuse,
     /// `None` until there are values to decide by.
     encoding: Option<Encoding>,
     pages: Pages,
-    /// The open page: which rows have values, and for a dictionary their indices and repeats.
-    valid: BooleanBufferBuilder,
-    nulls: usize,
+    /// The open page: its levels, and for a dictionary the indices and their repeats.
+    levels: PageLevels,
     ids: Vec<u32>,
     repeats: Vec<u32>,
     /// What the dictionary has stood for so far.
@@ -64,23 +64,26 @@ impl ColumnEncoder {
             {
                 Box::<ByteArrays>::default()
             }
+            DataType::Null if column.max_def_level() > 0 => {
+                fixed::store(&DataType::Int32, column.physical_type())?
+            }
             other => fixed::store(other, column.physical_type())?,
         };
         Some(Self {
             column: column.clone(),
+            highest: highest(column)?,
             store,
             reuse: DictionaryReuse::default(),
             encoding: None,
             pages: Pages::default(),
-            valid: BooleanBufferBuilder::new(0),
-            nulls: 0,
+            levels: PageLevels::new(),
             ids: Vec::new(),
             repeats: Vec::new(),
             cost: DictionaryCost::default(),
         })
     }
 
-    /// Adds a window. The chunk will have about `expected` rows.
+    /// Adds a window of a flat column. The chunk will have about `expected` rows.
     pub(super) fn push(
         &mut self,
         array: &ArrayRef,
@@ -89,25 +92,42 @@ impl ColumnEncoder {
         codec: &mut Codec,
     ) -> Result<()> {
         let nulls = array.logical_nulls();
-        match runs.validity(nulls.as_ref()) {
-            Some(valid) => {
-                self.valid.append_buffer(valid.inner());
-                self.nulls += valid.null_count();
-            }
-            None => self.valid.append_n(runs.rows(), true),
-        }
-        let present = NonNullRuns::new(runs, nulls.as_ref());
+        self.levels.add_rows(runs.rows(), runs.validity(nulls.as_ref()));
+        let windows = expected.div_ceil(runs.rows().max(1));
+        self.push_values(array, &NonNullRuns::new(runs, nulls.as_ref()), windows, codec)
+    }
+
+    /// Adds rows by their levels, and the elements of `array` that are their values.
+    pub(crate) fn push_entries(
+        &mut self,
+        entries: Entries<'_>,
+        (array, present): (&dyn Array, &NonNullRuns<'_>),
+        expected: usize,
+        codec: &mut Codec,
+    ) -> Result<()> {
+        self.levels.add_entries(entries, present.values());
+        self.push_values(array, present, expected.div_ceil(entries.rows.max(1)), codec)
+    }
+
+    /// Adds the values of one of about so many `windows`, and ends the page if it is full.
+    fn push_values(
+        &mut self,
+        array: &dyn Array,
+        present: &NonNullRuns<'_>,
+        windows: usize,
+        codec: &mut Codec,
+    ) -> Result<()> {
         if present.count > 0 {
             if self.encoding.is_none() {
-                self.encoding = Some(self.choose(array, &present, expected.div_ceil(runs.rows())));
+                self.encoding = Some(self.choose(array, present, windows));
             }
-            self.store(array, &present);
+            self.store(array, present);
         }
         let give_up = self.encoding == Some(Encoding::RLE_DICTIONARY)
             && self.cost.bytes > TRIAL_BYTES
-            && !self.cost.pays(self.cost.elements);
-        let rows = if self.repeats.is_empty() { self.valid.len() } else { self.ids.len() };
-        let is_full = rows >= PAGE_ROWS || self.valid.len() >= REPEATED_PAGE_ROWS;
+            && (self.cost.bytes >= 2 * DICTIONARY_BYTES || !self.cost.pays(self.cost.elements));
+        let rows = if self.repeats.is_empty() { self.levels.rows } else { self.ids.len() };
+        let is_full = rows >= PAGE_ROWS || self.levels.entries() >= REPEATED_PAGE_ROWS;
         if give_up || is_full || self.store.plain_bytes() >= PAGE_BYTES {
             self.end_page(codec)?;
         }
@@ -168,10 +188,9 @@ impl ColumnEncoder {
     }
 
     fn end_page(&mut self, codec: &mut Codec) -> Result<()> {
-        let (rows, page) = (self.valid.len(), &mut codec.page);
-        if self.column.max_def_level() > 0 {
-            hybrid::levels(self.valid.as_slice(), rows, page);
-        }
+        let (rows, entries, nulls) = (self.levels.rows, self.levels.entries(), self.levels.nulls);
+        let page = &mut codec.page;
+        self.levels.take(self.highest, page);
         let start = page.len();
         // Not every reader takes indices after a plain page, even one of nulls alone.
         let (encoding, bounds) =
@@ -182,15 +201,11 @@ impl ColumnEncoder {
                 }
                 None => (Encoding::PLAIN, self.store.take_plain(page)),
             };
-        self.valid.truncate(0);
+
         self.ids.clear();
         self.repeats.clear();
         let kind = if encoding == Encoding::PLAIN { kind(&self.column) } else { Kind::Other };
-        self.pages.add(
-            codec,
-            (start, kind),
-            PageFacts { encoding, rows, nulls: std::mem::take(&mut self.nulls), bounds },
-        )
+        self.pages.add(codec, (start, kind), PageFacts { encoding, rows, entries, nulls, bounds })
     }
 
     pub(super) fn dictionary_bytes(&self) -> usize {
@@ -204,13 +219,14 @@ impl ColumnEncoder {
             + self.cost.bytes
             + 16 * self.cost.entries
             + 8 * self.ids.len()
+            + self.levels.entries()
     }
 
     pub(super) fn close(mut self, codec: &mut Codec) -> Result<EncodedChunk> {
         if self.pages.is_empty() {
             self.encoding.get_or_insert(Encoding::PLAIN);
         }
-        if !self.valid.is_empty() {
+        if self.levels.rows > 0 {
             self.end_page(codec)?;
         }
         let entries = self.store.dictionary().map_or(0, |dictionary| {

@@ -1,4 +1,4 @@
-//! Parquet's hybrid of run lengths and bit packing, for dictionary indices and definition levels.
+//! Parquet's hybrid of run lengths and bit packing, for dictionary indices and levels.
 
 /// A packed run of more groups would need a header of two bytes.
 const MOST_GROUPS: usize = 63;
@@ -113,21 +113,67 @@ pub(super) fn levels(bitmap: &[u8], len: usize, out: &mut Vec<u8>) {
             out.extend_from_slice(bytes);
         }
     };
+    sized(out, |out| {
+        let (whole, mut packed, mut at) = (&bitmap[..len / 8], 0, 0);
+        while let Some(&word) = whole[at..].first_chunk::<4>() {
+            if word == [0; 4] || word == [0xFF; 4] {
+                let same = whole[at..].iter().take_while(|byte| **byte == word[0]).count();
+                pack(&whole[packed..at], out);
+                run(u32::from(word[0] & 1), 8 * same, 1, out);
+                at += same;
+                packed = at;
+            } else {
+                at += 4;
+            }
+        }
+        pack(&bitmap[packed..len.div_ceil(8)], out);
+    });
+}
+
+/// Encodes levels that are at `most` some number, after their length in bytes.
+pub(crate) fn byte_levels(levels: &[u8], most: u8, out: &mut Vec<u8>) {
+    let width = (8 - most.leading_zeros()) as usize;
+    let pack = |levels: &[u8], out: &mut Vec<u8>| {
+        for levels in levels.chunks(8 * MOST_GROUPS) {
+            varint(levels.len().div_ceil(8) << 1 | 1, out);
+            let ((groups, rest), mut padded) = (levels.as_chunks(), [0; 8]);
+            padded[..rest.len()].copy_from_slice(rest);
+            for group in groups.iter().chain((!rest.is_empty()).then_some(&padded)) {
+                // Each step moves every second part down, next to the one before it.
+                let mut bits = u64::from_le_bytes(*group);
+                bits = bits & 0x00FF_00FF_00FF_00FF | (bits >> 8 & 0x00FF_00FF_00FF_00FF) << width;
+                bits = bits & 0xFFFF_0000_FFFF | (bits >> 16 & 0xFFFF_0000_FFFF) << (2 * width);
+                bits = bits & 0xFFFF_FFFF | (bits >> 32) << (4 * width);
+                let end = out.len() + width;
+                out.extend_from_slice(&bits.to_le_bytes());
+                out.truncate(end);
+            }
+        }
+    };
+    sized(out, |out| {
+        let (mut packed, mut at) = (0, 0);
+        while let Some(block) = levels[at..].first_chunk::<32>() {
+            let same = [block[0]; 32];
+            if *block != same {
+                at += 8;
+                continue;
+            }
+            let blocks = levels[at..].as_chunks().0.iter().take_while(|block| **block == same);
+            let mut end = at + 32 * blocks.count();
+            end += levels[end..].iter().take_while(|level| **level == same[0]).count();
+            pack(&levels[packed..at], out);
+            run(same[0].into(), end - at, width, out);
+            (packed, at) = (end, end);
+        }
+        pack(&levels[packed..], out);
+    });
+}
+
+/// Puts the number of bytes that `write` appends before them.
+fn sized(out: &mut Vec<u8>, write: impl FnOnce(&mut Vec<u8>)) {
     let start = out.len();
     out.extend_from_slice(&[0; 4]);
-    let (whole, mut packed, mut at) = (&bitmap[..len / 8], 0, 0);
-    while let Some(&word) = whole[at..].first_chunk::<4>() {
-        if word == [0; 4] || word == [0xFF; 4] {
-            let same = whole[at..].iter().take_while(|byte| **byte == word[0]).count();
-            pack(&whole[packed..at], out);
-            run(u32::from(word[0] & 1), 8 * same, 1, out);
-            at += same;
-            packed = at;
-        } else {
-            at += 4;
-        }
-    }
-    pack(&bitmap[packed..len.div_ceil(8)], out);
+    write(out);
     let size = u32::try_from(out.len() - start - 4).unwrap_or(u32::MAX);
     out[start..start + 4].copy_from_slice(&size.to_le_bytes());
 }

@@ -1,8 +1,8 @@
 //! Writes Parquet from runs: a repeated value is encoded once, and its repeats are a run of
 //! dictionary indices.
 //!
-//! Common types have encoders of their own ([`mod@column`]). The rest are expanded and go through the
-//! parquet crate's column writers, into the same row groups.
+//! Common types have encoders of their own ([`mod@column`]), also within lists and structs
+//! ([`nested`]). The rest are expanded and go through the [`stock`] writers, into the same row groups.
 
 mod boolean;
 mod bounds;
@@ -18,7 +18,9 @@ pub(crate) mod file;
 mod fixed;
 pub(crate) mod hash_table;
 mod hybrid;
+mod nested;
 pub(crate) mod non_null_runs;
+pub(crate) mod page_levels;
 mod snappy;
 mod stock;
 mod store;
@@ -28,7 +30,7 @@ pub(crate) mod types;
 use std::sync::Arc;
 
 use arrow_array::ArrayRef;
-use arrow_schema::{Field, FieldRef, Fields, Schema};
+use arrow_schema::{DataType, Field, FieldRef, Fields, Schema};
 use flatrow::Notice;
 use flatrow::internal::{Rows, conform};
 use parquet::arrow::arrow_writer::{ArrowColumnWriter, compute_leaves};
@@ -46,7 +48,7 @@ use crate::base::report::Tally;
 use crate::base::settings::{Compression, Format};
 use crate::format::input::Numbers;
 use crate::format::sink::{Emit, Encoder, FileWriter, Hints, OutputFormat, Sink, writing};
-use crate::schema::marks::leaves;
+use crate::schema::marks;
 use crate::storage::output::Output;
 
 /// A row group ends once it has this many rows, or bytes in memory, or bytes in one dictionary.
@@ -79,7 +81,7 @@ struct ParquetSink {
 enum ColumnPlan {
     Own {
         field: FieldRef,
-        leaf: ColumnDescPtr,
+        leaves: Vec<(DataType, ColumnDescPtr)>,
         /// Whether the values arrive in another type than the field's.
         converts: bool,
     },
@@ -97,6 +99,11 @@ fn converted(values: &ArrayRef, field: &Field) -> Result<ArrayRef> {
         .map_err(|error| Error::data(format!("Parquet cannot hold {}: {error}", field.name())))
 }
 
+/// An encoder for each leaf, if all have one.
+fn encoders(leaves: &[(DataType, ColumnDescPtr)]) -> Option<Vec<ColumnEncoder>> {
+    leaves.iter().map(|(data_type, leaf)| ColumnEncoder::new(data_type, leaf)).collect()
+}
+
 impl ParquetSink {
     fn new(schema: &Schema, compression: Compression) -> Result<Self> {
         let fields: Fields = schema.fields().iter().map(|field| types::stored(field)).collect();
@@ -107,15 +114,14 @@ impl ParquetSink {
         }
         let (mut columns, mut rare) = (Vec::new(), Vec::new());
         for ((field, given), leaves) in fields.iter().zip(schema.fields()).zip(leaves) {
-            columns.push(match &leaves[..] {
-                [leaf] if ColumnEncoder::new(field.data_type(), leaf).is_some() => {
-                    let converts = field.data_type() != given.data_type();
-                    ColumnPlan::Own { field: field.clone(), leaf: leaf.clone(), converts }
-                }
-                _ => {
-                    rare.push(field.clone());
-                    ColumnPlan::Stock(Arc::new(types::for_stock_writer(field)), leaves.len())
-                }
+            let types = marks::leaves(field).into_iter().map(|leaf| leaf.data_type().clone());
+            let leaves: Vec<_> = types.zip(leaves).collect();
+            columns.push(if encoders(&leaves).is_some() {
+                let converts = field.data_type() != given.data_type();
+                ColumnPlan::Own { field: field.clone(), leaves, converts }
+            } else {
+                rare.push(field.clone());
+                ColumnPlan::Stock(Arc::new(types::for_stock_writer(field)), leaves.len())
             });
         }
         let stock = Stock::new(&rare, compression).map_err(failed)?;
@@ -147,8 +153,8 @@ impl Sink for ParquetSink {
 }
 
 enum OpenColumn<'a> {
-    /// Our own encoder, and the field to convert the values to if they need that.
-    Own(Box<ColumnEncoder>, Option<&'a Field>),
+    /// Our own encoder for each leaf, and whether the values must be converted to the field's type.
+    Own(&'a Field, Vec<ColumnEncoder>, bool),
     Stock(&'a Field, Vec<ArrowColumnWriter>, Categories),
 }
 
@@ -164,9 +170,8 @@ impl<'a> ParquetEncoder<'a> {
     fn open(&mut self) -> Result<()> {
         let mut stock = self.sink.stock.open().map_err(failed)?.into_iter();
         let column = |route: &'a ColumnPlan| match route {
-            ColumnPlan::Own { field, leaf, converts } => {
-                let encoder = ColumnEncoder::new(field.data_type(), leaf)?;
-                Some(OpenColumn::Own(Box::new(encoder), converts.then_some(field)))
+            ColumnPlan::Own { field, leaves, converts } => {
+                Some(OpenColumn::Own(field, encoders(leaves)?, *converts))
             }
             ColumnPlan::Stock(field, leaves) => {
                 let writers = stock.by_ref().take(*leaves).collect();
@@ -191,12 +196,14 @@ impl<'a> ParquetEncoder<'a> {
         let (mut chunks, mut categories) = (Vec::new(), Vec::new());
         for (position, column) in self.columns.drain(..).enumerate() {
             match column {
-                OpenColumn::Own(encoder, _) => {
-                    chunks.push(encoder.close(&mut self.codec).map_err(failed)?)
+                OpenColumn::Own(_, encoders, _) => {
+                    for encoder in encoders {
+                        chunks.push(encoder.close(&mut self.codec).map_err(failed)?);
+                    }
                 }
                 OpenColumn::Stock(field, _, seen) => {
                     categories.push((position, seen));
-                    chunks.extend(rare.by_ref().take(leaves(field).len()));
+                    chunks.extend(rare.by_ref().take(marks::leaves(field).len()));
                 }
             }
         }
@@ -219,12 +226,24 @@ impl Encoder for ParquetEncoder<'_> {
         let (mut bytes, mut dictionary) = (0, 0);
         for (column, (values, runs)) in self.columns.iter_mut().zip(rows.columns()) {
             match column {
-                OpenColumn::Own(encoder, field) => {
-                    let converted = field.map(|field| converted(values, field)).transpose()?;
-                    let values = converted.as_ref().unwrap_or(values);
-                    encoder.push(values, runs, expected, &mut self.codec).map_err(failed)?;
-                    bytes += encoder.memory();
-                    dictionary = dictionary.max(encoder.dictionary_bytes());
+                OpenColumn::Own(field, encoders, converts) => {
+                    let converted = converts.then(|| converted(values, field)).transpose()?;
+                    let (values, codec) = (converted.as_ref().unwrap_or(values), &mut self.codec);
+                    let pushed = if field.data_type().is_nested() {
+                        let mut encoders = encoders.iter_mut();
+                        nested::shred(field, values, runs, &mut |entries, array, present| {
+                            encoders.next().map_or(Ok(()), |encoder| {
+                                encoder.push_entries(entries, (array, present), expected, codec)
+                            })
+                        })
+                    } else {
+                        encoders[0].push(values, runs, expected, codec)
+                    };
+                    pushed.map_err(failed)?;
+                    for encoder in encoders {
+                        bytes += encoder.memory();
+                        dictionary = dictionary.max(encoder.dictionary_bytes());
+                    }
                 }
                 OpenColumn::Stock(field, writers, categories) => {
                     let array = converted(&runs.gather(values)?, field)?;

@@ -45,14 +45,26 @@ impl<'a> NonNullRuns<'a> {
 
     /// The entries of a dictionary that these keys point at.
     pub(super) fn of_keys(keys: &[i32]) -> Self {
-        let mut ranges: Vec<Range<usize>> = Vec::new();
-        for key in keys.iter().map(|key| key.cast_unsigned() as usize) {
-            match ranges.last_mut() {
-                Some(last) if last.end == key => last.end += 1,
-                _ => ranges.push(key..key + 1),
-            }
+        let (mut ranges, mut rest) = (Vec::new(), keys);
+        while let Some(&first) = rest.first() {
+            let len =
+                1 + rest.windows(2).take_while(|pair| pair[0].wrapping_add(1) == pair[1]).count();
+            let first = first.cast_unsigned() as usize;
+            ranges.push(first..first + len);
+            rest = &rest[len..];
         }
         Self { ranges: ranges.into(), repeats: Cow::default(), count: keys.len() }
+    }
+
+    /// The elements in these slots, of which a negative one has none.
+    pub(super) fn of_slots(slots: &[i32]) -> Self {
+        // Each is written down, and kept only if it is one: there is no branch to mispredict.
+        let (mut elements, mut count) = (vec![0; slots.len() + 1], 0);
+        for &slot in slots {
+            elements[count] = slot;
+            count += usize::from(slot >= 0);
+        }
+        Self::of_keys(&elements[..count])
     }
 
     /// The same values, as entries of the dictionary that `keys` point into.
