@@ -2,7 +2,6 @@
 
 use bytes::Bytes;
 use parquet::basic::{BoundaryOrder, Encoding, EncodingMask, PageType, Type};
-use parquet::column::page::Page;
 use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::{
@@ -13,6 +12,7 @@ use parquet::schema::types::ColumnDescPtr;
 
 use super::bounds::Bounds;
 use super::codec::{Codec, Sealed};
+use super::header::Content;
 use super::snappy::Kind;
 
 /// A column chunk. Its pages are never joined, as that would take their memory twice.
@@ -30,6 +30,12 @@ pub(super) struct PageFacts {
     pub entries: usize,
     pub nulls: usize,
     pub bounds: Bounds,
+}
+
+impl PageFacts {
+    pub(crate) fn content(&self) -> Content {
+        Content::Data { entries: self.entries, encoding: self.encoding }
+    }
 }
 
 /// The finished pages of a column chunk.
@@ -66,52 +72,48 @@ impl Pages {
         values: (usize, Kind),
         facts: PageFacts,
     ) -> Result<()> {
-        let num_values = narrow(facts.entries)?;
-        let page = codec.seal(values, |buf| Page::DataPage {
-            buf,
-            num_values,
-            encoding: facts.encoding,
-            def_level_encoding: Encoding::RLE,
-            rep_level_encoding: Encoding::RLE,
-            statistics: None,
-        })?;
-        self.bytes += page.bytes.len();
-        self.sealed.push(page);
-        self.facts.push(facts);
+        let page = codec.seal(values, facts.content())?;
+        self.push(page, facts);
         Ok(())
     }
 
-    /// The chunk. If any page has indices, the codec's page is the dictionary of `entries`.
-    pub(super) fn close(
+    pub(crate) fn push(&mut self, page: Sealed, facts: PageFacts) {
+        self.bytes += page.size;
+        self.sealed.push(page);
+        self.facts.push(facts);
+    }
+
+    /// Whether any page has indices, and so needs a dictionary.
+    pub(crate) fn has_indices(&self) -> bool {
+        self.facts.iter().any(|facts| facts.encoding == Encoding::RLE_DICTIONARY)
+    }
+
+    /// The chunk, after its dictionary if it has one.
+    pub(crate) fn close(
         self,
         column: ColumnDescPtr,
-        codec: &mut Codec,
-        entries: usize,
+        codec: &Codec,
+        dictionary: Option<Sealed>,
     ) -> Result<EncodedChunk> {
         let count = |encoding| self.facts.iter().filter(|facts| facts.encoding == encoding).count();
         let mut kinds = vec![
             (PageType::DATA_PAGE, Encoding::RLE_DICTIONARY, count(Encoding::RLE_DICTIONARY)),
             (PageType::DATA_PAGE, Encoding::PLAIN, count(Encoding::PLAIN)),
         ];
-        let mut dictionary = None;
-        if count(Encoding::RLE_DICTIONARY) > 0 {
-            let (num_values, encoding) = (narrow(entries)?, Encoding::PLAIN);
-            let describe =
-                |buf| Page::DictionaryPage { buf, num_values, encoding, is_sorted: false };
-            dictionary = Some(codec.seal((0, kind(&column)), describe)?);
+        if dictionary.is_some() {
             kinds.insert(0, (PageType::DICTIONARY_PAGE, Encoding::PLAIN, 1));
         }
-        codec.page.clear();
+
         kinds.retain(|(_, _, pages)| *pages > 0);
 
-        let start = dictionary.as_ref().map_or(0, |page| page.bytes.len());
+        let start = dictionary.as_ref().map_or(0, |page| page.size);
         let (mut offsets, mut bounds) = (OffsetIndexBuilder::new(), Bounds::default());
         let (mut size, mut rows, mut nulls) = (start, 0, 0);
         for (page, facts) in self.sealed.iter().zip(&self.facts) {
-            offsets.append_offset_and_size(narrow(size)?, narrow(page.bytes.len())?);
+            offsets.append_offset_and_size(narrow(size)?, narrow(page.size)?);
             offsets.append_row_count(narrow(facts.rows)?);
             bounds.add(&facts.bounds);
-            (size, rows, nulls) = (size + page.bytes.len(), rows + facts.rows, nulls + facts.nulls);
+            (size, rows, nulls) = (size + page.size, rows + facts.rows, nulls + facts.nulls);
         }
         let pages: Vec<_> = dictionary.into_iter().chain(self.sealed).collect();
         let uncompressed = pages.iter().map(|page| page.uncompressed).sum();
@@ -142,7 +144,7 @@ impl Pages {
                 .transpose()?,
             offset_index: Some(offsets.build()),
         };
-        Ok(EncodedChunk { bytes: pages.into_iter().map(|page| page.bytes).collect(), result })
+        Ok(EncodedChunk { bytes: pages.into_iter().flat_map(|page| page.pieces).collect(), result })
     }
 }
 

@@ -2,13 +2,12 @@
 
 use std::io::Write;
 
-use bytes::{Bytes, BytesMut};
+use bytes::Bytes;
 use parquet::basic::CompressionCodec;
-use parquet::column::page::{CompressedPage, Page, PageWriter};
 use parquet::errors::Result;
-use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 
 use super::chunk::narrow;
+use super::header::{Content, header};
 use super::snappy::{self, Kind};
 use crate::base::settings::Compression;
 
@@ -19,13 +18,30 @@ pub(super) struct Codec {
     zstd: Option<zstd::bulk::Compressor<'static>>,
     /// The page being put together, and room for its compressed form.
     pub page: Vec<u8>,
-    room: BytesMut,
+    room: Vec<u8>,
 }
 
 /// A page as it stands in the file, and what its size would be without compression.
-pub(super) struct Sealed {
-    pub bytes: Bytes,
+pub(crate) struct Sealed {
+    /// Its header, and the pieces of its body.
+    pub pieces: Vec<Bytes>,
+    pub size: usize,
     pub uncompressed: usize,
+}
+
+impl Sealed {
+    /// A page of `uncompressed` bytes, from the pieces of its compressed form.
+    pub(crate) fn new(
+        content: Content,
+        uncompressed: usize,
+        mut pieces: Vec<Bytes>,
+    ) -> Result<Self> {
+        let compressed = pieces.iter().map(Bytes::len).sum();
+        let header = header(content, uncompressed, compressed)?;
+        let (size, uncompressed) = (header.len() + compressed, header.len() + uncompressed);
+        pieces.insert(0, header.into());
+        Ok(Self { pieces, size, uncompressed })
+    }
 }
 
 /// No format here grows more than Snappy can.
@@ -40,34 +56,24 @@ impl Codec {
             snappy: snap::raw::Encoder::new(),
             zstd: None,
             page: Vec::new(),
-            room: BytesMut::new(),
+            room: Vec::new(),
         }
     }
 
     /// Finishes `page`, and empties it. `values` tells where those begin, and what they are.
-    pub(super) fn seal(
-        &mut self,
-        values: (usize, Kind),
-        describe: impl FnOnce(Bytes) -> Page,
-    ) -> Result<Sealed> {
+    pub(super) fn seal(&mut self, values: (usize, Kind), content: Content) -> Result<Sealed> {
         let size = self.page.len();
         narrow::<i32>(size)?;
         let len = self.compress(values)?;
         self.page.clear();
-        let room = std::mem::take(&mut self.room).freeze();
-        let mut bytes = TrackedWrite::new(Vec::with_capacity(len + 48));
-        let page = CompressedPage::new(describe(room.slice(..len)), size);
-        let uncompressed =
-            SerializedPageWriter::new(&mut bytes).write_page(page)?.uncompressed_size;
-        self.room = room.try_into_mut().unwrap_or_default();
-        Ok(Sealed { bytes: bytes.into_inner()?.into(), uncompressed })
+        Sealed::new(content, size, vec![Bytes::copy_from_slice(&self.room[..len])])
     }
 
     /// Compresses the page into the start of the room, and gives its length there.
     fn compress(&mut self, (start, kind): (usize, Kind)) -> std::io::Result<usize> {
         let most = room_for(self.page.len());
         if self.room.len() < most {
-            self.room = BytesMut::zeroed(most + most / 4);
+            self.room = vec![0; most + most / 4];
         }
         let (page, room) = (&self.page[..], &mut self.room[..]);
         Ok(match self.compression {

@@ -15,6 +15,7 @@ use super::chunk::{EncodedChunk, PageFacts, Pages, kind};
 use super::codec::Codec;
 use super::dictionary_cost::DictionaryCost;
 use super::dictionary_reuse::DictionaryReuse;
+use super::header::Content;
 use super::non_null_runs::NonNullRuns;
 use super::page_levels::{Entries, PageLevels, highest};
 use super::snappy::Kind;
@@ -229,10 +230,14 @@ impl ColumnEncoder {
         if self.levels.rows > 0 {
             self.end_page(codec)?;
         }
-        let entries = self.store.dictionary().map_or(0, |dictionary| {
-            codec.page.extend_from_slice(dictionary.encoded());
-            dictionary.entries()
-        });
-        self.pages.close(self.column, codec, entries)
+        let dictionary =
+            self.store.dictionary().filter(|_| self.pages.has_indices()).map(|dictionary| {
+                codec.page.extend_from_slice(dictionary.encoded());
+                codec.seal(
+                    (0, kind(&self.column)),
+                    Content::Dictionary { entries: dictionary.entries() },
+                )
+            });
+        self.pages.close(self.column, codec, dictionary.transpose()?)
     }
 }

@@ -17,6 +17,7 @@ mod entries;
 pub(crate) mod file;
 mod fixed;
 pub(crate) mod hash_table;
+pub(crate) mod header;
 mod hybrid;
 mod nested;
 pub(crate) mod non_null_runs;
