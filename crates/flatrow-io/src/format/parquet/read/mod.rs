@@ -1,7 +1,7 @@
 //! Reads the needed leaves of a Parquet file, a row group at a time.
 
-mod direct;
-mod footer;
+pub(crate) mod direct;
+pub(crate) mod footer;
 mod hints;
 pub(crate) mod projection;
 mod reading;
@@ -82,13 +82,7 @@ impl ParquetFile {
 
     /// About the bytes of a row group's needed leaves, once decoded.
     pub(crate) fn weight(&self, group: usize) -> u64 {
-        let bytes = |chunk: &ColumnChunkMetaData| {
-            chunk
-                .uncompressed_size()
-                .unsigned_abs()
-                .saturating_add(chunk.num_values().unsigned_abs().saturating_mul(4))
-        };
-        self.chunks(group).map(bytes).fold(0, u64::saturating_add)
+        self.chunks(group).map(chunk_weight).fold(0, u64::saturating_add)
     }
 
     pub(crate) fn batches(self: &Arc<Self>, group: usize, numbers: Numbers) -> Batches {
@@ -175,6 +169,12 @@ impl ParquetFile {
             other => other.clone(),
         })
     }
+}
+
+/// About the bytes of a column chunk, once decoded.
+pub(super) fn chunk_weight(chunk: &ColumnChunkMetaData) -> u64 {
+    let levels = chunk.num_values().unsigned_abs().saturating_mul(4);
+    chunk.uncompressed_size().unsigned_abs().saturating_add(levels)
 }
 
 fn is_dictionary(chunk: &ColumnChunkMetaData) -> bool {

@@ -1,7 +1,7 @@
 //! The least and greatest value of a page or chunk, as statistics.
 
 use parquet::basic::Type;
-use parquet::data_type::ByteArray;
+use parquet::data_type::{ByteArray, FixedLenByteArray};
 use parquet::file::statistics::{Statistics, ValueStatistics};
 
 /// Longer text is cut to about this many bytes in statistics.
@@ -9,7 +9,7 @@ const LONGEST: usize = 64;
 
 /// A value, ordered as its column is.
 #[derive(Debug, Clone, PartialEq, PartialOrd)]
-pub(super) enum Value {
+pub(crate) enum Value {
     Signed(i64),
     Unsigned(u64),
     Float(f64),
@@ -18,19 +18,19 @@ pub(super) enum Value {
 }
 
 #[derive(Debug, Clone, Default)]
-pub(super) struct Bounds {
+pub(crate) struct Bounds {
     /// `None` if there are only nulls and NaNs.
     pub range: Option<(Value, Value)>,
     pub nans: u64,
 }
 
 impl Bounds {
-    pub(super) fn of(min: Value, max: Value) -> Self {
+    pub(crate) fn of(min: Value, max: Value) -> Self {
         Self { range: Some((min, max)), nans: 0 }
     }
 
     /// Bounds of at most about [`LONGEST`] bytes, which stay valid UTF-8 if the values are.
-    pub(super) fn of_bytes(min: &[u8], max: &[u8]) -> Self {
+    pub(crate) fn of_bytes(min: &[u8], max: &[u8]) -> Self {
         let prefix = |value: &[u8]| match value[..value.len().min(LONGEST)].utf8_chunks().next() {
             Some(chunk) if chunk.valid().len() + 4 > LONGEST => chunk.valid().as_bytes().to_vec(),
             _ => value[..value.len().min(LONGEST)].to_vec(),
@@ -50,7 +50,7 @@ impl Bounds {
         )
     }
 
-    pub(super) fn add(&mut self, other: &Self) {
+    pub(crate) fn add(&mut self, other: &Self) {
         self.nans += other.nans;
         match (&mut self.range, &other.range) {
             (Some((min, max)), Some((low, high))) => {
@@ -68,7 +68,7 @@ impl Bounds {
 
     /// Readers disagree on whether NaN is the greatest value or matches nothing, and would prune
     /// wrongly. So a chunk with a NaN gets no least and greatest value.
-    pub(super) fn statistics(&self, physical: Type, nulls: u64) -> Statistics {
+    pub(crate) fn statistics(&self, physical: Type, nulls: u64) -> Statistics {
         fn of<T>(
             bounds: &Bounds,
             nulls: u64,
@@ -106,6 +106,9 @@ impl Bounds {
             Type::DOUBLE => {
                 of(self, nulls, |bytes| f64::from_le_bytes(word(bytes)), physical).into()
             }
+            Type::FIXED_LEN_BYTE_ARRAY => {
+                of(self, nulls, |bytes| FixedLenByteArray::from(bytes.to_vec()), physical).into()
+            }
             _ => of(self, nulls, |bytes| ByteArray::from(bytes.to_vec()), physical).into(),
         }
     }
@@ -113,7 +116,7 @@ impl Bounds {
 
 impl Value {
     /// The two zeros compare equal, so a bound at zero must hold both.
-    pub(super) fn float_range(min: f64, max: f64) -> (Self, Self) {
+    pub(crate) fn float_range(min: f64, max: f64) -> (Self, Self) {
         (
             Self::Float(if min == 0.0 { -0.0 } else { min }),
             Self::Float(if max == 0.0 { 0.0 } else { max }),
@@ -121,7 +124,7 @@ impl Value {
     }
 
     /// The value as Parquet stores it in statistics and page indexes.
-    pub(super) fn plain(&self, physical: Type) -> Vec<u8> {
+    pub(crate) fn plain(&self, physical: Type) -> Vec<u8> {
         let width = match physical {
             Type::BOOLEAN => 1,
             Type::INT32 => 4,

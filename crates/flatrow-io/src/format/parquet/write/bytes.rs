@@ -11,7 +11,7 @@ use super::store::{Dictionary, Store};
 use crate::base::short_text::Text;
 
 #[derive(Default)]
-pub(super) struct ByteArrays {
+pub(crate) struct ByteArrays {
     plain: Vec<u8>,
     entries: Texts,
 }
@@ -44,19 +44,33 @@ macro_rules! with_texts {
     }};
 }
 
-fn bounds<'a>(mut values: impl Iterator<Item = Text<'a>>) -> Bounds {
-    // The first 16 bytes as a number settle nearly every comparison.
-    let keyed = |text: Text<'a>| (u128::from_be_bytes(text.head()[0].to_array()), text.bytes());
-    let Some(first) = values.next().map(keyed) else { return Bounds::default() };
-    let (mut min, mut max) = (first, first);
-    for value in values.map(keyed) {
-        if value.0 <= min.0 && value < min {
-            min = value;
-        } else if value.0 >= max.0 && value > max {
-            max = value;
+/// The least and the greatest of some values, each after its first 16 bytes as a number. Those
+/// settle nearly every comparison.
+#[derive(Default)]
+pub(crate) struct Extremes<'a>(Option<[(u128, &'a [u8]); 2]>);
+
+impl<'a> Extremes<'a> {
+    #[expect(clippy::inline_always, reason = "it is the body of an inner loop")]
+    #[inline(always)]
+    pub(crate) fn add(&mut self, text: Text<'a>) {
+        let value = (u128::from_be_bytes(text.head()[0].to_array()), text.bytes());
+        let [min, max] = self.0.get_or_insert([value; 2]);
+        if value.0 <= min.0 && value < *min {
+            *min = value;
+        } else if value.0 >= max.0 && value > *max {
+            *max = value;
         }
     }
-    Bounds::of_bytes(min.1, max.1)
+
+    pub(crate) fn bounds(&self) -> Bounds {
+        self.0.map_or_else(Bounds::default, |[min, max]| Bounds::of_bytes(min.1, max.1))
+    }
+}
+
+pub(crate) fn bounds<'a>(values: impl Iterator<Item = Text<'a>>) -> Bounds {
+    let mut extremes = Extremes::default();
+    values.for_each(|text| extremes.add(text));
+    extremes.bounds()
 }
 
 /// The distinct values of `ids`, in order. Marking and then sweeping has no branch to mispredict,

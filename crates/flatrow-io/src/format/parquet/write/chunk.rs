@@ -23,7 +23,7 @@ pub(crate) struct EncodedChunk {
 }
 
 /// What the indexes say of a data page.
-pub(super) struct PageFacts {
+pub(crate) struct PageFacts {
     pub encoding: Encoding,
     pub rows: usize,
     /// The number of levels, and of those that stand for no value.
@@ -40,18 +40,18 @@ impl PageFacts {
 
 /// The finished pages of a column chunk.
 #[derive(Default)]
-pub(super) struct Pages {
+pub(crate) struct Pages {
     sealed: Vec<Sealed>,
     facts: Vec<PageFacts>,
     pub bytes: usize,
 }
 
-pub(super) fn narrow<T: TryFrom<usize>>(count: usize) -> Result<T> {
+pub(crate) fn narrow<T: TryFrom<usize>>(count: usize) -> Result<T> {
     count.try_into().map_err(|_| ParquetError::General("a page passes 2 GiB".to_owned()))
 }
 
 /// What a column's plain values are.
-pub(super) fn kind(column: &ColumnDescPtr) -> Kind {
+pub(crate) fn kind(column: &ColumnDescPtr) -> Kind {
     match column.physical_type() {
         Type::INT64 => Kind::Integers,
         Type::DOUBLE => Kind::Floats,
@@ -61,12 +61,12 @@ pub(super) fn kind(column: &ColumnDescPtr) -> Kind {
 }
 
 impl Pages {
-    pub(super) fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.sealed.is_empty()
     }
 
     /// Adds the codec's page as a data page.
-    pub(super) fn add(
+    pub(crate) fn add(
         &mut self,
         codec: &mut Codec,
         values: (usize, Kind),

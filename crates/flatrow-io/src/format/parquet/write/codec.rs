@@ -8,11 +8,12 @@ use parquet::errors::Result;
 
 use super::chunk::narrow;
 use super::header::{Content, header};
+use super::hybrid::varint;
 use super::snappy::{self, Kind};
 use crate::base::settings::Compression;
 
 /// A compressor and its buffers, shared by all columns of an encoder.
-pub(super) struct Codec {
+pub(crate) struct Codec {
     compression: Compression,
     snappy: snap::raw::Encoder,
     zstd: Option<zstd::bulk::Compressor<'static>>,
@@ -45,12 +46,12 @@ impl Sealed {
 }
 
 /// No format here grows more than Snappy can.
-pub(super) fn room_for(page: usize) -> usize {
+pub(crate) fn room_for(page: usize) -> usize {
     snap::raw::max_compress_len(page) + 128
 }
 
 impl Codec {
-    pub(super) fn new(compression: Compression) -> Self {
+    pub(crate) fn new(compression: Compression) -> Self {
         Self {
             compression,
             snappy: snap::raw::Encoder::new(),
@@ -61,12 +62,23 @@ impl Codec {
     }
 
     /// Finishes `page`, and empties it. `values` tells where those begin, and what they are.
-    pub(super) fn seal(&mut self, values: (usize, Kind), content: Content) -> Result<Sealed> {
+    pub(crate) fn seal(&mut self, values: (usize, Kind), content: Content) -> Result<Sealed> {
         let size = self.page.len();
         narrow::<i32>(size)?;
         let len = self.compress(values)?;
         self.page.clear();
         Sealed::new(content, size, vec![Bytes::copy_from_slice(&self.room[..len])])
+    }
+
+    /// The page as the first Snappy elements of a stream of `size` bytes. The page is emptied.
+    pub(crate) fn start_of_stream(&mut self, size: usize) -> Result<Bytes> {
+        let len = self.compress((0, Kind::Other))?;
+        self.page.clear();
+        let mut start = Vec::with_capacity(len + 5);
+        varint(size, &mut start);
+        let own_size = self.room.iter().take_while(|byte| **byte >= 0x80).count() + 1;
+        start.extend_from_slice(&self.room[own_size..len]);
+        Ok(start.into())
     }
 
     /// Compresses the page into the start of the room, and gives its length there.
@@ -98,7 +110,7 @@ impl Codec {
         })
     }
 
-    pub(super) fn id(&self) -> CompressionCodec {
+    pub(crate) fn id(&self) -> CompressionCodec {
         match self.compression {
             Compression::Snappy => CompressionCodec::SNAPPY,
             Compression::Zstd => CompressionCodec::ZSTD,

@@ -33,7 +33,7 @@ const SAMPLE: usize = 1024;
 /// A dictionary beyond this size is given up if it has not paid so far.
 const TRIAL_BYTES: usize = 1 << 20;
 
-pub(super) struct ColumnEncoder {
+pub(crate) struct ColumnEncoder {
     column: ColumnDescPtr,
     highest: (u8, u8),
     store: Box<dyn Store>,
@@ -51,7 +51,7 @@ pub(super) struct ColumnEncoder {
 
 impl ColumnEncoder {
     /// An encoder, if the type has one.
-    pub(super) fn new(data_type: &DataType, column: &ColumnDescPtr) -> Option<Self> {
+    pub(crate) fn new(data_type: &DataType, column: &ColumnDescPtr) -> Option<Self> {
         let store: Box<dyn Store> = match data_type {
             DataType::Boolean => Box::new(Booleans::new()),
             DataType::Utf8
@@ -85,7 +85,7 @@ impl ColumnEncoder {
     }
 
     /// Adds a window of a flat column. The chunk will have about `expected` rows.
-    pub(super) fn push(
+    pub(crate) fn push(
         &mut self,
         array: &ArrayRef,
         runs: &Runs,
@@ -209,12 +209,12 @@ impl ColumnEncoder {
         self.pages.add(codec, (start, kind), PageFacts { encoding, rows, entries, nulls, bounds })
     }
 
-    pub(super) fn dictionary_bytes(&self) -> usize {
+    pub(crate) fn dictionary_bytes(&self) -> usize {
         if self.encoding == Some(Encoding::PLAIN) { 0 } else { self.cost.bytes }
     }
 
     /// About the bytes held.
-    pub(super) fn memory(&self) -> usize {
+    pub(crate) fn memory(&self) -> usize {
         self.pages.bytes
             + self.store.plain_bytes()
             + self.cost.bytes
@@ -223,7 +223,7 @@ impl ColumnEncoder {
             + self.levels.entries()
     }
 
-    pub(super) fn close(mut self, codec: &mut Codec) -> Result<EncodedChunk> {
+    pub(crate) fn close(mut self, codec: &mut Codec) -> Result<EncodedChunk> {
         if self.pages.is_empty() {
             self.encoding.get_or_insert(Encoding::PLAIN);
         }

@@ -22,7 +22,7 @@ use super::hash_table::{BLOCK, HashTable, Hashed, prefetch};
 use crate::base::short_text::{Head, SHORT, Text};
 
 /// A value of four or eight bytes.
-pub(super) trait Word: Copy {
+pub(crate) trait Word: Copy {
     /// Equal exactly when the values are identical.
     fn bits(self) -> u64;
 }

@@ -78,7 +78,7 @@ fn convert<A: ArrowPrimitiveType, T>(
         .for_each(|range| out.extend(values[range.clone()].iter().map(|value| to(*value))));
 }
 
-trait Native: ArrowNativeType + Word {
+pub(crate) trait Native: ArrowNativeType + Word {
     fn bounds(values: impl Iterator<Item = Self>) -> Bounds;
 }
 

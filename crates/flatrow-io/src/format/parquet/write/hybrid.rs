@@ -5,7 +5,7 @@ const MOST_GROUPS: usize = 63;
 
 #[expect(clippy::cast_possible_truncation, reason = "seven bits at a time")]
 #[inline]
-pub(super) fn varint(mut value: usize, out: &mut Vec<u8>) {
+pub(crate) fn varint(mut value: usize, out: &mut Vec<u8>) {
     while value >= 0x80 {
         out.push(value as u8 | 0x80);
         value >>= 7;
@@ -79,7 +79,7 @@ fn values(values: &[u32], width: usize, out: &mut Vec<u8>) {
 }
 
 /// Encodes indices into a dictionary of `entries`, each repeated as told, after their bit width.
-pub(super) fn indices(ids: &[u32], repeats: &[u32], entries: usize, out: &mut Vec<u8>) {
+pub(crate) fn indices(ids: &[u32], repeats: &[u32], entries: usize, out: &mut Vec<u8>) {
     let bits = (entries.max(2) - 1).ilog2() + 1;
     out.push(bits.to_le_bytes()[0]);
     let width = bits as usize;
@@ -106,7 +106,7 @@ pub(super) fn indices(ids: &[u32], repeats: &[u32], entries: usize, out: &mut Ve
 }
 
 /// Encodes `len` levels of one bit, after their length in bytes.
-pub(super) fn levels(bitmap: &[u8], len: usize, out: &mut Vec<u8>) {
+pub(crate) fn levels(bitmap: &[u8], len: usize, out: &mut Vec<u8>) {
     let pack = |bytes: &[u8], out: &mut Vec<u8>| {
         for bytes in bytes.chunks(MOST_GROUPS) {
             varint(bytes.len() << 1 | 1, out);

@@ -7,7 +7,7 @@ use arrow_buffer::NullBuffer;
 use flatrow::internal::Runs;
 
 /// Elements in row order, and how often each is stored.
-pub(super) struct NonNullRuns<'a> {
+pub(crate) struct NonNullRuns<'a> {
     pub ranges: Cow<'a, [Range<usize>]>,
     /// How often each element is stored. Empty if each is stored once.
     pub repeats: Cow<'a, [u32]>,
@@ -16,7 +16,7 @@ pub(super) struct NonNullRuns<'a> {
 }
 
 impl<'a> NonNullRuns<'a> {
-    pub(super) fn new(runs: &'a Runs, nulls: Option<&NullBuffer>) -> Self {
+    pub(crate) fn new(runs: &'a Runs, nulls: Option<&NullBuffer>) -> Self {
         let (ranges, repeats) = match nulls.filter(|nulls| nulls.null_count() > 0) {
             None => (runs.sources().into(), runs.repeats().into()),
             Some(nulls) => {
@@ -44,7 +44,7 @@ impl<'a> NonNullRuns<'a> {
     }
 
     /// The entries of a dictionary that these keys point at.
-    pub(super) fn of_keys(keys: &[i32]) -> Self {
+    pub(crate) fn of_keys(keys: &[i32]) -> Self {
         let (mut ranges, mut rest) = (Vec::new(), keys);
         while let Some(&first) = rest.first() {
             let len =
@@ -57,7 +57,7 @@ impl<'a> NonNullRuns<'a> {
     }
 
     /// The elements in these slots, of which a negative one has none.
-    pub(super) fn of_slots(slots: &[i32]) -> Self {
+    pub(crate) fn of_slots(slots: &[i32]) -> Self {
         // Each is written down, and kept only if it is one: there is no branch to mispredict.
         let (mut elements, mut count) = (vec![0; slots.len() + 1], 0);
         for &slot in slots {
@@ -67,8 +67,13 @@ impl<'a> NonNullRuns<'a> {
         Self::of_keys(&elements[..count])
     }
 
+    /// The first `count` elements.
+    pub(crate) fn first(count: usize) -> Self {
+        Self { ranges: std::iter::once(0..count).collect(), repeats: Cow::default(), count }
+    }
+
     /// The same values, as entries of the dictionary that `keys` point into.
-    pub(super) fn through(&self, keys: &[i32]) -> NonNullRuns<'_> {
+    pub(crate) fn through(&self, keys: &[i32]) -> NonNullRuns<'_> {
         let mut picked = Vec::with_capacity(self.count);
         self.ranges.iter().for_each(|range| picked.extend_from_slice(&keys[range.clone()]));
         NonNullRuns { repeats: Cow::Borrowed(&self.repeats), ..NonNullRuns::of_keys(&picked) }
@@ -76,7 +81,7 @@ impl<'a> NonNullRuns<'a> {
 
     /// About `count` elements. Most are the first ones, where equal neighbours show. The others are
     /// spread over the rest, where values that go round in a long cycle come again.
-    pub(super) fn sample(&self, count: usize) -> NonNullRuns<'static> {
+    pub(crate) fn sample(&self, count: usize) -> NonNullRuns<'static> {
         let first = count - count / 4;
         let stride = (self.count.saturating_sub(first) / (count - first)).max(1);
         let mut positions = (0..first).chain((first..).step_by(stride)).peekable();
@@ -92,7 +97,7 @@ impl<'a> NonNullRuns<'a> {
     }
 
     /// The number of values stored.
-    pub(super) fn values(&self) -> usize {
+    pub(crate) fn values(&self) -> usize {
         if self.repeats.is_empty() {
             self.count
         } else {
@@ -102,7 +107,7 @@ impl<'a> NonNullRuns<'a> {
 
     /// Calls `visit` with each element and how often it is stored.
     #[inline]
-    pub(super) fn for_each(&self, mut visit: impl FnMut(usize, usize)) {
+    pub(crate) fn for_each(&self, mut visit: impl FnMut(usize, usize)) {
         let mut repeats = self.repeats.iter();
         for range in self.ranges.iter() {
             for element in range.clone() {

@@ -28,7 +28,7 @@ const SPREAD: u64 = 0x9E37_79B9_7F4A_7C15;
 
 /// What the values of a page are.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     /// Integers of eight bytes.
     Integers,
     Floats,

@@ -14,7 +14,7 @@ use crate::base::error::Cause;
 
 /// Applies the order's rules to a chunk: no bounds beside a NaN or for a type without an order, and
 /// a bound at zero holds both zeros.
-pub(super) fn mend_statistics(chunk: &mut ColumnCloseResult) -> Result<()> {
+pub(crate) fn mend_statistics(chunk: &mut ColumnCloseResult) -> Result<()> {
     let column = chunk.metadata.column_descr();
     let Some(old) = chunk.metadata.statistics() else { return Ok(()) };
     let (nulls, nans) = (old.null_count_opt(), old.nan_count_opt());
@@ -60,7 +60,7 @@ pub(super) fn mend_statistics(chunk: &mut ColumnCloseResult) -> Result<()> {
 ///
 /// A file ends with the list of orders, a stop byte, the footer's length and `PAR1`. In Thrift
 /// each order takes three bytes, of which the first tells which it is.
-pub(super) fn mend_orders(footer: &mut [u8], columns: usize) -> crate::base::error::Result<()> {
+pub(crate) fn mend_orders(footer: &mut [u8], columns: usize) -> crate::base::error::Result<()> {
     const TYPE_ORDER: u8 = 0x1C;
     const TOTAL_ORDER: u8 = 0x2C;
     let end = footer.len().saturating_sub(9);

@@ -6,7 +6,7 @@ use bytes::Bytes;
 const WINDOW: usize = 40;
 
 #[derive(Default)]
-pub(super) struct Hybrid<T> {
+pub(crate) struct Hybrid<T> {
     data: Bytes,
     at: usize,
     width: usize,
@@ -17,23 +17,28 @@ pub(super) struct Hybrid<T> {
     ahead: Vec<T>,
 }
 
-pub(super) trait Packed: Copy + Default + TryFrom<u32> {
+pub(crate) trait Packed: Copy + Default + TryFrom<u32> {
     /// Fills `groups` from `data`, which has a whole window for each.
     fn unpack(data: &[u8], width: usize, groups: &mut [[Self; 8]]);
 }
 
 impl<T: Packed> Hybrid<T> {
-    pub(super) fn new(data: Bytes, width: usize) -> Option<Self> {
+    pub(crate) fn new(data: Bytes, width: usize) -> Option<Self> {
         (width <= 8 * size_of::<T>()).then(|| Self { data, width, ..Self::default() })
     }
 
+    /// Levels that are at `most` some number.
+    pub(crate) fn levels(data: Bytes, most: u8) -> Option<Self> {
+        Self::new(data, (8 - most.leading_zeros()) as usize)
+    }
+
     /// Single bits, without the header of a run.
-    pub(super) fn bits(data: Bytes) -> Self {
+    pub(crate) fn bits(data: Bytes) -> Self {
         Self { left: 8 * data.len(), data, width: 1, ..Self::default() }
     }
 
     /// Appends the next `count` values.
-    pub(super) fn read(&mut self, count: usize, out: &mut Vec<T>) -> Option<()> {
+    pub(crate) fn read(&mut self, count: usize, out: &mut Vec<T>) -> Option<()> {
         let end = out.len() + count;
         out.extend(self.ahead.drain(..count.min(self.ahead.len())));
         let mut filled = out.len();
@@ -59,7 +64,7 @@ impl<T: Packed> Hybrid<T> {
     }
 
     /// Takes back the values that `out` has after its first `len`.
-    pub(super) fn unread(&mut self, len: usize, out: &mut Vec<T>) {
+    pub(crate) fn unread(&mut self, len: usize, out: &mut Vec<T>) {
         self.ahead.splice(0..0, out.drain(len..));
     }
 

@@ -10,6 +10,7 @@ use parquet::basic::{Encoding, Type};
 use parquet::column::page::{Page, PageReader};
 use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
+use parquet::schema::types::ColumnDescriptor;
 
 use super::hybrid::Hybrid;
 use super::levels::{Depth, Levels, at_least, spread};
@@ -79,13 +80,61 @@ enum Encoded {
     Truths(Hybrid<u8>),
 }
 
-fn split(data: &mut Bytes, len: u32) -> Option<Bytes> {
+pub(crate) fn split(data: &mut Bytes, len: u32) -> Option<Bytes> {
     (len as usize <= data.len()).then(|| data.split_to(len as usize))
 }
 
 /// The bytes that follow their own length.
 fn sized(data: &mut Bytes) -> Option<Bytes> {
     data.try_get_u32_le().ok().and_then(|len| split(data, len))
+}
+
+fn is_boolean(data_type: &DataType, column: &ColumnDescriptor) -> bool {
+    column.physical_type() == Type::BOOLEAN && *data_type == DataType::Boolean
+}
+
+fn values(data_type: &DataType, column: &ColumnDescriptor) -> Option<Box<dyn Values>> {
+    match column.physical_type() {
+        Type::BYTE_ARRAY => texts::values(data_type),
+        _ => numbers::values(data_type, column),
+    }
+}
+
+/// Reads one leaf alone: its levels, and its values without the nulls.
+pub(crate) struct LeafReader(Leaf);
+
+impl LeafReader {
+    pub(crate) fn knows(data_type: &DataType, column: &ColumnDescriptor) -> bool {
+        let data_type = Self::read_as(data_type);
+        is_boolean(data_type, column) || values(data_type, column).is_some()
+    }
+
+    /// A column of nulls is stored as integers, of which it has none.
+    fn read_as(data_type: &DataType) -> &DataType {
+        if data_type.is_null() { &DataType::Int32 } else { data_type }
+    }
+
+    /// For a chunk with these highest repetition and definition levels.
+    pub(crate) fn new(
+        file: &Arc<FileBytes>,
+        chunk: &ColumnChunkMetaData,
+        data_type: &DataType,
+        (lists, defined): (u8, u8),
+    ) -> Option<Self> {
+        let depth = Depth { defined, present: 0, lists };
+        Leaf::new(file, chunk, Self::read_as(data_type), depth, Numbers::Keys).map(Self)
+    }
+
+    /// The next records. After the last, there are no levels.
+    pub(crate) fn read(&mut self, records: usize) -> Option<(ArrayRef, &mut Levels)> {
+        let is_flat = self.0.depth.lists == 0;
+        self.0.fill(&mut if is_flat {
+            Amount::Entries(records)
+        } else {
+            Amount::Records(records)
+        })?;
+        Some((self.0.finish(None)?, &mut self.0.levels))
+    }
 }
 
 impl Leaf {
@@ -102,11 +151,8 @@ impl Leaf {
         {
             return None;
         }
-        let values = match column.physical_type() {
-            Type::BOOLEAN if *data_type == DataType::Boolean => None,
-            Type::BYTE_ARRAY => Some(texts::values(data_type)?),
-            _ => Some(numbers::values(data_type, column)?),
-        };
+        let values =
+            if is_boolean(data_type, column) { None } else { Some(values(data_type, column)?) };
         Some(Self {
             pages: SerializedPageReader::new(chunks.clone(), chunk, 0, None).ok()?,
             depth,
@@ -123,6 +169,11 @@ impl Leaf {
 
     /// The next batch's array. An `amount` of records becomes the entries that they had.
     pub(super) fn read(&mut self, amount: &mut Amount) -> Option<ArrayRef> {
+        self.fill(amount)?;
+        self.finish(self.levels.nulls(self.depth))
+    }
+
+    fn fill(&mut self, amount: &mut Amount) -> Option<()> {
         self.levels.definitions.clear();
         self.levels.repetitions.clear();
         let (mut wanted, mut is_whole) = (*amount, false);
@@ -145,7 +196,7 @@ impl Leaf {
         if let Amount::Records(_) = amount {
             *amount = Amount::Entries(self.levels.definitions.len());
         }
-        self.finish()
+        Some(())
     }
 
     /// Reads the page's repetition levels up to the record after the next `left`, and counts them.
@@ -202,8 +253,7 @@ impl Leaf {
     }
 
     #[expect(unsafe_code, reason = "`try_new` would check each key again, more slowly")]
-    fn finish(&mut self) -> Option<ArrayRef> {
-        let nulls = self.levels.nulls(self.depth);
+    fn finish(&mut self, nulls: Option<NullBuffer>) -> Option<ArrayRef> {
         let Some(values) = &mut self.values else {
             let truths = spread(std::mem::take(&mut self.truths), nulls.as_ref());
             return Some(Arc::new(BooleanArray::new(at_least(&truths, 1), nulls)));
@@ -261,11 +311,11 @@ impl Leaf {
                 }
                 _ => return None,
             };
-            let width = |most: u8| (8 - most.leading_zeros()) as usize;
+
             self.page = DataPage {
                 left: count,
-                repetitions: Hybrid::new(repetitions, width(self.depth.lists))?,
-                definitions: Hybrid::new(definitions, width(self.depth.defined))?,
+                repetitions: Hybrid::levels(repetitions, self.depth.lists)?,
+                definitions: Hybrid::levels(definitions, self.depth.defined)?,
                 values,
             };
         }

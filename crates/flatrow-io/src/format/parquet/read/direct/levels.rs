@@ -9,7 +9,7 @@ use wide::u8x16;
 
 /// Where a node stands among the levels.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Depth {
+pub(crate) struct Depth {
     /// The least definition level at which it is not null.
     pub defined: u8,
     /// The least at which it has a row at all, as no list above it is empty.
@@ -19,12 +19,12 @@ pub(super) struct Depth {
 }
 
 impl Depth {
-    pub(super) fn below(self, field: &Field) -> Option<Self> {
+    pub(crate) fn below(self, field: &Field) -> Option<Self> {
         Some(Self { defined: self.defined.checked_add(field.is_nullable().into())?, ..self })
     }
 
     /// Given a list's depth, what lies above its elements.
-    pub(super) fn elements(self) -> Option<Self> {
+    pub(crate) fn elements(self) -> Option<Self> {
         let defined = self.defined.checked_add(1)?;
         Some(Self { defined, present: defined, lists: self.lists + 1 })
     }
@@ -32,7 +32,7 @@ impl Depth {
 
 /// The levels of one batch.
 #[derive(Default)]
-pub(super) struct Levels {
+pub(crate) struct Levels {
     pub definitions: Vec<u8>,
     /// The repetition levels. They are empty unless the leaf is the first of its innermost list.
     pub repetitions: Vec<u8>,
@@ -48,7 +48,7 @@ impl Levels {
         &present & &!&at_least(&self.repetitions, depth.lists + 1)
     }
 
-    pub(super) fn nulls(&self, depth: Depth) -> Option<NullBuffer> {
+    pub(crate) fn nulls(&self, depth: Depth) -> Option<NullBuffer> {
         let is_null = |level: u8| (depth.present..depth.defined).contains(&level);
         if !self.definitions.iter().fold(false, |any, &level| any | is_null(level)) {
             return None;
@@ -62,7 +62,7 @@ impl Levels {
     }
 
     /// Where each row of a list at this depth starts among its elements.
-    pub(super) fn offsets<O: OffsetSizeTrait>(&self, depth: Depth) -> Option<OffsetBuffer<O>> {
+    pub(crate) fn offsets<O: OffsetSizeTrait>(&self, depth: Depth) -> Option<OffsetBuffer<O>> {
         O::from_usize(self.definitions.len())?;
         let (rows, elements) = (self.rows(depth), self.rows(depth.elements()?));
         let (mut offsets, mut before) = (Vec::with_capacity(rows.count_set_bits() + 1), 0);
@@ -82,7 +82,7 @@ impl Levels {
 }
 
 /// One bit for each level: whether it is at least `least`.
-pub(super) fn at_least(levels: &[u8], least: u8) -> BooleanBuffer {
+pub(crate) fn at_least(levels: &[u8], least: u8) -> BooleanBuffer {
     let bits = |block: &[u8; 16]| {
         let block = u8x16::from_array(*block);
         let [low, high, ..] =
@@ -97,7 +97,7 @@ pub(super) fn at_least(levels: &[u8], least: u8) -> BooleanBuffer {
 }
 
 /// One value for each row, from those of the rows that are not null.
-pub(super) fn spread<T: Copy + Default>(mut dense: Vec<T>, nulls: Option<&NullBuffer>) -> Vec<T> {
+pub(crate) fn spread<T: Copy + Default>(mut dense: Vec<T>, nulls: Option<&NullBuffer>) -> Vec<T> {
     let Some(nulls) = nulls else { return dense };
     // A null row takes the next value, so that the loop has no branch.
     dense.push(T::default());

@@ -7,11 +7,11 @@
 //! It reports nothing. Whatever it does not know, or finds corrupt, gives `None`, and the stock
 //! reader takes over.
 
-mod hybrid;
-mod leaf;
-mod levels;
+pub(crate) mod hybrid;
+pub(crate) mod leaf;
+pub(crate) mod levels;
 mod numbers;
-mod texts;
+pub(crate) mod texts;
 
 use std::sync::Arc;
 

@@ -39,27 +39,29 @@ pub(super) fn values(data_type: &DataType) -> Option<Box<dyn Values>> {
     Some(Box::new(Texts { is_text, ..Texts::default() }))
 }
 
-/// Visits the first `count` values, each with the position of its length, and gives their end.
+/// Visits the first `count` values, or as many as are whole, each with the position of its length.
+/// Gives their number and their end, or `None` if a text is not UTF-8.
 #[inline]
-fn walk(
-    data: &[u8],
+pub(crate) fn walk<'a>(
+    data: &'a [u8],
     count: usize,
     is_text: bool,
-    mut visit: impl FnMut(usize, Text<'_>),
-) -> Option<usize> {
+    mut visit: impl FnMut(usize, Text<'a>),
+) -> Option<(usize, usize)> {
     let is_valid = |bytes: &[u8]| !is_text || simdutf8::basic::from_utf8(bytes).is_ok();
     // A length below 128 is ASCII, so values between such lengths are checked together.
-    let (mut at, mut checked) = (0, 0);
-    for _ in 0..count {
-        let text = Text::decode(&data[at..]).filter(|text| text.len <= text.rest.len())?;
+    let (mut at, mut checked, mut found) = (0, 0, 0);
+    while found < count
+        && let Some(text) = Text::decode(&data[at..]).filter(|text| text.len <= text.rest.len())
+    {
         if text.len >= 0x80 {
             is_valid(&data[checked..at]).then_some(())?;
             checked = at + 4;
         }
         visit(at, text);
-        at += 4 + text.len;
+        (at, found) = (at + 4 + text.len, found + 1);
     }
-    is_valid(&data[checked..at]).then_some(at)
+    is_valid(&data[checked..at]).then_some((found, at))
 }
 
 /// The views of the first `count` values of buffer number `buffer`, and their end.
@@ -67,7 +69,7 @@ fn views(data: &[u8], count: usize, is_text: bool, buffer: usize) -> Option<(Vec
     let buffer = u128::from(u32::try_from(buffer).ok()?) << 64;
     u32::try_from(data.len()).ok()?;
     let mut views = Vec::with_capacity(count.min(data.len() / 4));
-    let end = walk(data, count, is_text, |at, text| {
+    let (found, end) = walk(data, count, is_text, |at, text| {
         let rest = match text.rest.first_chunk() {
             Some(first) if text.len > INLINE => {
                 u128::from(u32::from_le_bytes(*first)) << 32 | buffer | (at as u128 + 4) << 96
@@ -76,7 +78,7 @@ fn views(data: &[u8], count: usize, is_text: bool, buffer: usize) -> Option<(Vec
         };
         views.push(text.len as u128 | rest);
     })?;
-    Some((views, end))
+    (found == count).then_some((views, end))
 }
 
 impl Texts {
@@ -117,10 +119,11 @@ impl Values for Texts {
             let mut bytes = Vec::with_capacity(page.len() + SHORT);
             let mut ends = Vec::with_capacity((*count).min(page.len() / 4) + 1);
             ends.push(0);
-            walk(page, *count, true, |_, text| {
+            let (found, _) = walk(page, *count, true, |_, text| {
                 text.append(&mut bytes);
                 ends.push(crate::base::short_text::offset(bytes.len()));
             })?;
+            (found == *count).then_some(())?;
             // The last value can then be read as a block too.
             bytes.extend_from_slice(&[0; SHORT]);
             let ends = OffsetBuffer::new(ends.into());
