@@ -75,7 +75,7 @@ pub mod internal {
     pub use crate::path::{assignment, distance, nearest, optional_assignment, readings};
     pub use crate::plan::layout::{Column, Layout};
     pub use crate::plan::names::unique_names;
-    pub use crate::plan::{Windows, counted_notices, layout_of, windows};
+    pub use crate::plan::{Windows, columns_of, counted_notices, layout_of, windows};
     pub use crate::reshape::measure::{Gauge, Key, Measure};
     pub use crate::reshape::pivot::{KEY_FIELDS, no_value};
     pub use crate::rows::{Rows, Runs, Span, append_bits};

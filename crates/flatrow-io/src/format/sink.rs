@@ -5,16 +5,18 @@
 
 use std::any::Any;
 use std::fmt;
+use std::ops::Range;
 
 use arrow_schema::{Field, SchemaRef};
-use flatrow::Notice;
 use flatrow::internal::{Rows, listing};
+use flatrow::{Notice, Path};
 
-use super::input::Numbers;
+use super::input::{Declared, Numbers};
 use crate::base::error::{Cause, Error, Result};
 use crate::base::report::Tally;
 use crate::base::settings::{Compression, Format, WriteOptions};
 use crate::storage::output::Output;
+use crate::storage::unpacked::Unpacked;
 
 /// What is known of a format before there is a table to write.
 pub(crate) struct OutputFormat {
@@ -45,9 +47,39 @@ pub(crate) trait Sink: Sync {
     /// An encoder for one morsel, on the thread that works on it.
     fn encoder(&self) -> Box<dyn Encoder + '_>;
 
+    /// How to write an input without decoding it, if the table's columns are just what it holds at
+    /// these paths.
+    fn copyable(&self, _: &Unpacked<'_>, _paths: &[&Path]) -> Option<Copyable<'_>> {
+        None
+    }
+
     /// Starts a file, before any row is read. After an error of any method, the file writer is
     /// dropped unfinished, and its output is never committed.
     fn file(&self, output: Output) -> Result<Box<dyn FileWriter>>;
+}
+
+/// An input that a sink copies.
+pub(crate) struct Copyable<'a> {
+    pub declared: Declared,
+    /// The mean weight of its groups of rows, which stay as they are.
+    pub group_weight: u64,
+    pub tasks: Vec<CopyTask<'a>>,
+}
+
+/// Copies some of one of an input's [groups](crate::storage::input::Input::groups), on any thread.
+pub(crate) struct CopyTask<'a> {
+    /// Gives a part and its size. After `None`, that group and all later ones must be encoded as
+    /// rows, and the writer forgets what it has of the group.
+    pub run: Box<dyn FnOnce() -> Option<(Part, usize)> + Send + 'a>,
+    /// The group, if this is its last task.
+    pub ends: Option<CopiedGroup>,
+}
+
+pub(crate) struct CopiedGroup {
+    pub records: u64,
+    pub stored_bytes: u64,
+    /// The groups of its input that follow it.
+    pub later: Range<usize>,
 }
 
 /// How a sink is best fed.

@@ -25,6 +25,8 @@ use crate::storage::input::{Input, total_size};
 
 /// The weight of a morsel whose output has no row groups. It stays in the cache.
 const SMALL_MORSEL: u64 = 256 << 10;
+/// The least weight of a morsel that becomes a row group.
+pub(super) const LEAST_GROUP: u64 = 4 << 20;
 /// Morsels are read ahead if they weigh no more than this.
 const LIGHT: u64 = 1 << 20;
 /// The weight of all morsels that are read ahead.
@@ -110,13 +112,17 @@ impl<'a> Conversion<'a> {
         delivery: &mut Delivery<'_>,
     ) -> Result<Tally> {
         let context = self.context;
+        let (mut tally, inputs) = match &self.shaper {
+            Shaper::Flat(plan) => self.copy(plan, inputs, threads, delivery)?,
+            _ => (Tally::default(), inputs.into()),
+        };
         let hints = self.sinks[0].hints();
         let target = match context.chunk_bytes {
             Some(bytes) => 4 * bytes as u64,
             None if hints.has_row_groups => row_group_weight(weight, threads),
             None => SMALL_MORSEL,
         };
-        let mut scan = Scan::new(context, self.source, inputs, &self.shaper.selected(), target);
+        let mut scan = Scan::new(context, self.source, &inputs, &self.shaper.selected(), target);
 
         let skips = context.read.on_error == crate::base::settings::OnError::Skip;
         scan.screen = self.shaper.layout().filter(|layout| skips && !layout.reshaping.is_empty());
@@ -137,7 +143,6 @@ impl<'a> Conversion<'a> {
             };
             worker.finish(read?)
         };
-        let mut tally = Tally::default();
         let take = |product| match product {
             Product::Part(table, part) => delivery.write(table, part),
             Product::Reject(line) => delivery.reject(&line),
@@ -196,13 +201,12 @@ impl<'a> Conversion<'a> {
 
 /// The weight of a morsel that becomes a row group. A job gets as many for each thread.
 pub(crate) fn row_group_weight(total: u64, threads: usize) -> u64 {
-    const LEAST: u64 = 4 << 20;
     const MOST: u64 = 40 << 20;
-    (total / total.div_ceil(MOST).max(1).next_multiple_of(threads as u64)).max(LEAST)
+    (total / total.div_ceil(MOST).max(1).next_multiple_of(threads as u64)).max(LEAST_GROUP)
 }
 
 /// Whether there is no list to explode, and nothing to reshape or convert.
-fn moves_no_value(layout: &Layout) -> bool {
+pub(super) fn moves_no_value(layout: &Layout) -> bool {
     layout.levels.len() == 1
         && layout.reshaping.is_empty()
         && layout.columns.iter().all(|column| !column.converted)

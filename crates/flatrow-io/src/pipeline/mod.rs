@@ -1,6 +1,7 @@
 //! Turns nested batches into rows, and delivers those whole or not at all.
 
 pub(crate) mod conversion;
+mod copying;
 pub(crate) mod delivery;
 pub(crate) mod inputs;
 pub(crate) mod outputs;

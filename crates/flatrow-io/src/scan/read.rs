@@ -150,7 +150,7 @@ impl<'a> Scan<'a> {
     }
 
     /// A columnar input must add nothing to types that were not made from it.
-    fn check(&self, input: &Input, declared: &Declared) -> Result<()> {
+    pub(crate) fn check(&self, input: &Input, declared: &Declared) -> Result<()> {
         lock(&self.caveats).add(&declared.caveats);
         match self.source.trust {
             Trust::Guessed => return Err(Cause::WrongGuess.into()),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow_schema::{FieldRef, Fields, Schema, SchemaRef};
+use arrow_schema::{Field, FieldRef, Fields, Schema, SchemaRef};
 use flatrow::internal::{Route, check_path, listing, notice};
 use flatrow::{Notice, Path};
 
@@ -55,6 +55,15 @@ impl Source {
         Arc::new(Schema::new(
             self.fields.iter().cloned().chain(self.path_columns.fields()).collect::<Fields>(),
         ))
+    }
+
+    /// Whether the records are what columnar inputs declare, with nothing parsed or added.
+    pub(crate) fn is_as_declared(&self) -> bool {
+        let is_dated = |leaf: &Field| Moments::typing(leaf).is_some();
+        self.types.json.is_none()
+            && self.routes.is_empty()
+            && self.path_columns.fields().next().is_none()
+            && text_dates::routes(&self.types.fields, &is_dated).is_empty()
     }
 
     /// The job's options. In a file with no fields there is nothing that a path could be wrong about.

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, Int64Array, RecordBatch};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 
-use self::layout::{Goal, Layout};
+use self::layout::{Column, Goal, Layout};
 use crate::bind::{Bound, check_schema};
 use crate::counts::{Counts, counted};
 use crate::expand::Expansion;
@@ -78,6 +78,11 @@ impl Plan {
 #[must_use]
 pub fn layout_of(plan: &Plan) -> &Layout {
     &plan.0.layout
+}
+
+/// The layout's columns, in the order of the plan's schema.
+pub fn columns_of(plan: &Plan) -> impl Iterator<Item = &Column> {
+plan.0.order.iter().map(|&column| &plan.0.layout.columns[column])
 }
 
 /// The batch's flat rows as runs, for sinks that need not expand them. The batch is conformed to

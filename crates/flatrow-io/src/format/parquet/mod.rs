@@ -1,5 +1,6 @@
 //! Parquet.
 
+mod copy;
 pub(crate) mod leaves;
 pub(crate) mod read;
 pub(crate) mod write;
@@ -24,20 +25,24 @@ impl InputFormat for Parquet {
     fn open<'a>(&self, unpacked: Unpacked<'a>, request: Request<'_>) -> Result<Opened<'a>> {
         let (input, monitor) = (unpacked.input, &unpacked.context.monitor);
         let file = Arc::new(ParquetFile::open(&input.name, unpacked.into_blob()?, request.wanted)?);
-        let (footer, all) = (&file.footer, 0..file.row_groups());
-        let weight = all.clone().map(|group| file.weight(group)).fold(0, u64::saturating_add);
-        let declared = Declared {
-            fields: footer
-                .index
-                .as_ref()
-                .map_or_else(|| footer.fields.clone(), |index| index.after(&footer.fields)),
-            bare_fields: footer.declared.clone(),
-            caveats: footer.caveats.clone(),
-            weight: weight.saturating_mul(WEIGHT_OF_A_BYTE),
-            group_bytes: all.clone().map(|group| file.stored_bytes(group)).collect(),
-        };
+        let (declared, all) = (declared(&file), 0..file.row_groups());
         let groups = input.groups.clone().unwrap_or(all);
         Ok(Opened { declared: Some(declared), chunks: row_groups(file, groups, request, monitor) })
+    }
+}
+
+fn declared(file: &ParquetFile) -> Declared {
+    let (footer, all) = (&file.footer, 0..file.row_groups());
+    let weight = all.clone().map(|group| file.weight(group)).fold(0, u64::saturating_add);
+    Declared {
+        fields: footer
+            .index
+            .as_ref()
+            .map_or_else(|| footer.fields.clone(), |index| index.after(&footer.fields)),
+        bare_fields: footer.declared.clone(),
+        caveats: footer.caveats.clone(),
+        weight: weight.saturating_mul(WEIGHT_OF_A_BYTE),
+        group_bytes: all.map(|group| file.stored_bytes(group)).collect(),
     }
 }
 

@@ -5,24 +5,24 @@
 //! ([`nested`]). The rest are expanded and go through the [`stock`] writers, into the same row groups.
 
 mod boolean;
-mod bounds;
-mod bytes;
+pub(crate) mod bounds;
+pub(crate) mod bytes;
 pub(crate) mod categories;
-mod chunk;
-mod codec;
-mod column;
+pub(crate) mod chunk;
+pub(crate) mod codec;
+pub(crate) mod column;
 pub(crate) mod dictionary_cost;
 pub(crate) mod dictionary_reuse;
 mod entries;
 pub(crate) mod file;
-mod fixed;
+pub(crate) mod fixed;
 pub(crate) mod hash_table;
 pub(crate) mod header;
-mod hybrid;
+pub(crate) mod hybrid;
 mod nested;
 pub(crate) mod non_null_runs;
 pub(crate) mod page_levels;
-mod snappy;
+pub(crate) mod snappy;
 mod stock;
 mod store;
 pub(crate) mod type_order;
@@ -32,8 +32,8 @@ use std::sync::Arc;
 
 use arrow_array::ArrayRef;
 use arrow_schema::{DataType, Field, FieldRef, Fields, Schema};
-use flatrow::Notice;
 use flatrow::internal::{Rows, conform};
+use flatrow::{Notice, Path};
 use parquet::arrow::arrow_writer::{ArrowColumnWriter, compute_leaves};
 use parquet::errors::ParquetError;
 use parquet::schema::types::{ColumnDescPtr, SchemaDescPtr};
@@ -48,9 +48,12 @@ use crate::base::error::{Error, Result};
 use crate::base::report::Tally;
 use crate::base::settings::{Compression, Format};
 use crate::format::input::Numbers;
-use crate::format::sink::{Emit, Encoder, FileWriter, Hints, OutputFormat, Sink, writing};
+use crate::format::sink::{
+    Copyable, Emit, Encoder, FileWriter, Hints, OutputFormat, Sink, writing,
+};
 use crate::schema::marks;
 use crate::storage::output::Output;
+use crate::storage::unpacked::Unpacked;
 
 /// A row group ends once it has this many rows, or bytes in memory, or bytes in one dictionary.
 const GROUP_ROWS: usize = 1 << 20;
@@ -69,11 +72,11 @@ pub(crate) const PARQUET: OutputFormat = OutputFormat {
     },
 };
 
-struct ParquetSink {
+pub(super) struct ParquetSink {
     /// The columns, in the types that they are stored as.
-    fields: Fields,
-    descriptor: SchemaDescPtr,
-    compression: Compression,
+    pub fields: Fields,
+    pub descriptor: SchemaDescPtr,
+    pub compression: Compression,
     columns: Vec<ColumnPlan>,
     stock: Stock,
 }
@@ -146,6 +149,10 @@ impl Sink for ParquetSink {
             columns: Vec::new(),
             rows: 0,
         })
+    }
+
+    fn copyable(&self, input: &Unpacked<'_>, paths: &[&Path]) -> Option<Copyable<'_>> {
+        super::copy::copyable(self, input, paths)
     }
 
     fn file(&self, output: Output) -> Result<Box<dyn FileWriter>> {

@@ -1,0 +1,116 @@
+//! Finds the leaf of the input that each leaf of the output is.
+
+use arrow_schema::{DataType, Field, FieldRef};
+use flatrow::Path;
+use flatrow::internal::{children, element};
+use parquet::schema::types::ColumnDescPtr;
+
+use super::plain::Plain;
+use crate::format::parquet::read::direct::leaf::LeafReader;
+use crate::format::parquet::read::footer::Footer;
+use crate::format::parquet::write::ParquetSink;
+use crate::format::parquet::write::column::ColumnEncoder;
+use crate::format::parquet::write::page_levels::highest;
+
+/// How a leaf gets from the input to the output.
+pub(super) struct Route {
+    /// Its number in the input.
+    pub column: usize,
+    pub data_type: DataType,
+    pub output: ColumnDescPtr,
+    /// The highest repetition and definition level, in the input and in the output.
+    pub from: (u8, u8),
+    pub to: (u8, u8),
+    /// What its plain values are, if input and output store them alike.
+    pub plain: Option<Plain>,
+    /// Whether our decoder and our encoder both know its type.
+    pub recodes: bool,
+}
+
+impl Route {
+    /// Changes definition levels to the output's. A null struct above becomes a null of the column.
+    pub(super) fn shift(&self, definitions: &mut [u8]) {
+        let (less, more) =
+            (self.from.1.saturating_sub(self.to.1), self.to.1.saturating_sub(self.from.1));
+        for level in definitions {
+            *level = level.saturating_sub(less).saturating_add(more);
+        }
+    }
+}
+
+/// A route for each leaf of the sink, whose columns are at these paths. `None` if any value would
+/// have to be changed or made.
+pub(super) fn routes(footer: &Footer, sink: &ParquetSink, paths: &[&Path]) -> Option<Vec<Route>> {
+    let mut found = Vec::new();
+    for (field, path) in sink.fields.iter().zip(paths) {
+        let (key, below) = path.keys().split_first()?;
+        let (mut stored, mut first) = member(&footer.stored, key)?;
+        let mut may_be_null = stored.is_nullable();
+        for key in below {
+            let (child, before) = member(children(stored.data_type()), key)?;
+            (stored, first, may_be_null) =
+                (child, first + before, may_be_null || child.is_nullable());
+        }
+        (field.is_nullable() || !may_be_null).then_some(())?;
+        pair(field, stored, first, &mut found)?;
+    }
+    let inputs = footer.metadata.file_metadata().schema_descr().columns();
+    let route = |((column, data_type), output): ((usize, DataType), &ColumnDescPtr)| {
+        let input = inputs.get(column).filter(|_| !footer.intervals.contains(&column))?;
+        let is_alike = (input.physical_type(), input.type_length().max(0))
+            == (output.physical_type(), output.type_length().max(0));
+        Some(Route {
+            column,
+            output: output.clone(),
+            from: highest(input)?,
+            to: highest(output).filter(|to| i16::from(to.0) == input.max_rep_level())?,
+            plain: Plain::of(&data_type, output.physical_type()).filter(|_| is_alike),
+            recodes: LeafReader::knows(&data_type, input)
+                && ColumnEncoder::new(&data_type, output).is_some(),
+            data_type,
+        })
+    };
+    found.into_iter().zip(sink.descriptor.columns()).map(route).collect()
+}
+
+/// The one field of this name, and the number of leaves before it.
+fn member<'a>(fields: &'a [FieldRef], name: &str) -> Option<(&'a Field, usize)> {
+    let position = fields.iter().position(|field| field.name() == name)?;
+    let is_only = fields[position + 1..].iter().all(|field| field.name() != name);
+    is_only.then(|| {
+        (&*fields[position], fields[..position].iter().map(|field| count_leaves(field)).sum())
+    })
+}
+
+fn count_leaves(field: &Field) -> usize {
+    match (field.data_type(), element(field.data_type())) {
+        (DataType::Struct(fields), _) => fields.iter().map(|field| count_leaves(field)).sum(),
+        (_, Some(item)) => count_leaves(&item),
+        _ => 1,
+    }
+}
+
+/// Notes the input's number and type for each leaf of `wanted`. The first of `stored` is `first`.
+fn pair(
+    wanted: &Field,
+    stored: &Field,
+    first: usize,
+    found: &mut Vec<(usize, DataType)>,
+) -> Option<()> {
+    use DataType::{LargeList, List, Map, Struct};
+    let mut below = |wanted: &Field, (stored, before): (&Field, usize)| {
+        (wanted.is_nullable() == stored.is_nullable()).then_some(())?;
+        pair(wanted, stored, first + before, found)
+    };
+    match (wanted.data_type(), stored.data_type()) {
+        (Struct(own), Struct(theirs)) => {
+            own.iter().try_for_each(|field| below(field, member(theirs, field.name())?))
+        }
+        (own @ (List(_) | LargeList(_) | Map(..)), theirs @ (List(_) | LargeList(_) | Map(..))) => {
+            below(&*element(own)?, (&*element(theirs)?, 0))
+        }
+        (own, theirs) => {
+            (own == theirs && !own.is_nested()).then(|| found.push((first, own.clone())))
+        }
+    }
+}
