@@ -43,6 +43,7 @@ mod cast;
 mod counts;
 mod error;
 mod expand;
+mod fast_path;
 mod notice;
 mod options;
 mod path;
@@ -70,7 +71,8 @@ pub mod internal {
     pub use crate::bind::{bad_records, covered, extents, masked, open, reshaped};
     pub use crate::cast::{parse_decimal, parse_timestamp};
     pub use crate::counts::{Counts, counted};
-    pub use crate::notice::{listing, notice};
+    pub use crate::fast_path::FastPath;
+pub use crate::notice::{listing, notice};
     pub use crate::options::listing::{Setting, table_settings};
     pub use crate::path::{assignment, distance, nearest, optional_assignment, readings};
     pub use crate::plan::layout::{Column, Layout};

@@ -11,6 +11,7 @@ use arrow_buffer::Buffer;
 use arrow_schema::ArrowError;
 
 use super::Runs;
+use crate::fast_path::FastPath;
 
 /// The most copies at a time, and the largest block.
 const COPIES: usize = 8;
@@ -49,7 +50,7 @@ fn fastest<O: OffsetSizeTrait>(
     room: Room<'_, O>,
 ) -> (usize, usize) {
     #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx2") {
+    if is_x86_feature_detected!("avx2") && FastPath::Avx2Copy.is_on() {
         #[target_feature(enable = "avx2")]
         fn wide<O: OffsetSizeTrait>(
             offsets: &[O],

@@ -143,7 +143,7 @@ pub(super) fn hex(bytes: &[u8], out: &mut Vec<u8>) {
 }
 
 #[inline]
-fn integer<T: ToLexical>(value: T, out: &mut Vec<u8>) {
+pub(super) fn integer<T: ToLexical>(value: T, out: &mut Vec<u8>) {
     // Writing in place spares a copy of unknown length.
     let start = out.len();
     out.extend_from_slice(&[0; 48]);

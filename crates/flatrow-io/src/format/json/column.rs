@@ -13,7 +13,7 @@ use arrow_array::{
 use arrow_buffer::{BooleanBufferBuilder, NullBuffer, OffsetBuffer};
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields};
 use flatrow::Path;
-use flatrow::internal::{Role, children, element, path_of, same_name};
+use flatrow::internal::{FastPath, Role, children, element, path_of, same_name};
 
 use crate::base::short_text::offset;
 use crate::schema::keys::Keys;
@@ -139,7 +139,8 @@ impl Text {
         let (ends, bytes) = (take_ends(&mut self.ends), take(&mut self.bytes));
         let is_parted =
             |text: &str| ends.iter().all(|&end| text.is_char_boundary(end.unsigned_abs() as usize));
-        let is_text = bytes.is_ascii() || simdutf8::basic::from_utf8(&bytes).is_ok_and(is_parted);
+        let is_text = FastPath::TextCheck.is_on()
+            && (bytes.is_ascii() || simdutf8::basic::from_utf8(&bytes).is_ok_and(is_parted));
         if is_text
             && last(&ends) == bytes.len()
             && nulls.iter().all(|it| it.len() + 1 == ends.len())

@@ -10,6 +10,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::JoinHandle;
 
+use flatrow::internal::FastPath;
+
 pub(super) const BLOCK: usize = 1 << 20;
 /// Disks take memory that starts at a multiple of their sector size.
 const ALIGNMENT: usize = 4096;
@@ -66,7 +68,7 @@ pub(super) struct Uncached {
 impl Uncached {
     /// `None` if the system or the file system has no such writes, or enough files use them.
     pub(super) fn start(path: &Path) -> Option<Self> {
-        let permit = Permit::take()?;
+        let permit = FastPath::DirectWrites.is_on().then(Permit::take)??;
         let files = (uncached(path)?, OpenOptions::new().append(true).open(path).ok()?);
         let ((full, to_write), (written, empty)) = (channel(), channel());
         let thread = std::thread::Builder::new().spawn(move || {

@@ -16,6 +16,7 @@ mod unsnap;
 use std::sync::Arc;
 
 use flatrow::Path;
+use flatrow::internal::FastPath;
 use parquet::basic::{CompressionCodec, Encoding};
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
 
@@ -51,7 +52,7 @@ pub(super) fn copyable<'a>(
     let file = Arc::new(ParquetFile::open(&unpacked.input.name, blob.clone(), None).ok()?);
     let (routes, metadata) = (Arc::new(routes(&file.footer, sink, paths)?), &file.footer.metadata);
     let groups = unpacked.input.groups.clone().unwrap_or(0..file.row_groups());
-    let is_snappy = sink.compression == Compression::Snappy;
+    let is_snappy = sink.compression == Compression::Snappy && FastPath::PageSplice.is_on();
     // The pages of a writer that makes no dictionaries are far larger than ours.
     let all_chunks = || metadata.row_groups().iter().flat_map(RowGroupMetaData::columns);
     let may_splice = is_snappy && all_chunks().any(|chunk| chunk.encodings().any(is_keys));

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
+use flatrow::internal::FastPath;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
 
 use super::footer::FileBytes;
@@ -33,7 +34,7 @@ impl RowGroupReader {
         let (chunks, metadata) = (file.fetching(group), file.footer.metadata.row_group(group));
         let columns = (&file.footer.stored, &file.columns[..]);
         let direct = || direct::PageDecoder::new(chunks.clone(), metadata, columns, size, numbers);
-        let direct = catch(direct).ok().flatten();
+        let direct = FastPath::PageDecoder.is_on().then(|| catch(direct).ok()?).flatten();
         let unread = direct.is_none().then_some(chunks);
         Self { file: file.clone(), group, size, read: 0, direct, stock: None, unread }
     }

@@ -32,11 +32,17 @@ pub(super) struct Words<T> {
     pub values: Vec<T>,
     table: HashTable,
     hasher: RandomState,
+    #[cfg(feature = "switches")]
+    plain: super::plain_table::PlainTable,
 }
 
 impl<T: Word> Words<T> {
     /// Makes room to look up and add this many values.
     pub(super) fn prepare(&mut self, more: usize) {
+        #[cfg(feature = "switches")]
+        if !flatrow::internal::FastPath::HashTable.is_on() {
+            return self.plain.reserve(more, |id| self.values[id as usize].bits());
+        }
         let hash = |id: usize| self.hasher.hash_one(self.values[id].bits());
         self.table.prepare(self.values.len(), more, hash);
         self.values.reserve(more);
@@ -44,6 +50,16 @@ impl<T: Word> Words<T> {
 
     /// Appends each value's number.
     pub(super) fn intern(&mut self, picked: &[T], ids: &mut Vec<u32>) {
+        #[cfg(feature = "switches")]
+        if !flatrow::internal::FastPath::HashTable.is_on() {
+            return ids.extend(picked.iter().map(|value| {
+                let id = self
+                    .plain
+                    .number(&value.bits(), self.values.len(), |id| self.values[id as usize].bits());
+                self.values.extend((id as usize == self.values.len()).then_some(*value));
+                id
+            }));
+        }
         let (start, mut places) = (ids.len(), [Hashed::default(); BLOCK]);
         ids.resize(start + picked.len(), 0);
         for (block, ids) in picked.chunks(BLOCK).zip(ids[start..].chunks_mut(BLOCK)) {
@@ -100,6 +116,8 @@ pub(super) struct Texts {
     pub starts: Vec<u32>,
     table: HashTable,
     hasher: RandomState,
+    #[cfg(feature = "switches")]
+    plain: super::plain_table::PlainTable,
 }
 
 #[inline]
@@ -114,6 +132,12 @@ impl Texts {
 
     /// Makes room to look up this many values.
     pub(super) fn prepare(&mut self, more: usize) {
+        #[cfg(feature = "switches")]
+        if !flatrow::internal::FastPath::HashTable.is_on() {
+            return self
+                .plain
+                .reserve(more, |id| entry(&self.encoded, self.starts[id as usize]).bytes());
+        }
         self.table.prepare(self.starts.len(), more, |id| {
             let text = entry(&self.encoded, self.starts[id]);
             hash(text, &text.head(), &self.hasher)
@@ -140,6 +164,17 @@ impl Texts {
         text: impl Fn(usize) -> Text<'a>,
         ids: &mut Vec<u32>,
     ) {
+        #[cfg(feature = "switches")]
+        if !flatrow::internal::FastPath::HashTable.is_on() {
+            return ids.extend(positions.iter().map(|&position| {
+                let known = |id: u32| entry(&self.encoded, self.starts[id as usize]).bytes();
+                let id = self.plain.number(&text(position).bytes(), self.starts.len(), known);
+                if id as usize == self.starts.len() {
+                    self.push(text(position));
+                }
+                id
+            }));
+        }
         let start = ids.len();
         ids.resize(start + positions.len(), 0);
         let mut places = [Hashed::default(); BLOCK];

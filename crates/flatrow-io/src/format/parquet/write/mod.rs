@@ -22,6 +22,8 @@ pub(crate) mod hybrid;
 mod nested;
 pub(crate) mod non_null_runs;
 pub(crate) mod page_levels;
+#[cfg(feature = "switches")]
+mod plain_table;
 pub(crate) mod snappy;
 mod stock;
 mod store;
@@ -32,7 +34,7 @@ use std::sync::Arc;
 
 use arrow_array::ArrayRef;
 use arrow_schema::{DataType, Field, FieldRef, Fields, Schema};
-use flatrow::internal::{Rows, conform};
+use flatrow::internal::{FastPath, Rows, conform};
 use flatrow::{Notice, Path};
 use parquet::arrow::arrow_writer::{ArrowColumnWriter, compute_leaves};
 use parquet::errors::ParquetError;
@@ -120,7 +122,8 @@ impl ParquetSink {
         for ((field, given), leaves) in fields.iter().zip(schema.fields()).zip(leaves) {
             let types = marks::leaves(field).into_iter().map(|leaf| leaf.data_type().clone());
             let leaves: Vec<_> = types.zip(leaves).collect();
-            columns.push(if encoders(&leaves).is_some() {
+            let may_be_own = !field.data_type().is_nested() || FastPath::NestedEncoder.is_on();
+            columns.push(if may_be_own && encoders(&leaves).is_some() {
                 let converts = field.data_type() != given.data_type();
                 ColumnPlan::Own { field: field.clone(), leaves, converts }
             } else {
@@ -152,7 +155,7 @@ impl Sink for ParquetSink {
     }
 
     fn copyable(&self, input: &Unpacked<'_>, paths: &[&Path]) -> Option<Copyable<'_>> {
-        super::copy::copyable(self, input, paths)
+        FastPath::LeafCopy.is_on().then(|| super::copy::copyable(self, input, paths))?
     }
 
     fn file(&self, output: Output) -> Result<Box<dyn FileWriter>> {

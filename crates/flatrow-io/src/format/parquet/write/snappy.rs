@@ -7,6 +7,7 @@
 
 use std::io;
 
+use flatrow::internal::FastPath;
 use wide::u8x16;
 
 use super::hybrid::varint;
@@ -44,7 +45,8 @@ pub(super) fn compress(
     room: &mut [u8],
 ) -> io::Result<usize> {
     let values = &page[start..];
-    if kind == Kind::Other || values.len() < LEAST || is_cyclic(values) {
+    if !FastPath::Snappy.is_on() || kind == Kind::Other || values.len() < LEAST || is_cyclic(values)
+    {
         return Ok(general.compress(page, room)?);
     }
     let sample = &values[..(values.len() / SHARE).clamp(LEAST / 2, FAR / 2)];
