@@ -41,7 +41,16 @@ impl FastPath {
 
 /// The name of each path, in their order.
 const NAMES: [&str; 10] = [
-    "page-decoder", "snappy", "direct-writes", "hash-table", "avx2-copy", "number-spelling", "nested-encoder", "leaf-copy", "page-splice", "text-check",
+    "page-decoder",
+    "snappy",
+    "direct-writes",
+    "hash-table",
+    "avx2-copy",
+    "number-spelling",
+    "nested-encoder",
+    "leaf-copy",
+    "page-splice",
+    "text-check",
 ];
 
 static SWITCHED_OFF: LazyLock<u32> = LazyLock::new(|| {

@@ -82,7 +82,7 @@ pub fn layout_of(plan: &Plan) -> &Layout {
 
 /// The layout's columns, in the order of the plan's schema.
 pub fn columns_of(plan: &Plan) -> impl Iterator<Item = &Column> {
-plan.0.order.iter().map(|&column| &plan.0.layout.columns[column])
+    plan.0.order.iter().map(|&column| &plan.0.layout.columns[column])
 }
 
 /// The batch's flat rows as runs, for sinks that need not expand them. The batch is conformed to

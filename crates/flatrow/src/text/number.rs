@@ -33,8 +33,11 @@ fn short(value: u64, out: &mut Vec<u8>) {
 
 /// Appends an integer.
 #[inline]
-pub fn write_i64(value: i64, out: &mut Vec<u8>) { if !FastPath::NumberSpelling.is_on() { return super::scalar::integer(value, out); }
- if value < 0 {
+pub fn write_i64(value: i64, out: &mut Vec<u8>) {
+    if !FastPath::NumberSpelling.is_on() {
+        return super::scalar::integer(value, out);
+    }
+    if value < 0 {
         out.push(b'-');
     }
     let value = value.unsigned_abs();
@@ -65,7 +68,10 @@ pub fn write_f64(value: f64, out: &mut Vec<u8>) {
     const SCALE: u64 = 10_000_000;
     let (size, scale) = (value.abs(), SCALE as f64);
     let scaled = (size * scale + 0.5) as i64;
-    if !FastPath::NumberSpelling.is_on() || !(1e-4..1e8).contains(&size) || scaled as f64 / scale != size {
+    if !FastPath::NumberSpelling.is_on()
+        || !(1e-4..1e8).contains(&size)
+        || scaled as f64 / scale != size
+    {
         return super::scalar::float(value, out);
     }
     if value < 0.0 {

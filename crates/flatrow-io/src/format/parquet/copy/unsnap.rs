@@ -4,11 +4,9 @@
 //! from where it is, the rest of a stream stays right if its start is replaced by one of any length,
 //! as long as no copy reaches into what was changed.
 
-use std::hint::select_unpredictable;
-
 /// How far back a copy may reach. The format allows more, but hardly a compressor does.
 pub(super) const REACH: usize = 1 << 16;
-/// A short element is moved as a block of this size, and the next overwrites the excess.
+/// A short element is moved as a block of up to this size, and the next overwrites the excess.
 const BLOCK: usize = 64;
 
 /// A place between two elements: in the stream, and in what it stands for.
@@ -83,15 +81,14 @@ impl<'a> Unsnapper<'a> {
         }
     }
 
-    /// Moves short elements, whose kind no branch depends on, until another kind comes.
+    /// Moves short literals and copies that do not overlap themselves, until another element comes.
     fn quickly(&mut self, goal: usize) {
-        /// For each tag: the length, the high bits of the offset, and the mask of its next bytes. A
+        /// For each tag of a copy: the length, the high bits of the offset, and the mask of its next bytes. A
         /// tag for the slow way has a length that no offset reaches.
         const TAGS: [(u32, u16, u16); 256] = {
             let (mut tags, mut tag) = ([(0, 0, 0); 256], 0_u16);
             while tag < 256 {
                 tags[tag as usize] = match tag & 3 {
-                    0 if tag >> 2 < 60 => ((tag >> 2) as u32 + 1, 0, 0),
                     1 => ((tag >> 2 & 7) as u32 + 4, tag >> 5 << 8, 0xFF),
                     2 => ((tag >> 2) as u32 + 1, 0, 0xFFFF),
                     _ => (u32::MAX, 0, 0),
@@ -107,19 +104,33 @@ impl<'a> Unsnapper<'a> {
             && let Some([tag, rest @ ..]) =
                 stream.get(at..).and_then(<[u8]>::first_chunk::<{ 1 + BLOCK }>)
         {
-            let (len, high, mask) = TAGS[usize::from(*tag)];
-            let (len, kind) = (len as usize, usize::from(tag & 3));
-            let back = usize::from(high | u16::from_le_bytes([rest[0], rest[1]]) & mask);
-            // A literal passes as a copy from far enough.
-            let reach = select_unpredictable(kind == 0, BLOCK, back);
-            if len > reach || back > end - guarded {
+            let tag = usize::from(*tag);
+            if tag % 4 == 0 {
+                let len = tag / 4 + 1;
+                match len {
+                    ..=16 => window[end..][..16].copy_from_slice(&rest[..16]),
+                    17..=60 => window[end..][..BLOCK].copy_from_slice(rest),
+                    _ => break,
+                }
+                (at, end) = (at + 1 + len, end + len);
+                continue;
+            }
+            let (len, high, mask) = TAGS[tag];
+            let (len, back) =
+                (len as usize, usize::from(high | u16::from_le_bytes([rest[0], rest[1]]) & mask));
+            if len > back || back > end - guarded {
                 break;
             }
-            let Some(earlier) = window[end - back..].first_chunk::<BLOCK>() else { break };
-            let block = *select_unpredictable(kind == 0, rest, earlier);
-            window[end..][..BLOCK].copy_from_slice(&block);
-            at += select_unpredictable(kind == 0, usize::from(tag >> 2) + 2, kind + 1);
-            end += len;
+            let from = end - back;
+            let Some(block) = window[from..].first_chunk::<BLOCK>() else { break };
+            if len <= 16 {
+                let block: [u8; 16] = std::array::from_fn(|at| block[at]);
+                window[end..][..16].copy_from_slice(&block);
+            } else {
+                let block = *block;
+                window[end..][..BLOCK].copy_from_slice(&block);
+            }
+            (at, end) = (at + 1 + tag % 4, end + len);
         }
         (self.at, self.end) = (at, end);
     }
