@@ -49,7 +49,7 @@ pub(crate) trait Sink: Sync {
 
     /// How to write an input without decoding it, if the table's columns are just what it holds at
     /// these paths.
-    fn copyable(&self, _: &Unpacked<'_>, _paths: &[&Path]) -> Option<Copyable<'_>> {
+    fn copyable(&self, _: &Unpacked<'_>, _paths: &[&Path]) -> Option<Copyable> {
         None
     }
 
@@ -58,19 +58,22 @@ pub(crate) trait Sink: Sync {
     fn file(&self, output: Output) -> Result<Box<dyn FileWriter>>;
 }
 
+/// Takes a part and its size in bytes, or gives `None` if no more are wanted.
+pub(crate) type CopyEmit<'a> = &'a mut dyn FnMut(Part, usize) -> Option<()>;
+
 /// An input that a sink copies.
-pub(crate) struct Copyable<'a> {
+pub(crate) struct Copyable {
     pub declared: Declared,
     /// The mean weight of its groups of rows, which stay as they are.
     pub group_weight: u64,
-    pub tasks: Vec<CopyTask<'a>>,
+    pub tasks: Vec<CopyTask>,
 }
 
 /// Copies some of one of an input's [groups](crate::storage::input::Input::groups), on any thread.
-pub(crate) struct CopyTask<'a> {
-    /// Gives a part and its size. After `None`, that group and all later ones must be encoded as
-    /// rows, and the writer forgets what it has of the group.
-    pub run: Box<dyn FnOnce() -> Option<(Part, usize)> + Send + 'a>,
+pub(crate) struct CopyTask {
+    /// After `None`, that group and all later ones must be encoded as rows, and the writer forgets
+    /// what it has of the group.
+    pub run: Box<dyn FnOnce(CopyEmit<'_>) -> Option<()> + Send>,
     /// The group, if this is its last task.
     pub ends: Option<CopiedGroup>,
 }

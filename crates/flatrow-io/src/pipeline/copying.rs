@@ -15,9 +15,11 @@ use crate::scan::read::Scan;
 use crate::storage::input::Input;
 use crate::storage::unpacked::Unpacked;
 
-/// A task, or a group that it ends, after the position of its input.
-type Task<'a> = (usize, CopyTask<'a>);
-type Copied = (usize, CopiedGroup);
+enum Product {
+    Part(Part),
+    /// A group of the input at this position is whole.
+    Group(usize, CopiedGroup),
+}
 
 impl Conversion<'_> {
     /// Gives what was copied, and the inputs that are left, of which the first may be cut short.
@@ -60,20 +62,24 @@ impl Conversion<'_> {
                     (opened + 1, copyable(input).ok_or(Cause::WrongGuess)?.tasks.into_iter());
             }
         };
-        let work = |(position, task): Task<'_>, outbox: &Outbox<'_, '_, (Part, Option<Copied>)>| {
-            let (part, bytes) = (task.run)().ok_or(Cause::WrongGuess)?;
-            outbox.send((part, task.ends.map(|group| (position, group))), bytes)
+        let work = |(position, task): (usize, CopyTask), outbox: &Outbox<'_, '_, Product>| {
+            let copied =
+                (task.run)(&mut |part, bytes| outbox.send(Product::Part(part), bytes).ok());
+            outbox.check()?;
+            copied.ok_or(Cause::WrongGuess)?;
+            task.ends.map_or(Ok(()), |group| outbox.send(Product::Group(position, group), 0))
         };
         // The first input that is not all copied, and the groups that it has left if it was begun.
         let (mut position, mut left) = (0, None);
-        let commit = |(part, ended): (Part, Option<Copied>)| {
-            if let Some((input, group)) = ended {
+        let commit = |product| match product {
+            Product::Part(part) => delivery.write(0, part),
+            Product::Group(input, group) => {
                 context.monitor.advance(group.stored_bytes);
                 tally.records += group.records;
                 left = Some(group.later).filter(|later| !later.is_empty());
                 position = input + usize::from(left.is_none());
+                Ok(())
             }
-            delivery.write(0, part)
         };
         let result = ordered(threads, &context.monitor, next, work, commit);
         inputs.iter().take(opened).try_for_each(|input| input.location.verify(input))?;

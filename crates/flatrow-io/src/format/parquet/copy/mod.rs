@@ -13,6 +13,7 @@ mod route;
 mod splice;
 mod unsnap;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use flatrow::Path;
@@ -33,7 +34,7 @@ use crate::base::error::catch;
 use crate::base::settings::Compression;
 use crate::format::columnar::WEIGHT_OF_A_BYTE;
 use crate::format::input::InputFormat;
-use crate::format::sink::{CopiedGroup, CopyTask, Copyable};
+use crate::format::sink::{CopiedGroup, CopyEmit, CopyTask, Copyable};
 use crate::storage::unpacked::Unpacked;
 
 /// A task has leaves of about this many bytes, before compression.
@@ -43,24 +44,33 @@ const LARGEST: u64 = 64 << 20;
 
 /// The tasks that write the columns at these paths of a local Parquet file. `None` unless all can be
 /// copied.
-pub(super) fn copyable<'a>(
-    sink: &'a ParquetSink,
+pub(super) fn copyable(
+    sink: &ParquetSink,
     unpacked: &Unpacked<'_>,
     paths: &[&Path],
-) -> Option<Copyable<'a>> {
+) -> Option<Copyable> {
     let blob = unpacked.near_blob().filter(|_| Parquet.recognises(unpacked))?;
-    let file = Arc::new(ParquetFile::open(&unpacked.input.name, blob.clone(), None).ok()?);
-    let (routes, metadata) = (Arc::new(routes(&file.footer, sink, paths)?), &file.footer.metadata);
+    let file = ParquetFile::open(&unpacked.input.name, blob.clone(), None).ok()?;
+    let (routes, metadata) = (routes(&file.footer, sink, paths)?, file.footer.metadata.clone());
     let groups = unpacked.input.groups.clone().unwrap_or(0..file.row_groups());
     let is_snappy = sink.compression == Compression::Snappy && FastPath::PageSplice.is_on();
     // The pages of a writer that makes no dictionaries are far larger than ours.
     let all_chunks = || metadata.row_groups().iter().flat_map(RowGroupMetaData::columns);
     let may_splice = is_snappy && all_chunks().any(|chunk| chunk.encodings().any(is_keys));
 
+    let copier = Arc::new(Copier {
+        file,
+        bytes: Arc::new(FileBytes(blob)),
+        routes,
+        compression: sink.compression,
+        may_splice,
+    });
+    let Copier { file, routes, .. } = &*copier;
+
     let (mut tasks, mut weight) = (Vec::new(), 0_u64);
     for group in groups.clone() {
         let (chunks, records) = (metadata.row_groups().get(group)?.columns(), file.records(group));
-        let rows = usize::try_from(records).ok().filter(|rows| *rows > 0)?;
+        (records > 0).then_some(())?;
         let (mut first, mut bytes) = (0, 0_u64);
         for (leaf, route) in routes.iter().enumerate() {
             let chunk = chunks.get(route.column).filter(|chunk| route.takes(chunk, may_splice))?;
@@ -75,39 +85,61 @@ pub(super) fn copyable<'a>(
                 stored_bytes: file.stored_bytes(group),
                 later: group + 1..groups.end,
             });
-            let (file, routes, blob, leaves) =
-                (file.clone(), routes.clone(), blob.clone(), first..leaf + 1);
-            let run = move || {
-                let (bytes, chunks) =
-                    (Arc::new(FileBytes(blob)), file.footer.metadata.row_group(group).columns());
-                let (mut codec, mut room) = (Codec::new(sink.compression), Room::default());
-                let copy = |route: &Route| {
-                    let source = Source { bytes: &bytes, chunk: &chunks[route.column], rows };
-                    let spliced = route
-                        .splices(source.chunk, may_splice)
-                        .then(|| splice::spliced(source, route, &mut codec, &mut room));
-                    let mut chunk =
-                        spliced.flatten().or_else(|| recode::recoded(source, route, &mut codec))?;
-                    let is_whole = chunk.result.rows_written == records
-                        && chunk.result.metadata.num_values() == source.chunk.num_values();
-                    mend_statistics(&mut chunk.result).ok().filter(|()| is_whole).map(|()| chunk)
-                };
-                let chunks =
-                    catch(|| routes[leaves.clone()].iter().map(copy).collect::<Option<_>>())
-                        .ok()??;
-                Some(
-                    Chunks { first_leaf: leaves.start, chunks, categories: Vec::new() }.into_part(),
-                )
-            };
-            tasks.push(CopyTask { run: Box::new(run), ends });
+            let (copier, leaves) = (copier.clone(), first..leaf + 1);
+            tasks.push(CopyTask {
+                run: Box::new(move |emit| copier.copy(group, leaves, emit)),
+                ends,
+            });
             (first, bytes) = (leaf + 1, 0);
         }
     }
     (!tasks.is_empty()).then(|| Copyable {
-        declared: declared(&file),
+        declared: declared(file),
         group_weight: weight / groups.len() as u64,
         tasks,
     })
+}
+
+/// What the tasks of one file share.
+struct Copier {
+    file: ParquetFile,
+    bytes: Arc<FileBytes>,
+    routes: Vec<Route>,
+    compression: Compression,
+    may_splice: bool,
+}
+
+impl Copier {
+    fn copy(&self, group: usize, leaves: Range<usize>, emit: CopyEmit<'_>) -> Option<()> {
+        let (chunks, records) =
+            (self.file.footer.metadata.row_group(group).columns(), self.file.records(group));
+        let (mut codec, mut room) = (Codec::new(self.compression), Room::default());
+        for (first_leaf, route) in leaves.clone().zip(&self.routes[leaves]) {
+            let source = Source {
+                bytes: &self.bytes,
+                chunk: &chunks[route.column],
+                rows: records.try_into().ok()?,
+            };
+            let mut send = |chunks, begun| {
+                let (part, bytes) =
+                    Chunks { first_leaf, chunks, begun, ..Chunks::default() }.into_part();
+                emit(part, bytes)
+            };
+            let copy = || {
+                let splices = route.splices(source.chunk, self.may_splice);
+                let write_ahead = &mut |begun| send(Vec::new(), begun);
+                let spliced = splices
+                    .then(|| splice::spliced(source, route, &mut codec, &mut room, write_ahead));
+                spliced.flatten().or_else(|| recode::recoded(source, route, &mut codec))
+            };
+            let mut chunk = catch(copy).ok()??;
+            let counts = (chunk.result.rows_written, chunk.result.metadata.num_values());
+            (counts == (records, source.chunk.num_values())).then_some(())?;
+            mend_statistics(&mut chunk.result).ok()?;
+            send(vec![chunk], Vec::new())?;
+        }
+        Some(())
+    }
 }
 
 fn is_keys(encoding: Encoding) -> bool {

@@ -29,6 +29,9 @@ const KEYS: usize = 4096;
 const MOST_ENTRIES: usize = 16 << 20;
 const DICTIONARY_BYTES: usize = 32 << 20;
 
+/// Pages are held up to this size. Most reasons to give up show before, and then leave no trace.
+const HELD_BYTES: usize = 4 << 20;
+
 /// Buffers that are used again for each page.
 #[derive(Default)]
 pub(super) struct Room {
@@ -47,12 +50,13 @@ struct Splicer<'a> {
     has_plain: bool,
 }
 
-/// `None` also if a page starts within a row, which a page index cannot describe.
+/// The pages of a large chunk go to `write_ahead`, but for the last. `None` also if a page starts within a row, which a page index cannot describe.
 pub(super) fn spliced(
     source: Source<'_>,
     route: &Route,
     codec: &mut Codec,
     room: &mut Room,
+    write_ahead: &mut dyn FnMut(Vec<Bytes>) -> Option<()>,
 ) -> Option<EncodedChunk> {
     // Told that there is no codec, the reader gives each page as it is stored.
     let raw = source
@@ -65,12 +69,18 @@ pub(super) fn spliced(
     let mut reader = SerializedPageReader::new(source.bytes.clone(), &raw, 0, None).ok()?;
     let mut splicer =
         Splicer { route, plain: route.plain?, room, codec, dictionary: None, has_plain: false };
-    let (mut pages, mut dictionary) = (Pages::default(), None);
+    let (mut pages, mut dictionary) = (Pages::default(), None::<Sealed>);
     while let Some(page) = reader.get_next_page().ok()? {
         let entries = page.num_values() as usize;
         if !page.is_dictionary_page() {
             let (page, facts) = splicer.data_page(&page)?;
             pages.push(page, facts);
+            if pages.bytes >= HELD_BYTES {
+                let first = dictionary.iter_mut().filter(|_| pages.has_indices());
+                let first: Vec<_> =
+                    first.flat_map(|page| std::mem::take(&mut page.pieces)).collect();
+                write_ahead(first.into_iter().chain(pages.take_bytes()).collect())?;
+            }
             continue;
         }
         let is_plain = matches!(page.encoding(), Encoding::PLAIN | Encoding::PLAIN_DICTIONARY);

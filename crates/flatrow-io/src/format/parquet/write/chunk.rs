@@ -83,6 +83,12 @@ impl Pages {
         self.facts.push(facts);
     }
 
+    /// Takes the bytes of the pages so far, to be written ahead of the rest.
+    pub(crate) fn take_bytes(&mut self) -> impl Iterator<Item = Bytes> {
+        self.bytes = 0;
+        self.sealed.iter_mut().flat_map(|page| std::mem::take(&mut page.pieces))
+    }
+
     /// Whether any page has indices, and so needs a dictionary.
     pub(crate) fn has_indices(&self) -> bool {
         self.facts.iter().any(|facts| facts.encoding == Encoding::RLE_DICTIONARY)

@@ -27,10 +27,13 @@ use crate::storage::output::Output;
 const MAGIC: &[u8] = b"PAR1";
 
 /// Consecutive column chunks of one row group.
+#[derive(Default)]
 pub(crate) struct Chunks {
     /// The leaf of the first. At 0 a row group starts, and one that is unfinished is left out.
     pub first_leaf: usize,
     pub chunks: Vec<EncodedChunk>,
+    /// The first pages of the chunk that follows them. A large one need not be held whole.
+    pub begun: Vec<Bytes>,
     /// The categories that a column was seen to hold, after that column's position.
     pub categories: Vec<(usize, Categories)>,
 }
@@ -38,7 +41,13 @@ pub(crate) struct Chunks {
 impl Chunks {
     /// The part for a [`ParquetWriter`], and its size.
     pub(crate) fn into_part(self) -> (Part, usize) {
-        let bytes = self.chunks.iter().flat_map(|chunk| &chunk.bytes).map(Bytes::len).sum();
+        let bytes = self
+            .chunks
+            .iter()
+            .flat_map(|chunk| &chunk.bytes)
+            .chain(&self.begun)
+            .map(Bytes::len)
+            .sum();
         (Part::new(self), bytes)
     }
 }
@@ -74,16 +83,19 @@ impl ParquetWriter {
         })
     }
 
-    /// Writes a chunk, and gives its metadata with the offsets that it has in the file.
+    fn put(&mut self, pieces: &[Bytes]) -> Result<()> {
+        self.size += pieces.iter().map(|piece| piece.len() as u64).sum::<u64>();
+        pieces.iter().try_for_each(|piece| self.output.put(piece))
+    }
+
+    /// Writes the rest of a chunk, and gives its metadata with the offsets that it has in the file.
     fn place(
         &mut self,
         EncodedChunk { bytes, mut result }: EncodedChunk,
     ) -> Result<ColumnCloseResult> {
-        let shift = self.size.cast_signed() - result.metadata.byte_range().0.cast_signed();
-        for bytes in bytes {
-            self.output.put(&bytes)?;
-            self.size += bytes.len() as u64;
-        }
+        self.put(&bytes)?;
+        let (start, len) = result.metadata.byte_range();
+        let shift = self.size.cast_signed() - (start + len).cast_signed();
         for page in result.offset_index.iter_mut().flat_map(|index| &mut index.page_locations) {
             page.offset += shift;
         }
@@ -160,7 +172,7 @@ impl ParquetWriter {
 
 impl FileWriter for ParquetWriter {
     fn write(&mut self, part: Part) -> Result<()> {
-        let Chunks { first_leaf, chunks, categories } = part.into_inner()?;
+        let Chunks { first_leaf, chunks, begun, categories } = part.into_inner()?;
         for (column, seen) in categories {
             self.categories[column].add(seen);
         }
@@ -172,7 +184,7 @@ impl FileWriter for ParquetWriter {
         if self.open.len() == self.descriptor.num_columns() {
             self.groups.push(std::mem::take(&mut self.open));
         }
-        Ok(())
+        self.put(&begun)
     }
 
     fn finish(&mut self) -> Result<()> {

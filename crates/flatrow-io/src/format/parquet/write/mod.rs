@@ -154,7 +154,7 @@ impl Sink for ParquetSink {
         })
     }
 
-    fn copyable(&self, input: &Unpacked<'_>, paths: &[&Path]) -> Option<Copyable<'_>> {
+    fn copyable(&self, input: &Unpacked<'_>, paths: &[&Path]) -> Option<Copyable> {
         FastPath::LeafCopy.is_on().then(|| super::copy::copyable(self, input, paths))?
     }
 
@@ -222,7 +222,7 @@ impl<'a> ParquetEncoder<'a> {
             .iter_mut()
             .try_for_each(|chunk| mend_statistics(&mut chunk.result))
             .map_err(failed)?;
-        let (part, bytes) = Chunks { first_leaf: 0, chunks, categories }.into_part();
+        let (part, bytes) = Chunks { chunks, categories, ..Chunks::default() }.into_part();
         emit(part, bytes)
     }
 }
