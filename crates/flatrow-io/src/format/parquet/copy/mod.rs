@@ -7,6 +7,7 @@
 //! It reports nothing. Whatever it does not know, or finds corrupt, gives `None`, and the row group
 //! is read in the usual way.
 
+mod levels;
 mod plain;
 mod recode;
 mod route;
@@ -14,7 +15,7 @@ mod splice;
 mod unsnap;
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use flatrow::Path;
 use flatrow::internal::FastPath;
@@ -31,6 +32,7 @@ use super::write::file::Chunks;
 use super::write::type_order::mend_statistics;
 use super::{Parquet, declared};
 use crate::base::error::catch;
+use crate::base::parallel::lock;
 use crate::base::settings::Compression;
 use crate::format::columnar::WEIGHT_OF_A_BYTE;
 use crate::format::input::InputFormat;
@@ -64,6 +66,7 @@ pub(super) fn copyable(
         routes,
         compression: sink.compression,
         may_splice,
+        spare: Mutex::default(),
     });
     let Copier { file, routes, .. } = &*copier;
 
@@ -107,13 +110,17 @@ struct Copier {
     routes: Vec<Route>,
     compression: Compression,
     may_splice: bool,
+    /// The buffers of tasks that have ended.
+    spare: Mutex<Vec<(Codec, Room)>>,
 }
 
 impl Copier {
     fn copy(&self, group: usize, leaves: Range<usize>, emit: CopyEmit<'_>) -> Option<()> {
         let (chunks, records) =
             (self.file.footer.metadata.row_group(group).columns(), self.file.records(group));
-        let (mut codec, mut room) = (Codec::new(self.compression), Room::default());
+        let spare = lock(&self.spare).pop();
+        let (mut codec, mut room) =
+            spare.unwrap_or_else(|| (Codec::new(self.compression), Room::default()));
         for (first_leaf, route) in leaves.clone().zip(&self.routes[leaves]) {
             let source = Source {
                 bytes: &self.bytes,
@@ -138,6 +145,7 @@ impl Copier {
             mend_statistics(&mut chunk.result).ok()?;
             send(vec![chunk], Vec::new())?;
         }
+        lock(&self.spare).push((codec, room));
         Some(())
     }
 }

@@ -87,7 +87,7 @@ impl Plain {
 /// The values of a dictionary page.
 pub(super) struct Dictionary {
     plain: Plain,
-    bytes: Vec<u8>,
+    pub bytes: Vec<u8>,
     /// Where each starts, unless they have a fixed width.
     starts: Vec<usize>,
     /// Whether the page being read refers to each.
@@ -97,7 +97,7 @@ pub(super) struct Dictionary {
 impl Dictionary {
     /// `None` unless the bytes are just so many sound values. A NaN would have to be counted.
     pub(super) fn new(plain: Plain, bytes: Vec<u8>, entries: usize) -> Option<Self> {
-        let mut starts = Vec::new();
+        let mut starts = Vec::with_capacity(entries.min(bytes.len() / 4));
         let found = match plain {
             Plain::Sized { is_text } => {
                 walk(&bytes, entries, is_text, |start, _| starts.push(start))?
@@ -113,6 +113,42 @@ impl Dictionary {
             starts,
             used: vec![false; entries],
         })
+    }
+
+    fn entries(&self) -> usize {
+        self.used.len()
+    }
+
+    /// Whether these keys are those of all entries, in order.
+    pub(super) fn is_listed_by(&self, keys: &[u32]) -> bool {
+        keys.len() == self.entries()
+            && keys.iter().zip(0..).fold(true, |all, (&key, next)| all & (key == next))
+    }
+
+    /// Appends the values of these keys, plainly. `None` if one points past the end, or they
+    /// come to far more than the dictionary.
+    pub(super) fn look_up(&self, keys: &[u32], out: &mut Vec<u8>) -> Option<()> {
+        let highest = keys.iter().max().map_or(0, |&key| key as usize + 1);
+        (highest <= self.entries()).then_some(())?;
+        let keys = keys.iter().map(|&key| key as usize);
+        match self.plain {
+            Plain::Fixed(8, _) => {
+                let entries = self.bytes.as_chunks::<8>().0;
+                out.extend(keys.flat_map(|key| entries[key]));
+            }
+            Plain::Fixed(len, _) => {
+                keys.for_each(|key| Text { rest: &self.bytes[key * len..], len }.append(out))
+            }
+            Plain::Sized { .. } => {
+                // One long entry may be repeated beyond all bounds.
+                let most = out.len() + 2 * self.bytes.len();
+                for text in keys.filter_map(|key| Text::decode(&self.bytes[self.starts[key]..])) {
+                    text.encode(out);
+                    (out.len() <= most).then_some(())?;
+                }
+            }
+        }
+        Some(())
     }
 
     /// Notes that a page has these keys. `None` if one points past the end.

@@ -3,7 +3,6 @@
 use super::Source;
 use super::route::Route;
 use crate::base::arithmetic::scale;
-use crate::base::byte_count::count;
 use crate::format::parquet::read::chunk_weight;
 use crate::format::parquet::read::direct::leaf::LeafReader;
 use crate::format::parquet::read::direct::levels::Levels;
@@ -32,18 +31,9 @@ pub(super) fn recoded(
         if definitions.is_empty() {
             return encoder.close(codec).ok();
         }
-        let is_beyond = |levels: &[u8], most: u8| count(levels, |level| level > most) > 0;
-        let is_corrupt = is_beyond(repetitions, route.from.0)
-            || is_beyond(definitions, route.from.1)
-            || repetitions.first().is_some_and(|first| *first > 0)
-            || (route.data_type.is_null() && !values.is_empty());
-        (!is_corrupt).then_some(())?;
+        (!route.data_type.is_null() || values.is_empty()).then_some(())?;
+        let rows = super::levels::rows(repetitions, definitions, route.from)?;
         route.shift(definitions);
-        let rows = if route.from.0 == 0 {
-            definitions.len()
-        } else {
-            count(repetitions, |level| level == 0)
-        };
         let (entries, all) =
             (Entries { repetitions, definitions, rows }, NonNullRuns::first(values.len()));
         encoder.push_entries(entries, (&values, &all), source.rows, codec).ok()?;

@@ -9,26 +9,22 @@ use parquet::column::page::{Page, PageReader};
 use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::file::statistics::Statistics;
 
+use super::levels::{self, PageEntries};
 use super::plain::{Dictionary, Plain};
 use super::route::Route;
 use super::unsnap::{REACH, Unsnapper};
 use super::{Source, is_keys};
-use crate::base::byte_count::count;
 use crate::format::parquet::read::direct::hybrid::Hybrid;
-use crate::format::parquet::read::direct::leaf::split;
 use crate::format::parquet::write::bounds::Bounds;
-use crate::format::parquet::write::chunk::{EncodedChunk, PageFacts, Pages};
+use crate::format::parquet::write::chunk::{EncodedChunk, PageFacts, Pages, kind};
 use crate::format::parquet::write::codec::{Codec, Sealed};
 use crate::format::parquet::write::header::Content;
-use crate::format::parquet::write::page_levels::Entries;
 
 /// Values are looked at about this many bytes or keys at a time, so that they stay in the cache.
 const STEP: usize = 3 * REACH;
 const KEYS: usize = 4096;
-/// A page's levels are held whole, and so is a dictionary.
-const MOST_ENTRIES: usize = 16 << 20;
-const DICTIONARY_BYTES: usize = 32 << 20;
-
+/// The largest dictionary, or page of its keys. Those are held whole.
+const WHOLE_BYTES: usize = 32 << 20;
 /// Pages are held up to this size. Most reasons to give up show before, and then leave no trace.
 const HELD_BYTES: usize = 4 << 20;
 
@@ -36,8 +32,7 @@ const HELD_BYTES: usize = 4 << 20;
 #[derive(Default)]
 pub(super) struct Room {
     window: Vec<u8>,
-    repetitions: Vec<u8>,
-    definitions: Vec<u8>,
+    entries: PageEntries,
     keys: Vec<u32>,
 }
 
@@ -47,10 +42,13 @@ struct Splicer<'a> {
     room: &'a mut Room,
     codec: &'a mut Codec,
     dictionary: Option<Dictionary>,
+    /// The compressed entries of a dictionary that is left out, as its keys only add to the size.
+    wasted: Option<Bytes>,
     has_plain: bool,
 }
 
-/// The pages of a large chunk go to `write_ahead`, but for the last. `None` also if a page starts within a row, which a page index cannot describe.
+/// The pages of a large chunk go to `write_ahead`, but for the last. `None` also if a page starts
+/// within a row, which a page index cannot describe.
 pub(super) fn spliced(
     source: Source<'_>,
     route: &Route,
@@ -59,135 +57,113 @@ pub(super) fn spliced(
     write_ahead: &mut dyn FnMut(Vec<Bytes>) -> Option<()>,
 ) -> Option<EncodedChunk> {
     // Told that there is no codec, the reader gives each page as it is stored.
-    let raw = source
-        .chunk
-        .clone()
-        .into_builder()
-        .set_compression_codec(CompressionCodec::UNCOMPRESSED)
-        .build()
-        .ok()?;
-    let mut reader = SerializedPageReader::new(source.bytes.clone(), &raw, 0, None).ok()?;
-    let mut splicer =
-        Splicer { route, plain: route.plain?, room, codec, dictionary: None, has_plain: false };
-    let (mut pages, mut dictionary) = (Pages::default(), None::<Sealed>);
+    let raw =
+        source.chunk.clone().into_builder().set_compression_codec(CompressionCodec::UNCOMPRESSED);
+    let mut reader =
+        SerializedPageReader::new(source.bytes.clone(), &raw.build().ok()?, 0, None).ok()?;
+    let mut splicer = Splicer {
+        route,
+        plain: route.plain?,
+        room,
+        codec,
+        dictionary: None,
+        wasted: None,
+        has_plain: false,
+    };
+    let (mut pages, mut dictionary) = (Pages::default(), None);
     while let Some(page) = reader.get_next_page().ok()? {
-        let entries = page.num_values() as usize;
-        if !page.is_dictionary_page() {
-            let (page, facts) = splicer.data_page(&page)?;
-            pages.push(page, facts);
-            if pages.bytes >= HELD_BYTES {
-                let first = dictionary.iter_mut().filter(|_| pages.has_indices());
-                let first: Vec<_> =
-                    first.flat_map(|page| std::mem::take(&mut page.pieces)).collect();
-                write_ahead(first.into_iter().chain(pages.take_bytes()).collect())?;
-            }
+        if page.is_dictionary_page() {
+            (pages.is_empty() && dictionary.is_none()).then_some(())?;
+            dictionary = Some(splicer.dictionary_page(&page, source)?);
             continue;
         }
-        let is_plain = matches!(page.encoding(), Encoding::PLAIN | Encoding::PLAIN_DICTIONARY);
-        let is_wasted = route.recodes && is_nearly_unique(source, entries);
-        (is_plain && !is_wasted && dictionary.is_none() && pages.is_empty()).then_some(())?;
-        let mut stream = Unsnapper::new(page.buffer(), &mut splicer.room.window)
-            .filter(|stream| stream.size <= DICTIONARY_BYTES)?;
-        let size = stream.size;
-        splicer.dictionary =
-            Some(Dictionary::new(splicer.plain, stream.read(0, size)?.to_vec(), entries)?);
-        dictionary = Some(
-            Sealed::new(Content::Dictionary { entries }, size, vec![page.buffer().clone()]).ok()?,
-        );
+        let (page, facts) = splicer.data_page(&page)?;
+        pages.push(page, facts);
+        if pages.bytes >= HELD_BYTES {
+            let first = dictionary.iter_mut().filter(|_| pages.has_indices());
+            let first: Vec<_> = first.flat_map(|page| std::mem::take(&mut page.pieces)).collect();
+            write_ahead(first.into_iter().chain(pages.take_bytes()).collect())?;
+        }
     }
     let dictionary = dictionary.filter(|_| pages.has_indices());
     pages.close(route.output.clone(), splicer.codec, dictionary).ok()
 }
 
-/// Whether a dictionary has so many entries that its keys only add to the size. Some writers start
-/// one for every column.
-fn is_nearly_unique(source: Source<'_>, entries: usize) -> bool {
-    let nulls = source.chunk.statistics().and_then(Statistics::null_count_opt).unwrap_or(0);
-    5 * entries as u64 / 4 > source.chunk.num_values().unsigned_abs().saturating_sub(nulls)
-}
-
 impl Splicer<'_> {
+    fn dictionary_page(&mut self, page: &Page, source: Source<'_>) -> Option<Sealed> {
+        let (body, entries) = (page.buffer(), page.num_values() as usize);
+        let mut stream = Unsnapper::new(body, &mut self.room.window)?;
+        let (size, is_plain) =
+            (stream.size, matches!(page.encoding(), Encoding::PLAIN | Encoding::PLAIN_DICTIONARY));
+        (is_plain && size <= WHOLE_BYTES).then_some(())?;
+        let first = stream.seam_after(0)?.compressed;
+        self.dictionary =
+            Some(Dictionary::new(self.plain, stream.read(0, size)?.to_vec(), entries)?);
+        // Some writers start a dictionary for every column, even of values that hardly repeat.
+        let nulls = source.chunk.statistics().and_then(Statistics::null_count_opt);
+        let values = source.chunk.num_values().unsigned_abs().saturating_sub(nulls.unwrap_or(0));
+        self.wasted = (entries as u64 * 10 > values.saturating_mul(9)).then(|| body.slice(first..));
+        Sealed::new(Content::Dictionary { entries }, size, vec![body.clone()]).ok()
+    }
+
     fn data_page(&mut self, page: &Page) -> Option<(Sealed, PageFacts)> {
         let (route, codec) = (self.route, &mut *self.codec);
-        let Room { window, repetitions, definitions, keys } = &mut *self.room;
-        let (entries, (lists, defined)) = (page.num_values() as usize, route.from);
-        (1..=MOST_ENTRIES).contains(&entries).then_some(())?;
+        let Room { window, entries, keys } = &mut *self.room;
+        let (body, apart) = levels::parted(page, route.from)?;
+        let (mut stream, is_verbatim) =
+            (Unsnapper::new(&body, window)?, route.from == route.to && apart.is_none());
+        let start = entries.read(page.num_values() as usize, route.from, apart, &mut stream)?;
+        let (values, mut facts) = entries.facts(route.from)?;
+        let has_keys = page.encoding() != Encoding::PLAIN;
+        let wasted = self.wasted.as_ref().filter(|_| has_keys);
 
-        // The levels lead the compressed bytes, or in the second version stand before them.
-        let (mut body, mut start) = (page.buffer().clone(), 0);
-        let mut apart = match *page {
-            Page::DataPage {
-                rep_level_encoding: repeating, def_level_encoding: defining, ..
-            } => ((lists == 0 || repeating == Encoding::RLE)
-                && (defined == 0 || defining == Encoding::RLE))
-                .then_some(None)?,
-            Page::DataPageV2 {
-                rep_levels_byte_len,
-                def_levels_byte_len,
-                is_compressed: true,
-                ..
-            } => Some(
-                [split(&mut body, rep_levels_byte_len)?, split(&mut body, def_levels_byte_len)?]
-                    .into_iter(),
-            ),
-            _ => return None,
-        };
-        let mut stream = Unsnapper::new(&body, window)?;
-        for (levels, most) in [(&mut *repetitions, lists), (&mut *definitions, defined)] {
-            let encoded = match &mut apart {
-                Some(apart) => apart.next()?,
-                None if most == 0 => Bytes::new(),
-                None => {
-                    let len =
-                        u32::from_le_bytes(*stream.read(start, start + 4)?.first_chunk()?) as usize;
-                    start = (start + 4).checked_add(len).filter(|_| len <= 2 * MOST_ENTRIES)?;
-                    Bytes::copy_from_slice(stream.read(start - len, start)?.get(..len)?)
-                }
-            };
-            levels.clear();
-            if most > 0 {
-                Hybrid::levels(encoded, most)?.read(entries, levels)?;
-                (levels.iter().fold(0, |highest: u8, &level| highest.max(level)) <= most)
-                    .then_some(())?;
-            }
+        codec.page.clear();
+        if !is_verbatim || wasted.is_some() {
+            entries.encode(route, facts.rows, &mut codec.page);
         }
-        definitions.resize(entries, 0);
-        let values = count(definitions, |level| level == defined);
-        let rows = if lists == 0 { entries } else { count(repetitions, |level| level == 0) };
-        repetitions.first().is_none_or(|first| *first == 0).then_some(())?;
-
-        let (mut pieces, mut size) = (vec![body.clone()], stream.size);
-        if route.from != route.to || apart.is_some() {
+        let (levels, mut size, mut pieces) = (codec.page.len(), stream.size, vec![body.clone()]);
+        if !is_verbatim && wasted.is_none() {
             let seam = stream.seam_after(start)?;
-            route.shift(definitions);
-            codec.page.clear();
-            Entries { repetitions, definitions, rows }.encode(route.to, &mut codec.page);
-            size = size - start + codec.page.len();
+            size = levels + size - start;
             codec
                 .page
                 .extend_from_slice(stream.read(start, seam.plain)?.get(..seam.plain - start)?);
             pieces = vec![codec.start_of_stream(size).ok()?, body.slice(seam.compressed..)];
         }
-
-        let (encoding, bounds) = if page.encoding() == Encoding::PLAIN {
+        if !has_keys {
             self.has_plain = true;
-            (Encoding::PLAIN, plain_bounds(self.plain, &mut stream, start, values)?)
-        } else {
-            // Not every reader takes indices after a plain page.
-            let dictionary =
-                self.dictionary.as_mut().filter(|_| is_keys(page.encoding()) && !self.has_plain)?;
-            (stream.size <= 8 * MOST_ENTRIES).then_some(())?;
-            let (&width, encoded) = stream.read(start, usize::MAX)?.split_first()?;
-            let mut encoded = Hybrid::new(Bytes::copy_from_slice(encoded), width.into())?;
+            facts.bounds = plain_bounds(self.plain, &mut stream, start, values)?;
+            return Some((Sealed::new(facts.content(), size, pieces).ok()?, facts));
+        }
+
+        // Not every reader takes indices after a plain page.
+        (is_keys(page.encoding()) && !self.has_plain && stream.size <= WHOLE_BYTES).then_some(())?;
+        let (&width, encoded) = stream.read(start, usize::MAX)?.split_first()?;
+        let (mut encoded, dictionary) = (
+            Hybrid::new(Bytes::copy_from_slice(encoded), width.into())?,
+            self.dictionary.as_mut()?,
+        );
+        let Some(compressed) = wasted else {
             for first in (0..values).step_by(KEYS) {
                 keys.clear();
                 encoded.read(KEYS.min(values - first), keys)?;
                 dictionary.mark(keys)?;
             }
-            (Encoding::RLE_DICTIONARY, dictionary.take_bounds())
+            (facts.encoding, facts.bounds) = (Encoding::RLE_DICTIONARY, dictionary.take_bounds());
+            return Some((Sealed::new(facts.content(), size, pieces).ok()?, facts));
         };
-        let facts = PageFacts { encoding, rows, entries, nulls: entries - values, bounds };
-        Some((Sealed::new(facts.content(), size, pieces).ok()?, facts))
+        keys.clear();
+        encoded.read(values, keys)?;
+        if dictionary.is_listed_by(keys) {
+            // The dictionary is then the page's values, compressed already.
+            (size, facts.bounds) =
+                (levels + dictionary.bytes.len(), self.plain.look(&dictionary.bytes)?.bounds);
+            pieces = vec![codec.start_of_stream(size).ok()?, compressed.clone()];
+            return Some((Sealed::new(facts.content(), size, pieces).ok()?, facts));
+        }
+        dictionary.look_up(keys, &mut codec.page)?;
+        facts.bounds = self.plain.look(&codec.page[levels..])?.bounds;
+        Some((codec.seal((levels, kind(&route.output)), facts.content()).ok()?, facts))
     }
 }
 
