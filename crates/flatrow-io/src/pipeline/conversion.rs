@@ -127,6 +127,9 @@ impl<'a> Conversion<'a> {
         let skips = context.read.on_error == crate::base::settings::OnError::Skip;
         scan.screen = self.shaper.layout().filter(|layout| skips && !layout.reshaping.is_empty());
         (scan.request.numbers, scan.writes_metadata) = (hints.numbers, !hints.is_text);
+        if hints.has_row_groups && context.chunk_bytes.is_none() {
+            scan.expected = weight;
+        }
         scan.request.is_last = !self.is_repeated;
         scan.request.keeps_batches_whole =
             hints.is_kept && self.shaper.layout().is_some_and(moves_no_value);

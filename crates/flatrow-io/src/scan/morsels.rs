@@ -11,6 +11,10 @@ const SMALL_FILE: u64 = 256 << 10;
 /// What opening a file counts for.
 const FILE_WEIGHT: u64 = 4 << 10;
 
+/// Morsels grow to this weight once the inputs prove heavier than expected. A larger one is slower, as
+/// its text is held whole.
+const GROWN: u64 = 24 << 20;
+
 /// Consecutive pieces, which may be of several inputs.
 #[derive(Default)]
 pub(crate) struct Morsel {
@@ -52,6 +56,8 @@ impl<'a> Pass<'a> {
         Morsels {
             pass: self,
             target,
+            expected: u64::MAX,
+            dealt: 0,
             position: 0,
             open: None,
             lookahead: Lookahead::default(),
@@ -90,6 +96,9 @@ pub(crate) struct Morsels<'a> {
     pass: Pass<'a>,
     /// The weight to aim for.
     target: u64,
+    /// What the inputs were expected to weigh, and what has been dealt out.
+    pub expected: u64,
+    dealt: u64,
     /// The input that is open, or opened next.
     position: usize,
     open: Option<Chunks<'a>>,
@@ -101,6 +110,10 @@ pub(crate) struct Morsels<'a> {
 
 impl Morsels<'_> {
     pub(crate) fn next(&mut self) -> Result<Option<Morsel>> {
+        // Compressed text weighs more than it seemed to, and small row groups make a larger file.
+        if self.dealt > self.expected {
+            self.target = self.target.max(self.dealt.min(GROWN));
+        }
         let mut morsel = Morsel::default();
         while morsel.weight < self.target
             && let Some(piece) = self.held.take().or_else(|| self.piece().transpose())
@@ -115,6 +128,7 @@ impl Morsels<'_> {
             morsel.weight += piece.weight;
             morsel.pieces.push(piece);
         }
+        self.dealt = self.dealt.saturating_add(morsel.weight);
         Ok(Some(morsel).filter(|morsel| !morsel.pieces.is_empty()))
     }
 

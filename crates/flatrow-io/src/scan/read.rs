@@ -52,6 +52,8 @@ pub(crate) struct Scan<'a> {
     dated: Vec<Route>,
     /// The weight of a morsel.
     target: u64,
+    /// The weight of all inputs that it was chosen for, if it depends on that.
+    pub expected: u64,
     /// What is asked of each input, but for the wanted fields.
     pub request: Request<'static>,
     /// Whether the output will say what the fields' metadata says, which must then be true.
@@ -80,6 +82,7 @@ impl<'a> Scan<'a> {
             dated: text_dates::routes(&wanted, &|leaf| Moments::typing(leaf).is_some()),
             wanted,
             target,
+            expected: u64::MAX,
             request: Request::new(None),
             writes_metadata: false,
             screen: None,
@@ -101,6 +104,7 @@ impl<'a> Scan<'a> {
     ) -> Result<()> {
         let result = self.with_pass(|pass| {
             let mut morsels = pass.morsels(self.target);
+            morsels.expected = self.expected;
             ordered_ahead(
                 threads,
                 &self.context.monitor,
