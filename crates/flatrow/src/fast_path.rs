@@ -28,6 +28,8 @@ pub enum FastPath {
     PageSplice,
     /// Checking the UTF-8 of a decoded column.
     TextCheck,
+/// Decoding several small files as one batch.
+SharedBatches,
 }
 
 impl FastPath {
@@ -40,7 +42,7 @@ impl FastPath {
 }
 
 /// The name of each path, in their order.
-const NAMES: [&str; 10] = [
+const NAMES: [&str; 11] = [
     "page-decoder",
     "snappy",
     "direct-writes",
@@ -50,7 +52,7 @@ const NAMES: [&str; 10] = [
     "nested-encoder",
     "leaf-copy",
     "page-splice",
-    "text-check",
+    "text-check", "shared-batches",
 ];
 
 static SWITCHED_OFF: LazyLock<u32> = LazyLock::new(|| {

@@ -103,3 +103,11 @@ pub(crate) struct Wrapper {
     /// Some other paths, to suggest if it does not.
     pub others: BTreeSet<Vec<String>>,
 }
+
+impl Wrapper {
+    /// Takes in what other chunks showed.
+    pub(crate) fn append(&mut self, other: &mut Self) {
+        self.found |= other.found;
+        self.others.append(&mut other.others);
+    }
+}

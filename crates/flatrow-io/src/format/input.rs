@@ -102,6 +102,11 @@ pub(crate) trait Chunk: Send {
     /// Its size of work: bytes of JSON text, or as many as would take as long.
     fn weight(&self) -> u64;
 
+    /// The text, if it is JSON and in memory. Several short ones are decoded as one batch.
+    fn json(&self) -> Option<&JsonChunk> {
+        None
+    }
+
     /// Notes what the records hold, for the input with this `number` in the job. It runs in the
     /// first pass, unless the input declares its fields.
     fn observe(

@@ -6,6 +6,7 @@ use crate::storage::input::Input;
 
 /// Where a batch came from.
 pub(crate) struct Origin<'a> {
+    /// The first, if it holds several small ones.
     pub input: &'a Input,
     /// The batch's part of its morsel's weight.
     pub weight: u64,
@@ -22,7 +23,7 @@ enum Records<'a> {
 
 /// The records of a batch that was read from text, by their position in the batch.
 pub(crate) trait RecordTexts {
-    fn place(&self, input: &Input, record: usize) -> Place;
+    fn place(&self, record: usize) -> Place;
 
     /// The record as it was written.
     fn text(&self, record: usize) -> Option<&[u8]>;
@@ -58,7 +59,7 @@ impl<'a> Origin<'a> {
             Records::Rows(first) => {
                 Place::Row { name: self.input.name.clone(), record: first + record as u64 + 1 }
             }
-            Records::Text(texts) => texts.place(self.input, record),
+            Records::Text(texts) => texts.place(record),
         }
     }
 

@@ -1,7 +1,9 @@
 //! Deals the inputs out as morsels: stretches of work that one thread takes from start to end.
 
+use std::collections::VecDeque;
+
 use crate::base::context::Context;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::format;
 use crate::format::input::{Chunk, Chunks, Declared, Opened, Request, Wanted};
 use crate::storage::input::{Input, Lookahead};
@@ -65,21 +67,26 @@ impl<'a> Pass<'a> {
         }
     }
 
+    /// The chunks of a morsel.
+    pub(crate) fn queue(self, morsel: Morsel) -> Queue<'a> {
+        Queue {
+            pass: self,
+            pieces: morsel.pieces.into_iter(),
+            open: None,
+            ready: VecDeque::new(),
+            failure: None,
+        }
+    }
+
     /// Calls `take` with each chunk of a morsel, and the position of its input.
     pub(crate) fn for_each_chunk(
         &self,
         morsel: Morsel,
         mut take: impl FnMut(usize, Box<dyn Chunk>) -> Result<()>,
     ) -> Result<()> {
-        for Piece { position, chunk, .. } in morsel.pieces {
-            if let Some(chunk) = chunk {
-                take(position, chunk)?;
-                continue;
-            }
-            let mut chunks = self.open(&self.inputs[position])?.chunks;
-            while let Some(chunk) = chunks()? {
-                take(position, chunk)?;
-            }
+        let mut queue = self.queue(morsel);
+        while let Some((position, chunk)) = queue.pop()? {
+            take(position, chunk)?;
         }
         Ok(())
     }
@@ -88,6 +95,55 @@ impl<'a> Pass<'a> {
         let opened = format::open(self.context, input, self.request)?;
         opened.declared.iter().try_for_each(|declared| (self.check)(input, declared))?;
         Ok(opened)
+    }
+}
+
+/// The chunks of one morsel, each after the position of its input. Inputs are opened as needed.
+pub(crate) struct Queue<'a> {
+    pass: Pass<'a>,
+    pieces: std::vec::IntoIter<Piece>,
+    open: Option<(usize, Chunks<'a>)>,
+    pub ready: VecDeque<(usize, Box<dyn Chunk>)>,
+    /// What stopped the next chunk. It waits, as one that is ready may hold an earlier failure.
+    failure: Option<Error>,
+}
+
+impl Queue<'_> {
+    pub(crate) fn pop(&mut self) -> Result<Option<(usize, Box<dyn Chunk>)>> {
+        self.get(0);
+        self.ready
+            .pop_front()
+            .map_or_else(|| self.failure.take().map_or(Ok(None), Err), |next| Ok(Some(next)))
+    }
+
+    /// Makes the chunks ready up to this one, and gives it, unless the end or a failure comes first.
+    pub(crate) fn get(&mut self, number: usize) -> Option<&(usize, Box<dyn Chunk>)> {
+        while self.ready.len() <= number && self.failure.is_none() {
+            match self.next() {
+                Ok(next) => self.ready.push_back(next?),
+                Err(error) => self.failure = Some(error),
+            }
+        }
+        self.ready.get(number)
+    }
+
+    fn next(&mut self) -> Result<Option<(usize, Box<dyn Chunk>)>> {
+        loop {
+            if let Some((position, chunks)) = &mut self.open
+                && let Some(chunk) = chunks()?
+            {
+                return Ok(Some((*position, chunk)));
+            }
+            self.open = None;
+            let Some(Piece { position, chunk, .. }) = self.pieces.next() else { return Ok(None) };
+            match chunk {
+                Some(chunk) => return Ok(Some((position, chunk))),
+                None => {
+                    self.open =
+                        Some((position, self.pass.open(&self.pass.inputs[position])?.chunks))
+                }
+            }
+        }
     }
 }
 

@@ -54,6 +54,14 @@ impl PathColumns {
         self.columns.iter().map(|(_, field)| field.clone())
     }
 
+    /// Whether two inputs have the same values in all these columns.
+    pub(crate) fn agree(&self, a: &Input, b: &Input) -> bool {
+        let folders =
+            |input: &Input| input.relative.split_last().map(|(_, folders)| folders.to_vec());
+        self.columns.is_empty()
+            || (self.columns.iter().all(|(key, _)| key.is_some()) && folders(a) == folders(b))
+    }
+
     /// The batch with these columns added, each as a dictionary of one value.
     pub(crate) fn append(
         &self,

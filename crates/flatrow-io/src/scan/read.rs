@@ -6,9 +6,9 @@ use arrow_array::{Array, BooleanArray, RecordBatch, StructArray};
 use arrow_schema::{DataType, Field, Fields};
 use arrow_select::filter::filter_record_batch;
 use flatrow::Path;
-use flatrow::internal::{Layout, Route, Speller, bad_records, children, normalize};
+use flatrow::internal::{FastPath, Layout, Route, Speller, bad_records, children, normalize};
 
-use super::morsels::{Morsel, Pass};
+use super::morsels::{Morsel, Pass, Queue};
 use super::source::Source;
 use super::text_dates;
 use crate::base::caveat::Caveats;
@@ -18,8 +18,11 @@ use crate::base::parallel::{Outbox, lock, ordered_ahead};
 use crate::base::report::{Reject, Tally};
 use crate::base::settings::OnError;
 use crate::base::tokenizer::fault::{Fault, FaultKind};
-use crate::format::input::{Chunk, Declared, Decoded, Decoding, Request};
-use crate::format::json::{parse_json, passes};
+use crate::format::input::{Declared, Decoded, Decoding, Request};
+use crate::format::json::chunks::{CHUNK_BYTES, SHORT_TEXT};
+use crate::format::json::parse_json;
+use crate::format::json::passes::{self, ChunkDecoder};
+use crate::format::json::split::JsonChunk;
 use crate::format::origin::Origin;
 use crate::schema::batch::normalized;
 use crate::schema::moment::Moments;
@@ -134,15 +137,58 @@ impl<'a> Scan<'a> {
             remarks: Tally::default(),
         };
         let mut tally = Tally::default();
-        let decode = |position: usize, chunk: Box<dyn Chunk>| {
-            chunk.decode(&mut decoding, &self.inputs[position], &mut |decoded| match decoded {
-                Decoded::Batch(batch, origin) => self.complete(batch, origin, &mut tally, visit),
-                Decoded::Reject(reject) => report(reject, &mut tally, visit),
-            })?;
-            tally.add(std::mem::take(&mut decoding.remarks));
-            Ok(())
-        };
-        self.with_pass(|pass| pass.for_each_chunk(morsel, decode)).map(|()| tally)
+        self.with_pass(|pass| {
+            let (mut queue, mut alone) = (pass.queue(morsel), 0_usize);
+            loop {
+                let short = if alone == 0 { self.short_texts(&mut queue) } else { 0 };
+                if short > 1 {
+                    let texts = queue.ready.iter().take(short);
+                    let texts: Vec<_> = texts
+                        .filter_map(|(position, chunk)| {
+                            Some((&self.inputs[*position], chunk.json()?))
+                        })
+                        .collect();
+                    let done = ChunkDecoder::read_together(
+                        &mut decoding,
+                        &texts,
+                        &mut |batch, origin| self.complete(batch, origin, &mut tally, visit),
+                    )?;
+                    queue.ready.drain(..done);
+                    alone = if done == 0 { short } else { 0 };
+                } else if let Some((position, chunk)) = queue.pop()? {
+                    alone = alone.saturating_sub(1);
+                    chunk.decode(&mut decoding, &self.inputs[position], &mut |decoded| {
+                        match decoded {
+                            Decoded::Batch(batch, origin) => {
+                                self.complete(batch, origin, &mut tally, visit)
+                            }
+                            Decoded::Reject(reject) => report(reject, &mut tally, visit),
+                        }
+                    })?;
+                } else {
+                    return Ok(tally);
+                }
+                tally.add(std::mem::take(&mut decoding.remarks));
+            }
+        })
+    }
+
+    /// How many of the next chunks are short texts that may share a batch. Each batch has a cost for
+    /// each column, which for a small file is more than that of its values.
+    fn short_texts(&self, queue: &mut Queue<'_>) -> usize {
+        let (mut count, mut bytes, mut first) = (0, 0, None);
+        while bytes < CHUNK_BYTES
+            && FastPath::SharedBatches.is_on()
+            && let Some((position, chunk)) = queue.get(count)
+            && let Some(chunk) = chunk.json().filter(|chunk| chunk.text.len() < SHORT_TEXT)
+            && self
+                .source
+                .path_columns
+                .agree(&self.inputs[*first.get_or_insert(*position)], &self.inputs[*position])
+        {
+            (count, bytes) = (count + 1, bytes + chunk.text.len() + size_of::<JsonChunk>());
+        }
+        count
     }
 
     fn with_pass<T>(&self, run: impl FnOnce(Pass<'_>) -> T) -> T {

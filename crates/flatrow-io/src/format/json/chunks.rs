@@ -4,12 +4,11 @@
 //! and the thread that parses a stretch reads it, into its own cache. Lines are then counted only
 //! if a message needs one.
 
-use std::any::Any;
 use std::io::Read;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::cuts::{Cuts, OpenBrackets, last_line_start};
+use super::cuts::{Cuts, last_line_start};
 use super::find_surroundings::surroundings;
 use super::passes::{self, ChunkDecoder};
 use super::split::{JsonChunk, Position, Splitter};
@@ -38,17 +37,7 @@ impl Text {
             Self::Loaded(chunk) => return Ok(chunk),
             Self::Lines(blob, range) => (blob, range),
         };
-        context.monitor.advance(range.end - range.start);
-        let text = read(&blob, &range).map_err(|source| Error::io("read", &input.name, source))?;
-        let position = Position::uncounted(range.start);
-        Ok(JsonChunk {
-            text,
-            position,
-            start: OpenBrackets::new(),
-            end: OpenBrackets::new(),
-            oversized: false,
-            surroundings: None,
-        })
+        lines(context, &blob, &range).map_err(|source| Error::io("read", &input.name, source))
     }
 }
 
@@ -58,6 +47,10 @@ impl Chunk for Text {
             Self::Loaded(chunk) => chunk.text.len() as u64,
             Self::Lines(_, range) => range.end - range.start,
         }
+    }
+
+    fn json(&self) -> Option<&JsonChunk> {
+        if let Self::Loaded(chunk) = self { Some(chunk) } else { None }
     }
 
     fn observe(
@@ -77,10 +70,7 @@ impl Chunk for Text {
         emit: &mut dyn FnMut(Decoded<'_>) -> Result<()>,
     ) -> Result<()> {
         let (context, chunk) = (decoding.context, self.into_loaded(decoding.context, input)?);
-        let mut decoder = match decoding.kept.take().map(<Box<dyn Any>>::downcast) {
-            Some(Ok(decoder)) => decoder,
-            _ => Box::new(ChunkDecoder::new(decoding)?),
-        };
+        let mut decoder = ChunkDecoder::take(decoding)?;
         let rejects =
             decoder.read(context, input, chunk, &mut decoding.remarks, &mut |batch, origin| {
                 emit(Decoded::Batch(batch, origin))
@@ -97,6 +87,16 @@ impl Chunk for Text {
     ) -> Result<()> {
         emit(Stored::Json(self.into_loaded(context, input)?))
     }
+}
+
+/// Reads whole lines.
+fn lines(
+    context: &Context,
+    blob: &Arc<dyn Blob>,
+    range: &Range<u64>,
+) -> std::io::Result<JsonChunk> {
+    context.monitor.advance(range.end - range.start);
+    Ok(JsonChunk::new(read(blob, range)?, Position::uncounted(range.start)))
 }
 
 fn read(blob: &Arc<dyn Blob>, range: &Range<u64>) -> std::io::Result<Vec<u8>> {
@@ -167,6 +167,9 @@ impl<'a> Texts<'a> {
         }
         if let Some(end) = end {
             *offset = end;
+            if start == 0 && end < SHORT_TEXT as u64 {
+                return lines(context, blob, &(start..end)).map(|chunk| Some(Text::Loaded(chunk)));
+            }
             return Ok((start < end).then(|| Text::Lines(blob.clone(), start..end)));
         }
         let rest = counted(BlobReader { blob: blob.clone(), offset: start }, context);
@@ -193,5 +196,7 @@ pub(crate) fn line_of(input: &Input, position: Position) -> u64 {
     before.line + position.line - 1
 }
 
+/// A shorter text, such as a small file's, is too little for a batch of its own.
+pub(crate) const SHORT_TEXT: usize = CHUNK_BYTES / 4;
 /// JSON is parsed in chunks of this size.
 pub(crate) const CHUNK_BYTES: usize = 1 << 20;

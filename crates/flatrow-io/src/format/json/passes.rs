@@ -1,5 +1,6 @@
 //! Runs a JSON chunk through a pass, and looks for bad records if the fast path fails.
 
+use std::any::Any;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -227,13 +228,21 @@ pub(crate) struct ChunkDecoder {
     record: FieldRef,
     wanted: DataType,
     root: ColumnBuilder,
+    /// How many columns each record makes longer.
+    width: usize,
     rewriter: Rewriter,
 }
 
 impl ChunkDecoder {
-    pub(crate) fn new(
-        &Decoding { context, types, trust, wanted, .. }: &Decoding<'_>,
-    ) -> Result<Self> {
+    /// The one that the last chunk left, or a new one.
+    pub(crate) fn take(decoding: &mut Decoding<'_>) -> Result<Box<Self>> {
+        match decoding.kept.take().map(<Box<dyn Any>>::downcast) {
+            Some(Ok(decoder)) => Ok(decoder),
+            _ => Self::new(decoding).map(Box::new),
+        }
+    }
+
+    fn new(&Decoding { context, types, trust, wanted, .. }: &Decoding<'_>) -> Result<Self> {
         let record =
             Arc::new(Field::new_struct("record", types.json.clone().unwrap_or_default(), true));
         let wanted = DataType::Struct(wanted.clone());
@@ -241,7 +250,7 @@ impl ChunkDecoder {
             column(&record, &wanted, Path::default())?,
             Rewriter::of_records(context, &Hint::of(context)),
         );
-        let mut reader = Self { trust, record, wanted, root, rewriter };
+        let mut reader = Self { trust, record, wanted, width: root.width(), root, rewriter };
         reader.doubt_dates(context);
         Ok(reader)
     }
@@ -305,68 +314,119 @@ impl ChunkDecoder {
         emit: &mut dyn FnMut(RecordBatch, Origin<'_>) -> Result<()>,
     ) -> Result<Parsed<()>> {
         let mut records = Records::new(chunk, context.read.records_keys());
-        let (mut passed, mut starts, width) = (*emitted, Vec::new(), self.root.width());
+        let (mut passed, mut starts) = (*emitted, Vec::new());
         loop {
             let (from, mut decoder) = (records.parser.at, Decoder::default());
             starts.clear();
-            let mut fill = || -> Parsed<bool> {
-                while decoder.cells < BATCH_CELLS {
-                    if !records.next()? {
-                        return Ok(false);
-                    }
-                    if passed > 0 {
-                        passed -= 1;
-                        records.parser.skip(0)?;
-                        continue;
-                    }
-                    starts.push(records.parser.at);
-                    decoder.cells += width;
-                    let (at, row) = (records.parser.at, starts.len() - 1);
-                    read_parts(&mut self.rewriter, records.around(at)?, |part, parser| {
-                        decode(&mut decoder, &mut self.root, row, part, parser)
-                    })?;
-                }
-                Ok(true)
-            };
-            let more = match fill() {
+            let more = match self.fill(&mut records, &mut decoder, &mut passed, &mut starts) {
                 Ok(more) => more,
                 Err(fault) => return Ok(Err(fault)),
             };
             if !starts.is_empty() {
                 *emitted += starts.len();
-                self.root.repeated_keys(&mut tally.repeated);
-                let batch =
-                    crate::schema::batch::batch_of(self.root.finish(starts.len())?.as_struct())?;
-                emit(
-                    batch,
-                    Origin::text(
-                        input,
-                        &Spelled { chunk, starts: &starts },
-                        (records.parser.at - from) as u64,
-                    ),
-                )?;
+                let (texts, weight) = (
+                    Spelled { chunks: &[(input, chunk, 0)], starts: &starts },
+                    records.parser.at - from,
+                );
+                emit(self.batch(starts.len(), tally)?, Origin::text(input, &texts, weight as u64))?;
             }
             if !more {
-                tally.wrapper.found |= records.wrapper.found;
-                tally.wrapper.others.append(&mut records.wrapper.others);
+                tally.wrapper.append(&mut records.wrapper);
                 return Ok(Ok(()));
             }
         }
+    }
+
+    /// Decodes the first of some short chunks as one batch, and tells how many. That is none if one
+    /// has a fault: each must then be read alone.
+    pub(crate) fn read_together(
+        decoding: &mut Decoding<'_>,
+        chunks: &[(&Input, &JsonChunk)],
+        emit: &mut dyn FnMut(RecordBatch, Origin<'_>) -> Result<()>,
+    ) -> Result<usize> {
+        let (mut this, mut decoder) = (Self::take(decoding)?, Decoder::default());
+        let (mut taken, mut starts, mut weight) = (Vec::new(), Vec::new(), 0);
+        for &(input, chunk) in chunks {
+            let mut records = Records::new(chunk, decoding.context.read.records_keys());
+            taken.push((input, chunk, starts.len()));
+            if !(is_text(chunk)
+                && matches!(this.fill(&mut records, &mut decoder, &mut 0, &mut starts), Ok(false)))
+            {
+                return Ok(0);
+            }
+            decoding.remarks.wrapper.append(&mut records.wrapper);
+            weight += chunk.text.len() as u64;
+            if decoder.cells > BATCH_CELLS / 2 {
+                break;
+            }
+        }
+        if !starts.is_empty() {
+            let texts = Spelled { chunks: &taken, starts: &starts };
+            emit(
+                this.batch(starts.len(), &mut decoding.remarks)?,
+                Origin::text(taken[0].0, &texts, weight),
+            )?;
+        }
+        decoding.kept = Some(this);
+        Ok(taken.len())
+    }
+
+    /// Adds records to the columns, and their `starts`, after so many are `passed`. Tells whether it
+    /// stopped because the batch is full.
+    fn fill(
+        &mut self,
+        records: &mut Records<'_>,
+        decoder: &mut Decoder,
+        passed: &mut usize,
+        starts: &mut Vec<usize>,
+    ) -> Parsed<bool> {
+        while decoder.cells < BATCH_CELLS {
+            if !records.next()? {
+                return Ok(false);
+            }
+            if *passed > 0 {
+                *passed -= 1;
+                records.parser.skip(0)?;
+                continue;
+            }
+            let (at, row) = (records.parser.at, starts.len());
+            starts.push(at);
+            decoder.cells += self.width;
+            read_parts(&mut self.rewriter, records.around(at)?, |part, parser| {
+                decode(decoder, &mut self.root, row, part, parser)
+            })?;
+        }
+        Ok(true)
+    }
+
+    fn batch(&mut self, rows: usize, tally: &mut Tally) -> Result<RecordBatch> {
+        self.root.repeated_keys(&mut tally.repeated);
+        Ok(crate::schema::batch::batch_of(self.root.finish(rows)?.as_struct())?)
     }
 }
 
 /// The records of one batch, by where each starts in its chunk.
 struct Spelled<'a> {
-    chunk: &'a JsonChunk,
+    /// Each chunk with its input and its first record.
+    chunks: &'a [(&'a Input, &'a JsonChunk, usize)],
     starts: &'a [usize],
 }
 
+impl Spelled<'_> {
+    fn chunk_of(&self, record: usize) -> (&Input, &JsonChunk) {
+        let (input, chunk, _) =
+            self.chunks[self.chunks.partition_point(|(.., first)| *first <= record) - 1];
+        (input, chunk)
+    }
+}
+
 impl RecordTexts for Spelled<'_> {
-    fn place(&self, input: &Input, record: usize) -> Place {
-        place(input, self.chunk.position.after(&self.chunk.text[..self.starts[record]]))
+    fn place(&self, record: usize) -> Place {
+        let (input, chunk) = self.chunk_of(record);
+        place(input, chunk.position.after(&chunk.text[..self.starts[record]]))
     }
 
     fn text(&self, record: usize) -> Option<&[u8]> {
-        Parser { text: &self.chunk.text, at: self.starts[record] }.raw(0).ok()
+        Parser { text: &self.chunk_of(record).1.text, at: self.starts[record] }.raw(0).ok()
     }
 }

@@ -22,6 +22,14 @@ pub(crate) struct JsonChunk {
     pub surroundings: Option<Arc<Surroundings>>,
 }
 
+impl JsonChunk {
+    /// Whole top-level values.
+    pub(crate) fn new(text: Vec<u8>, position: Position) -> Self {
+        let (start, end) = (OpenBrackets::new(), OpenBrackets::new());
+        Self { text, position, start, end, oversized: false, surroundings: None }
+    }
+}
+
 /// A place in a text. Lines and columns count from 1, columns in characters.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Position {
@@ -120,20 +128,13 @@ impl<'a> Splitter<'a> {
         let (position, start) = (self.position, std::mem::take(&mut self.open_brackets));
         let Some((at, end)) = cut else {
             let oversized = text.len() > MAX_RECORD;
-            return Ok(Some(JsonChunk {
-                text,
-                position,
-                start,
-                end: OpenBrackets::new(),
-                oversized,
-                surroundings: None,
-            }));
+            return Ok(Some(JsonChunk { start, oversized, ..JsonChunk::new(text, position) }));
         };
         self.carry = Vec::with_capacity(self.size);
         self.carry.extend_from_slice(&text[at..]);
         text.truncate(at);
         (self.reader, self.position, self.open_brackets) =
             (Some(reader), position.after(&text), end.clone());
-        Ok(Some(JsonChunk { text, position, start, end, oversized: false, surroundings: None }))
+        Ok(Some(JsonChunk { start, end, ..JsonChunk::new(text, position) }))
     }
 }
