@@ -7,7 +7,7 @@ use std::any::Any;
 use std::fmt;
 use std::ops::Range;
 
-use arrow_schema::{Field, SchemaRef};
+use arrow_schema::{Field, Schema, SchemaRef};
 use flatrow::internal::{Rows, listing};
 use flatrow::{Notice, Path};
 
@@ -53,6 +53,11 @@ pub(crate) trait Sink: Sync {
         None
     }
 
+    /// A sink like this one for another table, if its [hints](Hints::takes_late_columns) say so.
+    fn for_table(&self, _: &Schema) -> Result<Box<dyn Sink>> {
+        Err(Cause::WrongGuess.into())
+    }
+
     /// Starts a file, before any row is read. After an error of any method, the file writer is
     /// dropped unfinished, and its output is never committed.
     fn file(&self, output: Output) -> Result<Box<dyn FileWriter>>;
@@ -87,6 +92,7 @@ pub(crate) struct CopiedGroup {
 
 /// How a sink is best fed.
 #[derive(Clone, Copy, Default)]
+#[expect(clippy::struct_excessive_bools, reason = "they are independent")]
 pub(crate) struct Hints {
     /// Whether each morsel becomes a row group, so that it should be large.
     pub has_row_groups: bool,
@@ -95,6 +101,8 @@ pub(crate) struct Hints {
     pub is_text: bool,
     /// Whether all batches are kept in memory, with the columns that were not repeated shared.
     pub is_kept: bool,
+    /// Whether its file can be [widened](FileWriter::widen).
+    pub takes_late_columns: bool,
 }
 
 /// Some encoded rows, in a type that only the sink's own encoder and writer know.
@@ -118,6 +126,12 @@ pub(crate) trait Encoder {
 pub(crate) trait FileWriter: Send {
     fn write(&mut self, part: Part) -> Result<()>;
 
+    /// Gives the file this table, which has all columns so far under their names, the first one first.
+    /// A column is null in the rows of every part that lacks it, earlier or later.
+    fn widen(&mut self, _: &Schema) -> Result<()> {
+        Err(Cause::WrongGuess.into())
+    }
+
     /// Writes the end of the file, after the last part.
     fn finish(&mut self) -> Result<()>;
 }
@@ -127,6 +141,11 @@ pub(crate) trait FileWriter: Send {
 /// After an error it is dropped, and must then leave no trace where that can be helped.
 pub(crate) trait Writer: Send {
     fn write(&mut self, table: usize, part: Part) -> Result<()>;
+
+    /// As [`FileWriter::widen`].
+    fn widen(&mut self, _table: usize, _: &Schema) -> Result<()> {
+        Err(Cause::WrongGuess.into())
+    }
 
     /// Does all that can still fail, after the last part. Nothing is visible yet.
     fn prepare(&mut self) -> Result<()> {

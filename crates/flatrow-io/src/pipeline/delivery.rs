@@ -1,6 +1,7 @@
 //! The one way to write and commit: tables and skipped records appear together, or not at all.
 
 use arrow_array::RecordBatch;
+use arrow_schema::Schema;
 
 use crate::base::error::{Error, Result};
 use crate::base::monitor::Monitor;
@@ -46,6 +47,10 @@ impl<'a> Delivery<'a> {
         self.writer.write(table, part)
     }
 
+    pub(super) fn widen(&mut self, table: usize, schema: &Schema) -> Result<()> {
+        self.writer.widen(table, schema)
+    }
+
     /// Takes one line of the rejects file.
     pub(super) fn reject(&mut self, line: &[u8]) -> Result<()> {
         self.rejects.as_mut().map_or(Ok(()), |rejects| rejects.put(line))
@@ -76,6 +81,10 @@ struct Files(Vec<(Box<dyn FileWriter>, Output)>);
 impl Writer for Files {
     fn write(&mut self, table: usize, part: Part) -> Result<()> {
         self.0[table].0.write(part)
+    }
+
+    fn widen(&mut self, table: usize, schema: &Schema) -> Result<()> {
+        self.0[table].0.widen(schema)
     }
 
     fn prepare(&mut self) -> Result<()> {

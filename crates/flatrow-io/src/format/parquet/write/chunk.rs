@@ -13,13 +13,34 @@ use parquet::schema::types::ColumnDescPtr;
 use super::bounds::Bounds;
 use super::codec::{Codec, Sealed};
 use super::header::Content;
+use super::hybrid;
 use super::snappy::Kind;
+use super::type_order::mend_statistics;
 
 /// A column chunk. Its pages are never joined, as that would take their memory twice.
 pub(crate) struct EncodedChunk {
     pub bytes: Vec<Bytes>,
     /// Its metadata and indexes, with offsets that count from any one place.
     pub result: ColumnCloseResult,
+}
+
+impl EncodedChunk {
+    /// A leaf of a column that is null in all of so many rows.
+    pub(super) fn of_nulls(column: &ColumnDescPtr, rows: usize, codec: &mut Codec) -> Result<Self> {
+        for most in
+            [column.max_rep_level(), column.max_def_level()].into_iter().filter(|most| *most > 0)
+        {
+            hybrid::zero_levels(rows, most, &mut codec.page);
+        }
+        let (mut pages, encoding) = (Pages::default(), Encoding::PLAIN);
+        pages.add(
+            codec,
+            (0, Kind::Other),
+            PageFacts { encoding, rows, entries: rows, nulls: rows, bounds: Bounds::default() },
+        )?;
+        let mut chunk = pages.close(column.clone(), codec, None)?;
+        mend_statistics(&mut chunk.result).map(|()| chunk)
+    }
 }
 
 /// What the indexes say of a data page.

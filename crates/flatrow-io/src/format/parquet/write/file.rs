@@ -2,10 +2,11 @@
 //!
 //! The parquet crate's file writer takes a row group only whole, and copies it 8 KiB at a time.
 
+use std::collections::HashMap;
 use std::io::{self, Write};
 use std::sync::Arc;
 
-use arrow_schema::Fields;
+use arrow_schema::{Fields, Schema};
 use bytes::Bytes;
 use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::{ParquetError, Result as ParquetResult};
@@ -18,10 +19,13 @@ use parquet::schema::types::SchemaDescPtr;
 
 use super::categories::Categories;
 use super::chunk::{EncodedChunk, narrow};
+use super::codec::Codec;
 use super::type_order::mend_orders;
-use super::types;
+use super::{ParquetSink, types};
 use crate::base::error::Result;
+use crate::base::settings::Compression;
 use crate::format::sink::{FileWriter, Part, writing};
+use crate::schema::marks::leaves;
 use crate::storage::output::Output;
 
 const MAGIC: &[u8] = b"PAR1";
@@ -29,6 +33,8 @@ const MAGIC: &[u8] = b"PAR1";
 /// Consecutive column chunks of one row group.
 #[derive(Default)]
 pub(crate) struct Chunks {
+    /// The columns of a row group that comes whole. The file may have more.
+    pub fields: Option<Fields>,
     /// The leaf of the first. At 0 a row group starts, and one that is unfinished is left out.
     pub first_leaf: usize,
     pub chunks: Vec<EncodedChunk>,
@@ -58,6 +64,7 @@ pub(super) struct ParquetWriter {
     size: u64,
     fields: Fields,
     descriptor: SchemaDescPtr,
+    compression: Compression,
     /// The categories that each column has held so far.
     categories: Vec<Categories>,
     /// What the footer will say of each finished row group, and of the open one.
@@ -66,17 +73,15 @@ pub(super) struct ParquetWriter {
 }
 
 impl ParquetWriter {
-    pub(super) fn new(
-        mut output: Output,
-        fields: &Fields,
-        descriptor: &SchemaDescPtr,
-    ) -> Result<Self> {
+    pub(super) fn new(mut output: Output, sink: &ParquetSink) -> Result<Self> {
+        let ParquetSink { fields, descriptor, compression, .. } = sink;
         output.put(MAGIC)?;
         Ok(Self {
             output,
             size: MAGIC.len() as u64,
             fields: fields.clone(),
             descriptor: descriptor.clone(),
+            compression: *compression,
             categories: fields.iter().map(|field| Categories::new(field)).collect(),
             groups: Vec::new(),
             open: Vec::new(),
@@ -106,6 +111,32 @@ impl ParquetWriter {
             .set_data_page_offset(data + shift);
         let metadata = moved.build().map_err(|error| writing(&self.output.name, error))?;
         Ok(ColumnCloseResult { metadata, ..result })
+    }
+
+    /// A row group with these `fields` as one with the file's. Chunks of nulls are written for it.
+    fn filled(
+        &mut self,
+        fields: &Fields,
+        chunks: Vec<ColumnCloseResult>,
+    ) -> Result<Vec<ColumnCloseResult>> {
+        let rows = chunks.first().map_or(0, |chunk| chunk.rows_written);
+        let mut chunks = chunks.into_iter();
+        let mut own: HashMap<_, Vec<_>> = (fields.iter())
+            .map(|field| (field.name(), chunks.by_ref().take(leaves(field).len()).collect()))
+            .collect();
+        let (descriptor, mut codec, mut all) =
+            (self.descriptor.clone(), Codec::new(self.compression), Vec::new());
+        for field in &self.fields.clone() {
+            if let Some(chunks) = own.remove(field.name()) {
+                all.extend(chunks);
+                continue;
+            }
+            for leaf in &descriptor.columns()[all.len()..][..leaves(field).len()] {
+                let nulls = EncodedChunk::of_nulls(leaf, at_most(rows, usize::MAX), &mut codec);
+                all.push(self.place(nulls.map_err(|error| writing(&self.output.name, error))?)?);
+            }
+        }
+        Ok(all)
     }
 
     /// All that follows the last chunk.
@@ -172,7 +203,8 @@ impl ParquetWriter {
 
 impl FileWriter for ParquetWriter {
     fn write(&mut self, part: Part) -> Result<()> {
-        let Chunks { first_leaf, chunks, begun, categories } = part.into_inner()?;
+        let Chunks { fields, first_leaf, chunks, begun, categories } = part.into_inner()?;
+        let narrower = fields.filter(|fields| *fields != self.fields);
         for (column, seen) in categories {
             self.categories[column].add(seen);
         }
@@ -181,10 +213,26 @@ impl FileWriter for ParquetWriter {
             let placed = self.place(chunk)?;
             self.open.push(placed);
         }
+        if let Some(fields) = narrower {
+            let open = std::mem::take(&mut self.open);
+            self.open = self.filled(&fields, open)?;
+        }
         if self.open.len() == self.descriptor.num_columns() {
             self.groups.push(std::mem::take(&mut self.open));
         }
         self.put(&begun)
+    }
+
+    /// Only JSON has late columns, and it has no categories.
+    fn widen(&mut self, schema: &Schema) -> Result<()> {
+        let ParquetSink { fields, descriptor, .. } = ParquetSink::new(schema, self.compression)?;
+        self.categories = fields.iter().map(|field| Categories::new(field)).collect();
+        let before = std::mem::replace(&mut self.fields, fields);
+        self.descriptor = descriptor;
+        let groups =
+            std::mem::take(&mut self.groups).into_iter().map(|chunks| self.filled(&before, chunks));
+        self.groups = groups.collect::<Result<_>>()?;
+        Ok(())
     }
 
     fn finish(&mut self) -> Result<()> {

@@ -169,6 +169,11 @@ pub(crate) fn byte_levels(levels: &[u8], most: u8, out: &mut Vec<u8>) {
     });
 }
 
+/// Encodes `len` levels of 0, where they are at `most` some number, after their length in bytes.
+pub(super) fn zero_levels(len: usize, most: i16, out: &mut Vec<u8>) {
+    sized(out, |out| run(0, len, (16 - most.leading_zeros()) as usize, out));
+}
+
 /// Puts the number of bytes that `write` appends before them.
 fn sized(out: &mut Vec<u8>, write: impl FnOnce(&mut Vec<u8>)) {
     let start = out.len();

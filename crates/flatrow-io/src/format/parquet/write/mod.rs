@@ -138,7 +138,12 @@ impl ParquetSink {
 
 impl Sink for ParquetSink {
     fn hints(&self) -> Hints {
-        Hints { has_row_groups: true, numbers: Numbers::Keys, ..Hints::default() }
+        Hints {
+            has_row_groups: true,
+            numbers: Numbers::Keys,
+            takes_late_columns: true,
+            ..Hints::default()
+        }
     }
 
     fn notice(&self) -> Option<Notice> {
@@ -154,12 +159,16 @@ impl Sink for ParquetSink {
         })
     }
 
+    fn for_table(&self, schema: &Schema) -> Result<Box<dyn Sink>> {
+        Ok(Box::new(Self::new(schema, self.compression)?))
+    }
+
     fn copyable(&self, input: &Unpacked<'_>, paths: &[&Path]) -> Option<Copyable> {
         FastPath::LeafCopy.is_on().then(|| super::copy::copyable(self, input, paths))?
     }
 
     fn file(&self, output: Output) -> Result<Box<dyn FileWriter>> {
-        Ok(Box::new(ParquetWriter::new(output, &self.fields, &self.descriptor)?))
+        Ok(Box::new(ParquetWriter::new(output, self)?))
     }
 }
 
@@ -222,7 +231,13 @@ impl<'a> ParquetEncoder<'a> {
             .iter_mut()
             .try_for_each(|chunk| mend_statistics(&mut chunk.result))
             .map_err(failed)?;
-        let (part, bytes) = Chunks { chunks, categories, ..Chunks::default() }.into_part();
+        let (part, bytes) = Chunks {
+            fields: Some(self.sink.fields.clone()),
+            chunks,
+            categories,
+            ..Chunks::default()
+        }
+        .into_part();
         emit(part, bytes)
     }
 }
