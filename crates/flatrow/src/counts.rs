@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::Notice;
 use crate::notice::{listing, notice};
-use crate::plan::layout::Layout;
+use crate::plan::layout::{Layout, Level};
 
 /// What shaping did that the user should know.
 #[derive(Debug, Clone, Default)]
@@ -36,6 +36,14 @@ fn add_all<K: Ord + Clone>(own: &mut BTreeMap<K, u64>, other: &BTreeMap<K, u64>)
     }
 }
 
+/// The level of the same list in another layout. A list of lists has one path for all its levels.
+fn level_like(own: &Layout, level: usize, other: &Layout) -> Option<usize> {
+if level == 0 { return Some(0); }
+let Level { path, parent, .. } = &own.levels[level];
+let siblings = &other.levels[level_like(own, *parent, other)?].children;
+siblings.iter().copied().find(|&sibling| other.levels[sibling].path == *path)
+}
+
 /// A count with its noun, as in `2 values`.
 #[must_use]
 pub fn counted(count: u64, noun: &str) -> String {
@@ -55,7 +63,20 @@ impl Counts {
         self.multiplying.extend(&other.multiplying);
     }
 
-    /// What was counted, in words.
+    /// Numbers the columns and levels of one layout as in a `wider` one, which has them all.
+pub fn renumber(&mut self, own: &Layout, wider: &Layout) {
+let column = |(column, count): (usize, u64)| {
+let name = own.columns[column].field.name();
+Some((wider.columns.iter().position(|column| column.field.name() == name)?, count))
+};
+for counts in [&mut self.nulled, &mut self.far_off] {
+*counts = std::mem::take(counts).into_iter().filter_map(column).collect();
+}
+let level = |&level: &usize| level_like(own, level, wider);
+self.multiplying = self.multiplying.iter().filter_map(level).collect();
+}
+
+/// What was counted, in words.
     #[must_use]
     pub fn notices(&self, layout: &Layout) -> Vec<Notice> {
         let values = |(&column, &count): (&usize, &u64)| {

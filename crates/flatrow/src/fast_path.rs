@@ -30,6 +30,8 @@ pub enum FastPath {
     TextCheck,
 /// Decoding several small files as one batch.
 SharedBatches,
+/// Adding a late key's column to a file that is begun.
+LateColumns,
 }
 
 impl FastPath {
@@ -42,7 +44,7 @@ impl FastPath {
 }
 
 /// The name of each path, in their order.
-const NAMES: [&str; 11] = [
+const NAMES: [&str; 12] = [
     "page-decoder",
     "snappy",
     "direct-writes",
@@ -52,7 +54,7 @@ const NAMES: [&str; 11] = [
     "nested-encoder",
     "leaf-copy",
     "page-splice",
-    "text-check", "shared-batches",
+    "text-check", "shared-batches", "late-columns",
 ];
 
 static SWITCHED_OFF: LazyLock<u32> = LazyLock::new(|| {

@@ -107,6 +107,11 @@ pub(crate) trait Chunk: Send {
         None
     }
 
+    /// The same records once more, if types are inferred from them. It must be cheap.
+    fn again(&self) -> Option<Box<dyn Chunk>> {
+        None
+    }
+
     /// Notes what the records hold, for the input with this `number` in the job. It runs in the
     /// first pass, unless the input declares its fields.
     fn observe(
@@ -145,6 +150,8 @@ pub(crate) struct Decoding<'a> {
     pub wanted: &'a Fields,
     /// What a chunk leaves for the next one, such as a decoder that has learnt the order of keys.
     pub kept: Option<Box<dyn Any>>,
+    /// How many records of the next chunk were emitted before, and are passed over.
+    pub passed: usize,
     /// What the user should hear of this chunk.
     pub remarks: Tally,
 }

@@ -87,8 +87,8 @@ impl Context {
     }
 
     /// Runs a job that writes `outputs`. While those are invisible, it can start on types guessed
-    /// from the first records, and save a pass if they hold. If not, it runs again with types from
-    /// all records, so the result is the same.
+    /// from the first records, and save a pass if they hold or only grow. If not, it runs again with
+    /// types from all records, so the table is the same.
     pub(super) fn with_source(
         &self,
         inputs: &[Input],

@@ -6,9 +6,12 @@ use std::time::Duration;
 use arrow_array::RecordBatch;
 use arrow_schema::Fields;
 use flatrow::Plan;
-use flatrow::internal::{Layout, Rows, Split, TablePlan, counted_notices, layout_of, windows};
+use flatrow::internal::{
+    FastPath, Layout, Rows, Split, TablePlan, counted_notices, layout_of, windows,
+};
 
 use super::delivery::Delivery;
+use super::growth::{Guess, may_grow};
 use super::summary::{Summary, WrittenTable};
 use crate::base::arithmetic::scale;
 use crate::base::context::Context;
@@ -16,11 +19,13 @@ use crate::base::error::Result;
 use crate::base::monitor::Phase;
 use crate::base::parallel::{Outbox, lock};
 use crate::base::report::Tally;
+use crate::base::settings::OnError;
 use crate::format::sink::{Encoder, Part, Sink};
 use crate::scan::morsels::Morsel;
 use crate::scan::read::{Event, Scan};
 use crate::scan::source::Source;
-use crate::schema::survey::check_wrapper;
+use crate::schema::Trust;
+use crate::schema::survey::{Survey, check_wrapper};
 use crate::storage::input::{Input, total_size};
 
 /// The weight of a morsel whose output has no row groups. It stays in the cache.
@@ -72,7 +77,10 @@ pub(crate) struct Conversion<'a> {
 enum Product {
     Part(usize, Part),
     Reject(Vec<u8>),
-    Tally(Box<Tally>),
+    /// With the plan that it counts by, if that is a wider one than the job began with.
+    Tally(Box<Tally>, Option<Plan>),
+    /// The wider table of the parts that follow, and what showed it.
+    Grown(Box<(Guess, Survey)>),
 }
 
 impl<'a> Conversion<'a> {
@@ -89,8 +97,12 @@ impl<'a> Conversion<'a> {
     pub(crate) fn deliver(&self, inputs: &[Input], mut delivery: Delivery<'_>) -> Result<Summary> {
         let context = self.context;
         context.monitor.begin(Phase::Converting, total_size(inputs));
-        let tally = self.run(inputs, self.source.weight, context.threads, &mut delivery)?;
-        let summary = self.summary(inputs, &tally)?;
+        let (tally, grown) =
+            self.run_growing(inputs, self.source.weight, context.threads, &mut delivery)?;
+        let summary = match &grown {
+            Some(grown) => self.for_guess(grown)?.summary(inputs, &tally)?,
+            None => self.summary(inputs, &tally)?,
+        };
         delivery.commit(&context.monitor).map(|()| summary)
     }
 
@@ -111,6 +123,17 @@ impl<'a> Conversion<'a> {
         threads: usize,
         delivery: &mut Delivery<'_>,
     ) -> Result<Tally> {
+        self.run_growing(inputs, weight, threads, delivery).map(|(tally, _)| tally)
+    }
+
+    /// As [`run`](Self::run), with the table that was written if its types were guessed and may have grown.
+    fn run_growing(
+        &self,
+        inputs: &[Input],
+        weight: u64,
+        threads: usize,
+        delivery: &mut Delivery<'_>,
+    ) -> Result<(Tally, Option<Guess>)> {
         let context = self.context;
         let (mut tally, inputs) = match &self.shaper {
             Shaper::Flat(plan) => self.copy(plan, inputs, threads, delivery)?,
@@ -122,34 +145,34 @@ impl<'a> Conversion<'a> {
             None if hints.has_row_groups => row_group_weight(weight, threads),
             None => SMALL_MORSEL,
         };
-        let mut scan = Scan::new(context, self.source, &inputs, &self.shaper.selected(), target);
-
-        let skips = context.read.on_error == crate::base::settings::OnError::Skip;
-        scan.screen = self.shaper.layout().filter(|layout| skips && !layout.reshaping.is_empty());
-        (scan.request.numbers, scan.writes_metadata) = (hints.numbers, !hints.is_text);
-        if hints.has_row_groups && context.chunk_bytes.is_none() {
-            scan.expected = weight;
-        }
-        scan.request.is_last = !self.is_repeated;
-        scan.request.keeps_batches_whole =
-            hints.is_kept && self.shaper.layout().is_some_and(moves_no_value);
+        let (scan, guess) = (self.scan(&inputs, target, weight), self.guess());
         let numbering =
             Numbering { next: Mutex::new((0, vec![0; self.sinks.len()])), passed: Condvar::new() };
         let work = |morsel: Morsel, outbox: &Outbox<'_, '_, Product>| {
-            let encoders = self.sinks.iter().map(|sink| sink.encoder()).collect();
-            let mut worker =
-                Worker { encoders, outbox, tally: Tally::default(), weight: morsel.weight };
-            let read = match &self.shaper {
-                Shaper::Flat(plan) => worker.flat(&scan, morsel, plan),
-                Shaper::Linked(plan) => worker.linked(&scan, morsel, plan, &numbering),
-                Shaper::Unchanged(_) => worker.unchanged(&scan, morsel),
+            let mut worker = self.worker(&morsel, outbox);
+            let (read, rest) = match &self.shaper {
+                Shaper::Flat(plan) => worker.flat(&scan, morsel, plan, guess.is_some())?,
+                Shaper::Linked(plan) => (worker.linked(&scan, morsel, plan, &numbering)?, None),
+                Shaper::Unchanged(_) => (worker.unchanged(&scan, morsel)?, None),
             };
-            worker.finish(read?)
+            worker.finish(read, None)?;
+            rest.zip(guess.as_ref())
+                .map_or(Ok(()), |(rest, guess)| self.convert_wider(guess, &inputs, rest, outbox))
         };
+        let mut written = guess.clone();
         let take = |product| match product {
             Product::Part(table, part) => delivery.write(table, part),
             Product::Reject(line) => delivery.reject(&line),
-            Product::Tally(later) => {
+            Product::Grown(grown) => written.as_mut().map_or(Ok(()), |written| {
+                written.take_in((context, &inputs), (&grown.0, grown.1), &mut tally, delivery)
+            }),
+            Product::Tally(mut later, wider) => {
+                if let Some((guess, written)) = guess.as_ref().zip(written.as_ref()) {
+                    later.counts.renumber(
+                        layout_of(wider.as_ref().unwrap_or(&guess.plan)),
+                        layout_of(&written.plan),
+                    );
+                }
                 tally.add(*later);
                 Ok(())
             }
@@ -161,7 +184,66 @@ impl<'a> Conversion<'a> {
         };
         scan.run(threads, is_enough, work, take)?;
         tally.caveats.add(&lock(&scan.caveats));
-        Ok(tally)
+        Ok((tally, written))
+    }
+
+    /// The pass over inputs of about this `weight`, in morsels of the `target` weight.
+    fn scan<'s>(&'s self, inputs: &'s [Input], target: u64, weight: u64) -> Scan<'s> {
+        let (context, hints, layout) = (self.context, self.sinks[0].hints(), self.shaper.layout());
+        let mut scan = Scan::new(context, self.source, inputs, &self.shaper.selected(), target);
+        let skips = context.read.on_error == OnError::Skip;
+        scan.screen = layout.filter(|layout| skips && !layout.reshaping.is_empty());
+        (scan.request.numbers, scan.writes_metadata) = (hints.numbers, !hints.is_text);
+        if hints.has_row_groups && context.chunk_bytes.is_none() {
+            scan.expected = weight;
+        }
+        scan.request.is_last = !self.is_repeated;
+        scan.request.keeps_batches_whole = hints.is_kept && layout.is_some_and(moves_no_value);
+        scan
+    }
+
+    fn worker<'w, 'o, 'l>(
+        &'w self,
+        morsel: &Morsel,
+        outbox: &'w Outbox<'o, 'l, Product>,
+    ) -> Worker<'w, 'o, 'l> {
+        let encoders = self.sinks.iter().map(|sink| sink.encoder()).collect();
+        Worker { encoders, outbox, tally: Tally::default(), weight: morsel.weight }
+    }
+
+    /// The guess that the job began with, if it can grow. Records are passed by their number, which
+    /// skipping others would upset.
+    fn guess(&self) -> Option<Guess> {
+        let Shaper::Flat(plan) = &self.shaper else { return None };
+        let can_grow = self.source.trust == Trust::Guessed
+            && self.context.read.on_error == OnError::Fail
+            && self.sinks[0].hints().takes_late_columns
+            && may_grow(layout_of(plan))
+            && FastPath::LateColumns.is_on();
+        can_grow.then(|| Guess { source: self.source.clone(), plan: plan.clone() })
+    }
+
+    fn for_guess<'g>(&'g self, Guess { source, plan }: &'g Guess) -> Result<Conversion<'g>> {
+        let sinks = vec![self.sinks[0].for_table(&plan.schema())?];
+        Ok(Conversion::new(self.context, source, Shaper::Flat(plan.clone()), sinks))
+    }
+
+    /// Converts the `rest` of a morsel, which does not fit the guess, as a wider table.
+    fn convert_wider(
+        &self,
+        guess: &Guess,
+        inputs: &[Input],
+        rest: Morsel,
+        outbox: &Outbox<'_, '_, Product>,
+    ) -> Result<()> {
+        let seen = Survey::of_morsel(self.context, inputs, &rest)?;
+        let grown = guess.grown(self.context, inputs, seen.clone())?;
+        outbox.send(Product::Grown(Box::new((grown.clone(), seen))), 0)?;
+        let wider = self.for_guess(&grown)?;
+        let mut worker = wider.worker(&rest, outbox);
+        let (read, _) =
+            worker.flat(&wider.scan(inputs, rest.weight, u64::MAX), rest, &grown.plan, false)?;
+        worker.finish(read, Some(grown.plan.clone()))
     }
 
     pub(crate) fn summary(&self, inputs: &[Input], tally: &Tally) -> Result<Summary> {
@@ -238,8 +320,14 @@ impl Worker<'_, '_, '_> {
         self.outbox.send(Product::Reject(line), bytes)
     }
 
-    fn flat(&mut self, scan: &Scan<'_>, morsel: Morsel, plan: &Plan) -> Result<Tally> {
-        scan.read(morsel, &mut |event| match event {
+    fn flat(
+        &mut self,
+        scan: &Scan<'_>,
+        morsel: Morsel,
+        plan: &Plan,
+        may_stop: bool,
+    ) -> Result<(Tally, Option<Morsel>)> {
+        scan.read_while_fitting(morsel, may_stop, &mut |event| match event {
             Event::Reject(reject) => self.reject(reject.to_line()),
             Event::Batch(batch, origin) => {
                 let mut windows = windows(plan, &batch).map_err(|error| origin.blame(error))?;
@@ -315,14 +403,14 @@ impl Worker<'_, '_, '_> {
         Ok(())
     }
 
-    fn finish(mut self, read: Tally) -> Result<()> {
+    fn finish(mut self, read: Tally, wider: Option<Plan>) -> Result<()> {
         for (table, encoder) in self.encoders.iter_mut().enumerate() {
             encoder.finish(&mut self.tally, &mut |part, bytes| {
                 self.outbox.send(Product::Part(table, part), bytes)
             })?;
         }
         self.tally.add(read);
-        self.outbox.send(Product::Tally(Box::new(self.tally)), 0)
+        self.outbox.send(Product::Tally(Box::new(self.tally), wider), 0)
     }
 }
 

@@ -3,6 +3,7 @@
 pub(crate) mod conversion;
 mod copying;
 pub(crate) mod delivery;
+mod growth;
 pub(crate) mod inputs;
 pub(crate) mod outputs;
 pub(crate) mod summary;

@@ -24,6 +24,7 @@ use crate::format::columnar::WEIGHT_OF_A_BYTE;
 use crate::format::json::parse_json;
 use crate::format::open_text;
 use crate::format::origin::Origin;
+use crate::schema::added::added_keys;
 use crate::schema::hint::Hint;
 use crate::schema::presented::presented;
 use crate::schema::resolve::Findings;
@@ -70,19 +71,51 @@ impl Source {
         context.monitor.begin(Phase::Inferring, total_size(inputs));
         let sample = context.chunk_bytes.map_or(SAMPLE, |bytes| bytes as u64);
         let survey = survey(context, inputs, Some(sample))?;
-        let source = Self::surveyed(context, &survey);
         if !survey.partial {
-            return source?.complete(context, inputs, Folders::AsColumns).map(Some);
+            return Self::surveyed(context, &survey)?
+                .complete(context, inputs, Folders::AsColumns)
+                .map(Some);
         }
-        let source = source.and_then(|source| source.finish(context, inputs, Folders::AsColumns));
-        let sound = |source: &Self| {
-            survey.columnar.is_empty()
-                && survey.json.is_some()
-                && source.findings.as_ref().is_some_and(|findings| !findings.unsettled)
-                && matches!(source.next_gauge(context), Ok(None))
-        };
+        Ok(Self::guessed(context, inputs, survey))
+    }
+
+    /// The types that some records have, unless more could change them and fit them all the same.
+    fn guessed(context: &Context, inputs: &[Input], survey: Survey) -> Option<Self> {
+        let source = Self::surveyed(context, &survey)
+            .ok()?
+            .finish(context, inputs, Folders::AsColumns)
+            .ok()?;
+        let is_sound = survey.columnar.is_empty()
+            && survey.json.is_some()
+            && source.findings.as_ref().is_some_and(|findings| !findings.unsettled)
+            && matches!(source.next_gauge(context), Ok(None));
         let weight = survey.weight.max(total_size(inputs));
-        Ok(source.ok().filter(sound).map(|source| Self { trust: Trust::Guessed, weight, ..source }))
+        is_sound.then(|| Self {
+            trust: Trust::Guessed,
+            sample: Some(Arc::new(survey)),
+            weight,
+            ..source
+        })
+    }
+
+    /// The guess, once `more` records have been seen.
+    pub(crate) fn guessed_again(
+        &self,
+        context: &Context,
+        inputs: &[Input],
+        more: Survey,
+    ) -> Result<Self> {
+        let mut survey = Survey::clone(self.sample.as_ref().ok_or(Cause::WrongGuess)?);
+        survey.merge(more)?;
+        Ok(Self::guessed(context, inputs, survey).ok_or(Cause::WrongGuess)?)
+    }
+
+    /// The paths of the keys that these types have beyond the `earlier` ones. `None` if they differ
+    /// in any other way.
+    pub(crate) fn keys_beyond(&self, earlier: &Self) -> Option<Vec<Path>> {
+        let mut added = Vec::new();
+        added_keys(&earlier.fields, &self.fields, &Path::default(), &mut added)?;
+        self.path_columns.fields().eq(earlier.path_columns.fields()).then_some(added)
     }
 
     pub(crate) fn surveyed(context: &Context, survey: &Survey) -> Result<Self> {

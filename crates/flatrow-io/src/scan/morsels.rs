@@ -22,6 +22,8 @@ const GROWN: u64 = 24 << 20;
 pub(crate) struct Morsel {
     pub pieces: Vec<Piece>,
     pub weight: u64,
+    /// How many records of its first chunk are done with.
+    pub passed: usize,
 }
 
 /// One chunk of an input, or all of an input that is not open yet.
@@ -114,6 +116,17 @@ impl Queue<'_> {
         self.ready
             .pop_front()
             .map_or_else(|| self.failure.take().map_or(Ok(None), Err), |next| Ok(Some(next)))
+    }
+
+    /// The chunks that are left, after one of which so many records are `passed`.
+    pub(crate) fn rest(mut self, first: (usize, Box<dyn Chunk>), passed: usize) -> Result<Morsel> {
+        self.ready.push_front(first);
+        let mut rest = Morsel { passed, ..Morsel::default() };
+        while let Some((position, chunk)) = self.pop()? {
+            rest.weight += chunk.weight();
+            rest.pieces.push(Piece { position, weight: chunk.weight(), chunk: Some(chunk) });
+        }
+        Ok(rest)
     }
 
     /// Makes the chunks ready up to this one, and gives it, unless the end or a failure comes first.

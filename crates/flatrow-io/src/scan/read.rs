@@ -127,6 +127,17 @@ impl<'a> Scan<'a> {
         morsel: Morsel,
         visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
     ) -> Result<Tally> {
+        self.read_while_fitting(morsel, false, visit).map(|(tally, _)| tally)
+    }
+
+    /// As [`read`](Self::read). But if it `may_stop`, records that show the types to be a wrong guess
+    /// are no error: it gives them back, with all that follow.
+    pub(crate) fn read_while_fitting(
+        &self,
+        morsel: Morsel,
+        may_stop: bool,
+        visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
+    ) -> Result<(Tally, Option<Morsel>)> {
         let Source { types, trust, .. } = self.source;
         let mut decoding = Decoding {
             context: self.context,
@@ -134,11 +145,12 @@ impl<'a> Scan<'a> {
             trust: *trust,
             wanted: &self.wanted,
             kept: None,
+            passed: morsel.passed,
             remarks: Tally::default(),
         };
         let mut tally = Tally::default();
         self.with_pass(|pass| {
-            let (mut queue, mut alone) = (pass.queue(morsel), 0_usize);
+            let (mut queue, mut alone) = (pass.queue(morsel), usize::from(decoding.passed > 0));
             loop {
                 let short = if alone == 0 { self.short_texts(&mut queue) } else { 0 };
                 if short > 1 {
@@ -157,16 +169,28 @@ impl<'a> Scan<'a> {
                     alone = if done == 0 { short } else { 0 };
                 } else if let Some((position, chunk)) = queue.pop()? {
                     alone = alone.saturating_sub(1);
-                    chunk.decode(&mut decoding, &self.inputs[position], &mut |decoded| {
-                        match decoded {
-                            Decoded::Batch(batch, origin) => {
-                                self.complete(batch, origin, &mut tally, visit)
+                    let (again, mut emitted) = (may_stop.then(|| chunk.again()).flatten(), 0);
+                    let result =
+                        chunk.decode(&mut decoding, &self.inputs[position], &mut |decoded| {
+                            match decoded {
+                                Decoded::Batch(batch, origin) => {
+                                    emitted += batch.num_rows();
+                                    self.complete(batch, origin, &mut tally, visit)
+                                }
+                                Decoded::Reject(reject) => report(reject, &mut tally, visit),
                             }
-                            Decoded::Reject(reject) => report(reject, &mut tally, visit),
-                        }
-                    })?;
+                        });
+                    if let Some(again) = again
+                        && result
+                            .as_ref()
+                            .is_err_and(|error| matches!(error.cause(), Cause::WrongGuess))
+                    {
+                        tally.add(decoding.remarks);
+                        return Ok((tally, Some(queue.rest((position, again), emitted)?)));
+                    }
+                    result?;
                 } else {
-                    return Ok(tally);
+                    return Ok((tally, None));
                 }
                 tally.add(std::mem::take(&mut decoding.remarks));
             }

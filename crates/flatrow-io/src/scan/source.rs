@@ -14,6 +14,7 @@ use crate::base::report::Tally;
 use crate::schema::moment::Moments;
 use crate::schema::presented::presented_fields;
 use crate::schema::resolve::Findings;
+use crate::schema::survey::Survey;
 use crate::schema::{Trust, Types};
 
 /// Typed inputs, ready to be read.
@@ -23,6 +24,8 @@ pub(crate) struct Source {
     pub trust: Trust,
     /// The decisions behind the types, if they were taken in this process.
     pub findings: Option<Findings>,
+    /// What guessed types were made from.
+    pub(super) sample: Option<Arc<Survey>>,
     /// About the weight of all inputs.
     pub weight: u64,
     /// Whether the caller stated the fields, so that even none at all are no sign of an empty file.
@@ -42,6 +45,7 @@ impl Source {
             types,
             trust,
             findings,
+            sample: None,
             weight,
             is_stated: false,
             routes: Vec::new(),

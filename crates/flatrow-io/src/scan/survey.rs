@@ -7,7 +7,7 @@ use flatrow::internal::normalize;
 use super::morsels::{Morsel, Pass, Piece};
 use super::{date64, text_dates};
 use crate::base::context::Context;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Cause, Error, Result};
 use crate::base::parallel::{Outbox, ordered};
 use crate::format;
 use crate::format::input::{Chunk, Declared, Opened, Request};
@@ -49,6 +49,17 @@ impl Survey {
         let mut all = Self::default();
         ordered(threads, &context.monitor, next, work, |survey| all.merge(survey))?;
         Ok(Self { partial, ..all })
+    }
+
+    /// What the chunks of a morsel hold, which stay to be read.
+    pub(crate) fn of_morsel(context: &Context, inputs: &[Input], morsel: &Morsel) -> Result<Self> {
+        let (hint, mut survey) = (Hint::of(context), Self::default());
+        for Piece { position, chunk, .. } in &morsel.pieces {
+            context.monitor.check()?;
+            let chunk = chunk.as_ref().and_then(|chunk| chunk.again()).ok_or(Cause::WrongGuess)?;
+            survey.merge(chunk.observe(context, &inputs[*position], *position as u64, &hint)?)?;
+        }
+        Ok(survey)
     }
 
     /// Adds a chunk of the input with this `number`, or without a chunk all of the input.

@@ -1,5 +1,6 @@
 //! Types: what the inputs were seen to hold, how that merges, and how it is saved.
 
+pub(crate) mod added;
 pub(crate) mod batch;
 pub(crate) mod geometry;
 pub(crate) mod hint;

@@ -26,18 +26,21 @@ use crate::storage::unpacked::{Stream, counted};
 const LOOKS: [u64; 2] = [8 << 10, 256 << 10];
 
 /// Whole records.
+#[derive(Clone)]
 pub(crate) enum Text {
-    Loaded(JsonChunk),
+    Loaded(Arc<JsonChunk>),
     Lines(Arc<dyn Blob>, Range<u64>),
 }
 
 impl Text {
-    fn into_loaded(self, context: &Context, input: &Input) -> Result<JsonChunk> {
+    fn into_loaded(self, context: &Context, input: &Input) -> Result<Arc<JsonChunk>> {
         let (blob, range) = match self {
             Self::Loaded(chunk) => return Ok(chunk),
             Self::Lines(blob, range) => (blob, range),
         };
-        lines(context, &blob, &range).map_err(|source| Error::io("read", &input.name, source))
+        lines(context, &blob, &range)
+            .map(Arc::new)
+            .map_err(|source| Error::io("read", &input.name, source))
     }
 }
 
@@ -53,6 +56,10 @@ impl Chunk for Text {
         if let Self::Loaded(chunk) = self { Some(chunk) } else { None }
     }
 
+    fn again(&self) -> Option<Box<dyn Chunk>> {
+        Some(Box::new(self.clone()))
+    }
+
     fn observe(
         self: Box<Self>,
         context: &Context,
@@ -60,7 +67,12 @@ impl Chunk for Text {
         number: u64,
         hint: &Arc<Hint>,
     ) -> Result<Survey> {
-        passes::observe(context, hint, (input, number), self.into_loaded(context, input)?)
+        passes::observe(
+            context,
+            hint,
+            (input, number),
+            Arc::unwrap_or_clone(self.into_loaded(context, input)?),
+        )
     }
 
     fn decode(
@@ -71,10 +83,14 @@ impl Chunk for Text {
     ) -> Result<()> {
         let (context, chunk) = (decoding.context, self.into_loaded(decoding.context, input)?);
         let mut decoder = ChunkDecoder::take(decoding)?;
-        let rejects =
-            decoder.read(context, input, chunk, &mut decoding.remarks, &mut |batch, origin| {
-                emit(Decoded::Batch(batch, origin))
-            })?;
+        let passed = std::mem::take(&mut decoding.passed);
+        let rejects = decoder.read(
+            context,
+            input,
+            (chunk, passed),
+            &mut decoding.remarks,
+            &mut |batch, origin| emit(Decoded::Batch(batch, origin)),
+        )?;
         decoding.kept = Some(decoder);
         rejects.into_iter().map(Decoded::Reject).try_for_each(emit)
     }
@@ -85,7 +101,7 @@ impl Chunk for Text {
         input: &Input,
         emit: &mut dyn FnMut(Stored) -> Result<()>,
     ) -> Result<()> {
-        emit(Stored::Json(self.into_loaded(context, input)?))
+        emit(Stored::Json(Arc::unwrap_or_clone(self.into_loaded(context, input)?)))
     }
 }
 
@@ -153,7 +169,7 @@ impl<'a> Texts<'a> {
         let BlobReader { blob, offset } = match self {
             Self::Split(splitter, around) => {
                 let surrounded = |chunk| JsonChunk { surroundings: around.clone(), ..chunk };
-                return Ok(splitter.next()?.map(surrounded).map(Text::Loaded));
+                return Ok(splitter.next()?.map(surrounded).map(Arc::new).map(Text::Loaded));
             }
             Self::Lines(reader) => reader,
         };
@@ -168,7 +184,8 @@ impl<'a> Texts<'a> {
         if let Some(end) = end {
             *offset = end;
             if start == 0 && end < SHORT_TEXT as u64 {
-                return lines(context, blob, &(start..end)).map(|chunk| Some(Text::Loaded(chunk)));
+                return lines(context, blob, &(start..end))
+                    .map(|chunk| Some(Text::Loaded(Arc::new(chunk))));
             }
             return Ok((start < end).then(|| Text::Lines(blob.clone(), start..end)));
         }

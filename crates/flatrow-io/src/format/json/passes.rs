@@ -262,15 +262,15 @@ impl ChunkDecoder {
         }
     }
 
+    /// Emits a chunk's records, but for so many first ones. Gives those that were skipped as bad.
     pub(crate) fn read(
         &mut self,
         context: &Context,
         input: &Input,
-        mut chunk: JsonChunk,
+        (chunk, mut emitted): (Arc<JsonChunk>, usize),
         tally: &mut Tally,
         emit: &mut dyn FnMut(RecordBatch, Origin<'_>) -> Result<()>,
     ) -> Result<Vec<Reject>> {
-        let mut emitted = 0;
         if is_text(&chunk) {
             match self.attempt(context, input, &chunk, &mut emitted, tally, emit)? {
                 Ok(()) => return Ok(Vec::new()),
@@ -280,6 +280,7 @@ impl ChunkDecoder {
                 Err(_) => {}
             }
         }
+        let mut chunk = Arc::unwrap_or_clone(chunk);
         let fresh = || column(&self.record, &self.wanted, Path::default());
         let (mut trial, saved) = (fresh()?, self.trust == Trust::Saved);
         let rejects = sift(context, input, &mut chunk, |parser, around| {
