@@ -38,10 +38,12 @@ fn add_all<K: Ord + Clone>(own: &mut BTreeMap<K, u64>, other: &BTreeMap<K, u64>)
 
 /// The level of the same list in another layout. A list of lists has one path for all its levels.
 fn level_like(own: &Layout, level: usize, other: &Layout) -> Option<usize> {
-if level == 0 { return Some(0); }
-let Level { path, parent, .. } = &own.levels[level];
-let siblings = &other.levels[level_like(own, *parent, other)?].children;
-siblings.iter().copied().find(|&sibling| other.levels[sibling].path == *path)
+    if level == 0 {
+        return Some(0);
+    }
+    let Level { path, parent, .. } = &own.levels[level];
+    let siblings = &other.levels[level_like(own, *parent, other)?].children;
+    siblings.iter().copied().find(|&sibling| other.levels[sibling].path == *path)
 }
 
 /// A count with its noun, as in `2 values`.
@@ -64,19 +66,19 @@ impl Counts {
     }
 
     /// Numbers the columns and levels of one layout as in a `wider` one, which has them all.
-pub fn renumber(&mut self, own: &Layout, wider: &Layout) {
-let column = |(column, count): (usize, u64)| {
-let name = own.columns[column].field.name();
-Some((wider.columns.iter().position(|column| column.field.name() == name)?, count))
-};
-for counts in [&mut self.nulled, &mut self.far_off] {
-*counts = std::mem::take(counts).into_iter().filter_map(column).collect();
-}
-let level = |&level: &usize| level_like(own, level, wider);
-self.multiplying = self.multiplying.iter().filter_map(level).collect();
-}
+    pub fn renumber(&mut self, own: &Layout, wider: &Layout) {
+        let column = |(column, count): (usize, u64)| {
+            let name = own.columns[column].field.name();
+            Some((wider.columns.iter().position(|column| column.field.name() == name)?, count))
+        };
+        for counts in [&mut self.nulled, &mut self.far_off] {
+            *counts = std::mem::take(counts).into_iter().filter_map(column).collect();
+        }
+        let level = |&level: &usize| level_like(own, level, wider);
+        self.multiplying = self.multiplying.iter().filter_map(level).collect();
+    }
 
-/// What was counted, in words.
+    /// What was counted, in words.
     #[must_use]
     pub fn notices(&self, layout: &Layout) -> Vec<Notice> {
         let values = |(&column, &count): (&usize, &u64)| {

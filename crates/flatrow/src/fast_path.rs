@@ -28,10 +28,10 @@ pub enum FastPath {
     PageSplice,
     /// Checking the UTF-8 of a decoded column.
     TextCheck,
-/// Decoding several small files as one batch.
-SharedBatches,
-/// Adding a late key's column to a file that is begun.
-LateColumns,
+    /// Decoding several small files as one batch.
+    SharedBatches,
+    /// Adding a late key's column to a file that is begun.
+    LateColumns,
 }
 
 impl FastPath {
@@ -54,7 +54,9 @@ const NAMES: [&str; 12] = [
     "nested-encoder",
     "leaf-copy",
     "page-splice",
-    "text-check", "shared-batches", "late-columns",
+    "text-check",
+    "shared-batches",
+    "late-columns",
 ];
 
 static SWITCHED_OFF: LazyLock<u32> = LazyLock::new(|| {

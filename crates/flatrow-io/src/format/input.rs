@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_schema::Fields;
+use flatrow::Path;
 
 use super::json::split::JsonChunk;
 use super::origin::Origin;
@@ -47,6 +48,17 @@ pub(crate) struct Request<'a> {
     pub keeps_batches_whole: bool,
     /// Whether no later pass reads the input, so that a stream need not be kept.
     pub is_last: bool,
+    pub slicing: Slicing<'a>,
+}
+
+/// Whether a long record may come as several, each with a slice of one of its lists.
+#[derive(Clone, Copy)]
+pub(crate) enum Slicing<'a> {
+    Never,
+    /// The pass only learns types.
+    Any,
+    /// These lists become rows, in this order, and the record's other values are repeated beside them.
+    Of(&'a Arc<[Path]>),
 }
 
 impl<'a> Request<'a> {
@@ -57,6 +69,7 @@ impl<'a> Request<'a> {
             numbers: Numbers::Values,
             keeps_batches_whole: false,
             is_last: false,
+            slicing: Slicing::Never,
         }
     }
 }

@@ -25,6 +25,9 @@ enum Records<'a> {
 pub(crate) trait RecordTexts {
     fn place(&self, record: usize) -> Place;
 
+    /// How many of the records only go on with an earlier one.
+    fn continued(&self) -> usize;
+
     /// The record as it was written.
     fn text(&self, record: usize) -> Option<&[u8]>;
 }
@@ -43,6 +46,11 @@ impl<'a> Origin<'a> {
         let kept =
             (0..keep.len()).filter(|&record| keep[record]).map(|record| self.original(record));
         self.kept = Some(kept.collect());
+    }
+
+    /// How many of the records only go on with an earlier one, and so do not count.
+    pub(crate) fn continued(&self) -> usize {
+        if let Records::Text(texts) = self.records { texts.continued() } else { 0 }
     }
 
     pub(crate) fn is_text(&self) -> bool {

@@ -1,14 +1,14 @@
 //! The pass that every verb shares: morsels in, encoded parts out, in order.
 
-use std::sync::{Condvar, Mutex, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
 use arrow_array::RecordBatch;
 use arrow_schema::Fields;
-use flatrow::Plan;
 use flatrow::internal::{
-    FastPath, Layout, Rows, Split, TablePlan, counted_notices, layout_of, windows,
+    Column, FastPath, Layout, Rows, Split, TablePlan, counted_notices, layout_of, windows,
 };
+use flatrow::{Path, Plan, Siblings};
 
 use super::delivery::Delivery;
 use super::growth::{Guess, may_grow};
@@ -197,6 +197,9 @@ impl<'a> Conversion<'a> {
         if hints.has_row_groups && context.chunk_bytes.is_none() {
             scan.expected = weight;
         }
+        if let Shaper::Flat(plan) = &self.shaper {
+            scan.sliced = sliceable(layout_of(plan));
+        }
         scan.request.is_last = !self.is_repeated;
         scan.request.keeps_batches_whole = hints.is_kept && layout.is_some_and(moves_no_value);
         scan
@@ -295,6 +298,18 @@ pub(super) fn moves_no_value(layout: &Layout) -> bool {
     layout.levels.len() == 1
         && layout.reshaping.is_empty()
         && layout.columns.iter().all(|column| !column.converted)
+}
+
+/// The record's own lists in the order of their rows, if a record with a slice of one gives just that
+/// slice's rows, and nothing is numbered or counted across them.
+fn sliceable(layout: &Layout) -> Option<Arc<[Path]>> {
+    let Layout { levels, columns, options, reshaping, .. } = layout;
+    let is_stacked =
+        options.siblings == Siblings::Stack || levels.iter().all(|level| level.children.len() < 2);
+    let is_counted = |column: &Column| column.level == 0 && column.converted;
+    let is_plain = reshaping.is_empty() && options.spread.is_empty() && !options.index;
+    (is_stacked && is_plain && !columns.iter().any(is_counted))
+        .then(|| levels[0].children.iter().map(|&level| levels[level].path.clone()).collect())
 }
 
 /// The state of converting one morsel.

@@ -1,6 +1,6 @@
 //! The second pass: turns morsels into nested batches.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use arrow_array::{Array, BooleanArray, RecordBatch, StructArray};
 use arrow_schema::{DataType, Field, Fields};
@@ -18,7 +18,7 @@ use crate::base::parallel::{Outbox, lock, ordered_ahead};
 use crate::base::report::{Reject, Tally};
 use crate::base::settings::OnError;
 use crate::base::tokenizer::fault::{Fault, FaultKind};
-use crate::format::input::{Declared, Decoded, Decoding, Request};
+use crate::format::input::{Declared, Decoded, Decoding, Request, Slicing};
 use crate::format::json::chunks::{CHUNK_BYTES, SHORT_TEXT};
 use crate::format::json::parse_json;
 use crate::format::json::passes::{self, ChunkDecoder};
@@ -59,6 +59,8 @@ pub(crate) struct Scan<'a> {
     pub expected: u64,
     /// What is asked of each input, but for the wanted fields.
     pub request: Request<'static>,
+    /// The lists of a long record that may come in slices; see [`Slicing::Of`].
+    pub sliced: Option<Arc<[Path]>>,
     /// Whether the output will say what the fields' metadata says, which must then be true.
     pub writes_metadata: bool,
     /// The layout that records must fit, if those that do not are to be skipped.
@@ -87,6 +89,7 @@ impl<'a> Scan<'a> {
             target,
             expected: u64::MAX,
             request: Request::new(None),
+            sliced: None,
             writes_metadata: false,
             screen: None,
             caveats: Mutex::default(),
@@ -219,7 +222,9 @@ impl<'a> Scan<'a> {
         let wanted = |_: &Fields| self.wanted.clone();
         let check = |input: &Input, declared: &Declared| self.check(input, declared);
         let mut pass = Pass::new(self.context, self.inputs, None);
-        (pass.check, pass.request) = (&check, Request { wanted: Some(&wanted), ..self.request });
+        let slicing = self.sliced.as_ref().map_or(Slicing::Never, Slicing::Of);
+        (pass.check, pass.request) =
+            (&check, Request { wanted: Some(&wanted), slicing, ..self.request });
         run(pass)
     }
 
@@ -328,7 +333,7 @@ impl<'a> Scan<'a> {
             });
             batch = self.reject(&batch, &mut origin, causes, tally, visit)?;
         }
-        tally.records += batch.num_rows() as u64;
+        tally.records += (batch.num_rows() - origin.continued().min(batch.num_rows())) as u64;
         visit(Event::Batch(self.source.path_columns.append(batch, origin.input)?, &origin))
     }
 

@@ -10,7 +10,7 @@ use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::parallel::{Outbox, ordered};
 use crate::format;
-use crate::format::input::{Chunk, Declared, Opened, Request};
+use crate::format::input::{Chunk, Declared, Opened, Request, Slicing};
 use crate::schema::hint::Hint;
 use crate::schema::survey::Survey;
 use crate::storage::input::Input;
@@ -28,7 +28,9 @@ impl Survey {
         sample: Option<u64>,
     ) -> Result<Self> {
         let hint = Hint::of(context);
-        let mut morsels = Pass::new(context, inputs, None).morsels(TASK);
+        let mut pass = Pass::new(context, inputs, None);
+        pass.request.slicing = Slicing::Any;
+        let mut morsels = pass.morsels(TASK);
         let (mut left, mut partial) = (sample.unwrap_or(u64::MAX), false);
         let next = || {
             let morsel = morsels.next();
@@ -74,7 +76,8 @@ impl Survey {
         if let Some(chunk) = chunk {
             return self.merge(chunk.observe(context, input, number, hint)?);
         }
-        let Opened { declared, mut chunks } = format::open(context, input, Request::new(None))?;
+        let Opened { declared, mut chunks } =
+            format::open(context, input, Request { slicing: Slicing::Any, ..Request::new(None) })?;
         if let Some(declared) = declared {
             return self.merge(Self::of_declared(context, input, declared)?);
         }

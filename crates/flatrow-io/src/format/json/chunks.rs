@@ -10,13 +10,14 @@ use std::sync::Arc;
 
 use super::cuts::{Cuts, last_line_start};
 use super::find_surroundings::surroundings;
+use super::long_record::LongRecords;
 use super::passes::{self, ChunkDecoder};
 use super::split::{JsonChunk, Position, Splitter};
 use super::surroundings::Surroundings;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::settings::OnError;
-use crate::format::input::{Chunk, Decoded, Decoding, Stored};
+use crate::format::input::{Chunk, Decoded, Decoding, Slicing, Stored};
 use crate::schema::hint::Hint;
 use crate::schema::survey::Survey;
 use crate::storage::input::{Blob, BlobReader, Input, read_range};
@@ -139,39 +140,63 @@ pub(super) fn splitter(
     Splitter::new(stream, cuts, context.chunk_bytes.unwrap_or(CHUNK_BYTES), expected, start)
 }
 
-pub(crate) enum Texts<'a> {
+/// The chunks of one input.
+pub(crate) struct Texts<'a> {
+    state: State<'a>,
+    long: Option<LongRecords<'a>>,
+}
+
+enum State<'a> {
     /// A file of one record a line, from a line start on.
     Lines(BlobReader),
     Split(Splitter<'a>, Option<Arc<Surroundings>>),
 }
 
 impl<'a> Texts<'a> {
-    pub(crate) fn of_stream(context: &'a Context, input: &Input, stream: Stream) -> Result<Self> {
+    pub(crate) fn of_stream(
+        context: &'a Context,
+        input: &'a Input,
+        stream: Stream,
+        slicing: Slicing<'_>,
+    ) -> Result<Self> {
         let around = surroundings(context, input)?;
         let has_top_level_rows = around.as_ref().is_some_and(|around| around.has_top_level_rows);
-        Ok(Self::Split(
-            splitter(context, stream, input.size, Position::START, has_top_level_rows),
-            around,
-        ))
+        let splitter = splitter(context, stream, input.size, Position::START, has_top_level_rows);
+        Ok(Self {
+            state: State::Split(splitter, around),
+            long: LongRecords::new(context, input, slicing),
+        })
     }
 
     /// Skipped records each need their line, so then lines are counted all along. Surroundings
     /// are known for the cuts of a stream.
-    pub(crate) fn of_file(context: &'a Context, input: &Input, reader: BlobReader) -> Result<Self> {
-        if context.read.on_error == OnError::Fail && !context.read.needs_surroundings() {
-            Ok(Self::Lines(reader))
+    pub(crate) fn of_file(
+        context: &'a Context,
+        input: &'a Input,
+        reader: BlobReader,
+        slicing: Slicing<'_>,
+    ) -> Result<Self> {
+        if may_start_anywhere(context) {
+            Ok(Self {
+                state: State::Lines(reader),
+                long: LongRecords::new(context, input, slicing),
+            })
         } else {
-            Self::of_stream(context, input, counted(reader, context))
+            Self::of_stream(context, input, counted(reader, context), slicing)
         }
     }
 
     pub(crate) fn next(&mut self, context: &'a Context) -> std::io::Result<Option<Text>> {
-        let BlobReader { blob, offset } = match self {
-            Self::Split(splitter, around) => {
+        let BlobReader { blob, offset } = match &mut self.state {
+            State::Split(splitter, around) => {
+                let chunk = match &mut self.long {
+                    Some(long) => long.next(splitter),
+                    None => splitter.next(),
+                };
                 let surrounded = |chunk| JsonChunk { surroundings: around.clone(), ..chunk };
-                return Ok(splitter.next()?.map(surrounded).map(Arc::new).map(Text::Loaded));
+                return Ok(chunk?.map(surrounded).map(Arc::new).map(Text::Loaded));
             }
-            Self::Lines(reader) => reader,
+            State::Lines(reader) => reader,
         };
         let (start, goal) = (*offset, *offset + context.chunk_bytes.unwrap_or(CHUNK_BYTES) as u64);
         let mut end = (goal >= blob.size()).then(|| blob.size());
@@ -190,12 +215,17 @@ impl<'a> Texts<'a> {
             return Ok((start < end).then(|| Text::Lines(blob.clone(), start..end)));
         }
         let rest = counted(BlobReader { blob: blob.clone(), offset: start }, context);
-        *self = Self::Split(
+        self.state = State::Split(
             splitter(context, rest, blob.size() - start, Position::uncounted(start), false),
             None,
         );
         self.next(context)
     }
+}
+
+/// Whether the job can read lines without knowing what came before them.
+fn may_start_anywhere(context: &Context) -> bool {
+    context.read.on_error == OnError::Fail && !context.read.needs_surroundings()
 }
 
 /// The line of a position, with the lines before its stretch counted now. If the input cannot be

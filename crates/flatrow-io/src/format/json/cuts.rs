@@ -59,10 +59,45 @@ pub(crate) struct Scanner<'a> {
     best: Option<(usize, OpenBrackets)>,
     /// Whether `frames` is no longer the context of `best`.
     has_moved: bool,
+    strings: Strings,
+}
+
+/// Follows the strings of a text from block to block.
+#[derive(Debug, Default)]
+pub(super) struct Strings {
     /// All ones inside a string.
     in_string: u64,
     /// One if the next block starts with an escaped byte.
     escaped: u64,
+}
+
+impl Strings {
+    /// The bytes from each opening quote up to its closing one.
+    #[inline]
+    pub(super) fn next(&mut self, block: &[u8; 64]) -> u64 {
+        let mut escaped = std::mem::take(&mut self.escaped);
+        let mut backslashes = equal(block, b'\\') & !escaped;
+        while backslashes != 0 {
+            let first = backslashes & backslashes.wrapping_neg();
+            escaped |= first << 1;
+            self.escaped = first >> 63;
+            backslashes &= !(first | first << 1);
+        }
+        let quotes = equal(block, b'"') & !escaped;
+        let parity = [1, 2, 4, 8, 16, 32].iter().fold(quotes, |bits, shift| bits ^ bits << shift);
+        let strings = parity ^ self.in_string;
+        self.in_string = (strings >> 63).wrapping_neg();
+        strings
+    }
+}
+
+/// The opening and the closing brackets of a block, in strings too.
+#[inline]
+pub(super) fn brackets(block: &[u8; 64]) -> (u64, u64) {
+    // Setting this bit turns square brackets into curly ones.
+    let bracket =
+        |curly| mask(block, |bytes| (bytes | u8x16::splat(0x20)).simd_eq(u8x16::splat(curly)));
+    (bracket(b'{'), bracket(b'}'))
 }
 
 impl<'a> Scanner<'a> {
@@ -76,8 +111,7 @@ impl<'a> Scanner<'a> {
             frames,
             best: None,
             has_moved: true,
-            in_string: 0,
-            escaped: 0,
+            strings: Strings::default(),
         }
     }
 
@@ -88,7 +122,7 @@ impl<'a> Scanner<'a> {
             let base = self.scanned;
             self.scanned += 64;
             let after_last = |bits: u64| base + 64 - bits.leading_zeros() as usize;
-            let strings = self.strings(block);
+            let strings = self.strings.next(block);
             let breaks = mask(block, |bytes| bytes.min(u8x16::splat(b'\r')).simd_eq(bytes));
             let broken =
                 breaks & if self.depth > MAX_DEPTH + self.frames.len() + 1 { !0 } else { strings };
@@ -102,12 +136,8 @@ impl<'a> Scanner<'a> {
                     OpenBrackets::new(),
                 ));
             }
-            // Setting this bit turns square brackets into curly ones.
-            let bracket = |curly| {
-                mask(block, |bytes| (bytes | u8x16::splat(0x20)).simd_eq(u8x16::splat(curly)))
-            };
-            let opens = bracket(b'{') & !strings;
-            let closes = bracket(b'}') & !strings;
+            let (opens, closes) = brackets(block);
+            let (opens, closes) = (opens & !strings, closes & !strings);
             // Deep in a record, a block cannot reach a frame in whatever order its brackets come.
             if self.depth > self.frames.len() + closes.count_ones() as usize {
                 self.depth += opens.count_ones() as usize;
@@ -172,24 +202,6 @@ impl<'a> Scanner<'a> {
         self.has_moved = false;
     }
 
-    /// The bytes from each opening quote up to its closing one.
-    #[inline]
-    fn strings(&mut self, block: &[u8; 64]) -> u64 {
-        let mut escaped = std::mem::take(&mut self.escaped);
-        let mut backslashes = equal(block, b'\\') & !escaped;
-        while backslashes != 0 {
-            let first = backslashes & backslashes.wrapping_neg();
-            escaped |= first << 1;
-            self.escaped = first >> 63;
-            backslashes &= !(first | first << 1);
-        }
-        let quotes = equal(block, b'"') & !escaped;
-        let parity = [1, 2, 4, 8, 16, 32].iter().fold(quotes, |bits, shift| bits ^ bits << shift);
-        let strings = parity ^ self.in_string;
-        self.in_string = (strings >> 63).wrapping_neg();
-        strings
-    }
-
     /// `text` ends with an opening bracket, directly in the frames. It becomes one if it may be
     /// cut.
     #[inline]
@@ -247,6 +259,6 @@ fn mask(block: &[u8; 64], test: impl Fn(u8x16) -> u8x16) -> u64 {
 }
 
 #[inline]
-fn equal(block: &[u8; 64], byte: u8) -> u64 {
+pub(super) fn equal(block: &[u8; 64], byte: u8) -> u64 {
     mask(block, |bytes| bytes.simd_eq(u8x16::splat(byte)))
 }

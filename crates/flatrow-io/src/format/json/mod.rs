@@ -5,7 +5,7 @@
 //! of the data; once that is resolved into Arrow fields, another, [`decode`], fills their columns.
 //! If either fails on a chunk, [`bad_records`] names or removes the records at fault. Options that
 //! change a record's shape [`rewrite`] its text before either pass sees it, with what the
-//! [`surroundings`] hold for it.
+//! [`surroundings`] hold for it. A [`long_record`] is read in pieces, after a look at its [`outline`].
 
 pub(crate) mod bad_records;
 pub(crate) mod chunks;
@@ -13,8 +13,10 @@ pub(crate) mod column;
 pub(crate) mod cuts;
 pub(crate) mod decode;
 pub(crate) mod find_surroundings;
+mod long_record;
 pub(crate) mod observe;
 pub(crate) mod other_files;
+mod outline;
 pub(crate) mod parse_json;
 pub(crate) mod passes;
 pub(crate) mod records;
@@ -42,13 +44,15 @@ impl InputFormat for Json {
         true
     }
 
-    fn open<'a>(&self, unpacked: Unpacked<'a>, _: Request<'_>) -> Result<Opened<'a>> {
+    fn open<'a>(&self, unpacked: Unpacked<'a>, request: Request<'_>) -> Result<Opened<'a>> {
         let (context, input) = (unpacked.context, unpacked.input);
         let is_plain_utf8 = matches!(unpacked.head[..], [b'{' | b'[', 1..=255, ..])
             && context.read.encoding.is_none();
         let mut texts = match unpacked.near_blob().filter(|_| is_plain_utf8) {
-            Some(blob) => Texts::of_file(context, input, BlobReader { blob, offset: 0 })?,
-            None => Texts::of_stream(context, input, unpacked.into_text()?)?,
+            Some(blob) => {
+                Texts::of_file(context, input, BlobReader { blob, offset: 0 }, request.slicing)?
+            }
+            None => Texts::of_stream(context, input, unpacked.into_text()?, request.slicing)?,
         };
         let chunks = move || {
             let text =

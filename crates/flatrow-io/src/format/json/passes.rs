@@ -427,6 +427,10 @@ impl RecordTexts for Spelled<'_> {
         place(input, chunk.position.after(&chunk.text[..self.starts[record]]))
     }
 
+    fn continued(&self) -> usize {
+        self.chunks.iter().filter(|(_, chunk, _)| chunk.continues).count()
+    }
+
     fn text(&self, record: usize) -> Option<&[u8]> {
         Parser { text: &self.chunk_of(record).1.text, at: self.starts[record] }.raw(0).ok()
     }

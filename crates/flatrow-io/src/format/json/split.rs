@@ -20,13 +20,15 @@ pub(crate) struct JsonChunk {
     /// Whether the text stops inside a record that passes [`MAX_RECORD`].
     pub oversized: bool,
     pub surroundings: Option<Arc<Surroundings>>,
+    /// Whether it is a piece of a [long record](super::long_record), and not the first.
+    pub continues: bool,
 }
 
 impl JsonChunk {
     /// Whole top-level values.
     pub(crate) fn new(text: Vec<u8>, position: Position) -> Self {
         let (start, end) = (OpenBrackets::new(), OpenBrackets::new());
-        Self { text, position, start, end, oversized: false, surroundings: None }
+        Self { text, position, start, end, oversized: false, surroundings: None, continues: false }
     }
 }
 
@@ -39,19 +41,29 @@ pub(crate) struct Position {
     /// How many bytes at the start of the text `line` does not cover.
     pub uncounted: u64,
     after_return: bool,
+    /// How many bytes come first that do not stand here in the input, and so have no width.
+    borrowed: usize,
 }
 
 impl Position {
     pub(crate) const START: Self =
-        Self { offset: 0, line: 1, column: 1, uncounted: 0, after_return: false };
+        Self { offset: 0, line: 1, column: 1, uncounted: 0, after_return: false, borrowed: 0 };
 
     /// The start of a line whose number is not known.
     pub(crate) fn uncounted(offset: u64) -> Self {
         Self { offset, uncounted: offset, ..Self::START }
     }
 
+    /// The position of a text that has so many borrowed bytes, and then goes on here.
+    pub(super) fn behind(self, borrowed: usize) -> Self {
+        Self { offset: self.offset - borrowed as u64, borrowed, ..self }
+    }
+
     /// The position after `text`. A line ends with LF, CR LF or CR.
-    pub(crate) fn after(self, text: &[u8]) -> Self {
+    pub(crate) fn after(mut self, text: &[u8]) -> Self {
+        let (borrowed, text) = text.split_at(self.borrowed.min(text.len()));
+        (self.offset, self.borrowed) =
+            (self.offset + borrowed.len() as u64, self.borrowed - borrowed.len());
         let Some(&last) = text.last() else { return self };
         let returns =
             memchr::memchr_iter(b'\r', text).filter(|&at| text.get(at + 1) != Some(&b'\n'));
@@ -75,7 +87,7 @@ impl Position {
 pub(crate) struct Splitter<'a> {
     reader: Option<Box<dyn Read + Send>>,
     cuts: Cuts<'a>,
-    size: usize,
+    pub size: usize,
     /// What was read beyond the last cut.
     carry: Vec<u8>,
     position: Position,
@@ -104,6 +116,36 @@ impl<'a> Splitter<'a> {
     }
 
     pub(crate) fn next(&mut self) -> io::Result<Option<JsonChunk>> {
+        self.next_within(usize::MAX)
+    }
+
+    /// Where the next value starts, if that is an object at the top level and has been read into.
+    pub(super) fn long_object(&self) -> Option<u64> {
+        let start = self.carry.len() - self.carry.trim_ascii_start().len();
+        (self.open_brackets.is_empty() && self.carry.get(start) == Some(&b'{'))
+            .then(|| self.position.offset + start as u64)
+    }
+
+    /// Passes the text up to an offset between top-level values or within one, and gives that position.
+    pub(super) fn append_to(&mut self, end: u64, text: &mut Vec<u8>) -> io::Result<Position> {
+        let (start, len) = (text.len(), end - self.position.offset);
+        let carried =
+            usize::try_from(len).map_or(self.carry.len(), |len| len.min(self.carry.len()));
+        text.extend(self.carry.drain(..carried));
+        if let Some(reader) = &mut self.reader {
+            reader.take(len - carried as u64).read_to_end(text)?;
+        }
+        self.position = self.position.after(&text[start..]);
+        if self.position.offset == end {
+            Ok(self.position)
+        } else {
+            Err(io::ErrorKind::UnexpectedEof.into())
+        }
+    }
+
+    /// As [`next`](Self::next), but it gives nothing at a [`long_object`](Self::long_object) of more than so
+    /// many chunks.
+    pub(super) fn next_within(&mut self, mut chunks: usize) -> io::Result<Option<JsonChunk>> {
         let Some(mut reader) = self.reader.take() else { return Ok(None) };
         let mut text = std::mem::take(&mut self.carry);
         let mut scanner = Scanner::new(self.cuts, self.position.offset, self.open_brackets.clone());
@@ -124,6 +166,14 @@ impl<'a> Splitter<'a> {
                 break cut;
             }
             searched = text.len();
+            if searched / self.size >= chunks {
+                self.carry = text;
+                if self.long_object().is_some() {
+                    self.reader = Some(reader);
+                    return Ok(None);
+                }
+                (text, chunks) = (std::mem::take(&mut self.carry), usize::MAX);
+            }
         };
         let (position, start) = (self.position, std::mem::take(&mut self.open_brackets));
         let Some((at, end)) = cut else {

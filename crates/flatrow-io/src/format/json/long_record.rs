@@ -1,0 +1,211 @@
+//! Reads a record of any length, such as a whole document, as several short ones.
+//!
+//! Where its lists become rows, one list after the other, these pieces give the same rows:
+//!
+//! ```text
+//! {"page":1,"items":[a,b,c],"links":[x],"next":null}
+//!
+//! {"page":1,"items":[a,b],"links":[],"next":null}
+//! {"page":1,"items":[c],"links":[],"next":null}
+//! {"page":1,"items":[],"links":[x],"next":null}
+//! ```
+
+use std::collections::HashMap;
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use flatrow::Path;
+
+use super::outline::{Outline, Scout};
+use super::split::{JsonChunk, Splitter};
+use crate::base::context::Context;
+use crate::base::error::{Cause, Error};
+use crate::base::settings::OnError;
+use crate::base::tokenizer::fault::Parsed;
+use crate::base::tokenizer::{Parser, unquoted};
+use crate::format::input::Slicing;
+use crate::format::open_text;
+use crate::schema::hint::Hint;
+use crate::storage::input::Input;
+
+/// A record is long if it has no end within this many chunks.
+const LONG: usize = 4;
+/// The most text that each piece repeats.
+const REPEATED_BYTES: usize = 1 << 20;
+
+/// Takes chunks from a splitter, and long records in pieces.
+pub(super) struct LongRecords<'a> {
+    context: &'a Context,
+    input: &'a Input,
+    /// The lists that become rows, in that order. `None` if any may be sliced.
+    exploded: Option<Arc<[Path]>>,
+    scout: Option<Scout>,
+    open: Option<Pieces>,
+}
+
+/// What is left of one record.
+struct Pieces {
+    /// The record, with those lists empty that are sliced.
+    template: Vec<u8>,
+    /// Where each slice belongs in that, and where it is in the input.
+    slices: std::vec::IntoIter<(usize, Range<u64>)>,
+    end: u64,
+    is_begun: bool,
+}
+
+impl<'a> LongRecords<'a> {
+    /// `None` if records must stay whole: to be skipped or rewritten, or as the pass needs them so.
+    pub(super) fn new(
+        context: &'a Context,
+        input: &'a Input,
+        slicing: Slicing<'_>,
+    ) -> Option<Self> {
+        let read = &context.read;
+        let exploded = match slicing {
+            Slicing::Never => return None,
+            Slicing::Any => None,
+            Slicing::Of(lists) => Some(lists.clone()),
+        };
+        let is_plain = read.on_error == OnError::Fail
+            && read.records_keys().is_empty()
+            && read.unwrap.is_none();
+        (is_plain && !read.needs_surroundings() && input.groups.is_none()).then_some(Self {
+            context,
+            input,
+            exploded,
+            scout: None,
+            open: None,
+        })
+    }
+
+    pub(super) fn next(&mut self, splitter: &mut Splitter<'_>) -> io::Result<Option<JsonChunk>> {
+        if let Some(pieces) = &mut self.open {
+            if let Some(piece) = pieces.next(splitter)? {
+                return Ok(Some(piece));
+            }
+            self.open = None;
+        }
+        let chunk = splitter.next_within(LONG)?;
+        let Some(start) = splitter.long_object().filter(|_| chunk.is_none()) else {
+            return Ok(chunk);
+        };
+        let outline = self.outline(start, splitter.size)?;
+        self.open = outline.and_then(|outline| Pieces::new(&outline, self.exploded.as_deref()));
+        match &mut self.open {
+            Some(pieces) => pieces.next(splitter),
+            None => splitter.next(),
+        }
+    }
+
+    /// An input's first outline is kept for its later passes. Most have no other.
+    fn outline(&mut self, start: u64, size: usize) -> io::Result<Option<Arc<Outline>>> {
+        let known =
+            self.input.notes.get().and_then(|notes| notes.clone().downcast::<Outline>().ok());
+        if let Some(known) = known.filter(|known| known.start == start) {
+            return Ok(Some(known));
+        }
+        if Hint::of(self.context).has_list_rules() {
+            return Ok(None);
+        }
+        let scout = match &mut self.scout {
+            Some(scout) => scout,
+            none => {
+                let changed = || Error::from(Cause::Changed(self.input.name.clone()));
+                none.insert(Scout::new(open_text(self.context, self.input)?.ok_or_else(changed)?))
+            }
+        };
+        let outline = scout.outline(start, size)?.map(Arc::new);
+        outline.iter().for_each(|outline| drop(self.input.notes.set(outline.clone())));
+        Ok(outline)
+    }
+}
+
+impl Pieces {
+    /// `None` if pieces would not give the record's rows, or if its skeleton has a fault.
+    fn new(outline: &Outline, exploded: Option<&[Path]>) -> Option<Self> {
+        let Outline { skeleton, lists, .. } = outline;
+        let mut members = Members::default();
+        members
+            .note(&mut Parser::new(str::from_utf8(skeleton).ok()?.as_bytes()), &Path::default())
+            .ok()?;
+        // Anything else that gives rows, such as a map, would give them with every piece.
+        let is_list = |path: &Path| members.is_list.get(path) != Some(&false);
+        (!members.has_repeat && exploded.unwrap_or_default().iter().all(is_list)).then_some(())?;
+
+        let (mut template, mut slices, mut copied, mut later) =
+            (Vec::new(), Vec::new(), 0, exploded);
+        for list in lists {
+            template.extend_from_slice(&skeleton[copied..list.at]);
+            copied = list.at;
+            let path = members.lists.get(&list.at)?;
+            if exploded.is_some_and(|exploded| !exploded.contains(path)) {
+                let text = list.text.as_ref().filter(|text| is_elements(text))?;
+                template.extend_from_slice(text);
+                continue;
+            }
+            // Rows follow the order of the columns, which another record may have settled.
+            if let Some(later) = &mut later {
+                *later = &later[later.iter().position(|later| later == path)?..];
+            }
+            slices
+                .extend(list.bounds.windows(2).map(|pair| (template.len(), pair[0]..pair[1] - 1)));
+        }
+        template.extend_from_slice(&skeleton[copied..]);
+        (!slices.is_empty() && template.len() <= REPEATED_BYTES).then(|| Self {
+            template,
+            slices: slices.into_iter(),
+            end: outline.end,
+            is_begun: false,
+        })
+    }
+
+    fn next(&mut self, splitter: &mut Splitter<'_>) -> io::Result<Option<JsonChunk>> {
+        let Some((at, slice)) = self.slices.next() else {
+            return splitter.append_to(self.end, &mut Vec::new()).map(|_| None);
+        };
+        let (before, after) = self.template.split_at(at);
+        let position = splitter.append_to(slice.start, &mut Vec::new())?.behind(before.len());
+        let mut text = Vec::with_capacity(
+            self.template.len() + usize::try_from(slice.end - slice.start).unwrap_or(0) + 1,
+        );
+        text.extend_from_slice(before);
+        splitter.append_to(slice.end, &mut text)?;
+        // Nothing after a comma is a fault, which an empty list would hide.
+        if text[at..].trim_ascii_start().is_empty() {
+            text.push(b',');
+        }
+        text.extend_from_slice(after);
+        let continues = std::mem::replace(&mut self.is_begun, true);
+        Ok(Some(JsonChunk { continues, ..JsonChunk::new(text, position) }))
+    }
+}
+
+fn is_elements(text: &[u8]) -> bool {
+    str::from_utf8(text).is_ok() && Parser::new(&[b"[", text, b"]"].concat()).skip(0).is_ok()
+}
+
+/// What a skeleton holds.
+#[derive(Default)]
+struct Members {
+    /// For each path, whether it has a list or null.
+    is_list: HashMap<Path, bool>,
+    /// The path of each list, by the place of its closing bracket.
+    lists: HashMap<usize, Path>,
+    has_repeat: bool,
+}
+
+impl Members {
+    fn note(&mut self, parser: &mut Parser<'_>, path: &Path) -> Parsed<()> {
+        let (byte, depth) = (parser.peek(), path.keys().len());
+        self.has_repeat |= self.is_list.insert(path.clone(), matches!(byte, b'[' | b'n')).is_some();
+        if byte == b'{' {
+            return parser.members(depth, |key, parser| {
+                self.note(parser, &path.child(&String::from_utf8_lossy(&unquoted(key))))
+            });
+        }
+        parser.skip(depth)?;
+        self.lists.extend((byte == b'[').then(|| (parser.at - 1, path.clone())));
+        Ok(())
+    }
+}
