@@ -212,10 +212,14 @@ impl Job {
         inputs: Vec<PathBuf>,
         output: PathBuf,
         split_bytes: u64,
+        split_ndjson: bool,
     ) -> PyResult<Folder> {
         let mut folder =
             run(py, &self.0.monitor, || flatrow_io::Folder::list(&self.0, &inputs, &output))?;
         folder.split_above(split_bytes);
+        if split_ndjson {
+            folder.split_ndjson_above(split_bytes);
+        }
         Ok(Folder::new(folder, &self.0.monitor))
     }
 

@@ -98,7 +98,8 @@ impl Stamp {
     }
 }
 
-/// Some row groups of a Parquet input: the first, the one after the last, and the number of all.
+/// Some row groups of a Parquet input, or bytes of an NDJSON one: the first, the one after the last,
+/// and the number of all.
 pub(super) type Groups = (usize, usize, usize);
 
 /// One output that we wrote.

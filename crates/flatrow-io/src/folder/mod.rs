@@ -96,6 +96,7 @@ pub struct Folder {
     gathered: Outcome,
     failures: BTreeMap<usize, String>,
     split_bytes: Option<u64>,
+    split_line_bytes: Option<usize>,
     notices: Vec<Notice>,
 }
 
@@ -155,6 +156,7 @@ impl Folder {
                 gathered: Outcome::default(),
                 failures: BTreeMap::new(),
                 split_bytes: None,
+                split_line_bytes: None,
                 notices: Vec::new(),
             };
             let admitted = folder.admit(inputs, &named, output);
@@ -181,6 +183,13 @@ impl Folder {
     /// `a.parquet` gives `a-part00000.parquet` and so on. Call it before the first step.
     pub fn split_above(&mut self, bytes: u64) {
         self.split_bytes = Some(bytes.max(1));
+    }
+
+    /// As [`split_above`](Self::split_above), for NDJSON in UTF-8 that is not compressed. It is cut
+    /// between lines, and its types are inferred in parts too. A job that skips bad records, or has
+    /// `meta` or a header, takes such a file whole.
+    pub fn split_ndjson_above(&mut self, bytes: u64) {
+        self.split_line_bytes = usize::try_from(bytes.max(1)).ok();
     }
 
     /// The next work, once all of the last has been merged: choosing for `auto`, inferring from the
@@ -281,7 +290,12 @@ impl Folder {
         };
         self.fresh = (0..self.members.len()).filter(is_fresh).collect();
         self.stage = Stage::Surveying;
-        self.step(Work::Survey, if self.context.read.schema.is_some() { &[] } else { &self.fresh })
+        let mut step = self
+            .step(Work::Survey, if self.context.read.schema.is_some() { &[] } else { &self.fresh });
+        // An input that cannot be cut fails in its task, where the job may go on without it.
+        let parts = |whole: Task| self.line_parts(whole.position).unwrap_or_else(|_| vec![whole]);
+        step.tasks = step.tasks.into_iter().flat_map(parts).collect();
+        step
     }
 
     fn after_survey(&mut self) -> Result<Step> {

@@ -10,6 +10,8 @@ use super::step::Task;
 use crate::base::error::{Error, Result};
 use crate::format;
 use crate::format::input::Request;
+use crate::format::json::parts::line_cuts;
+use crate::storage::input::Input;
 
 impl Folder {
     fn receipts_by_stem(&self) -> HashMap<&str, Vec<&Receipt>> {
@@ -135,11 +137,34 @@ impl Folder {
         Ok(tasks)
     }
 
-    /// One task for an input, or several for a large Parquet file.
+    /// One task for an input, or several for a large one.
     fn parts(&self, position: usize) -> Result<Vec<Task>> {
-        let (whole, input) = (self.task(position), &self.members[position].input);
+        let cuts = self.row_group_cuts(&self.members[position].input)?;
+        if cuts.len() > 2 {
+            Ok(self.tasks_between(position, &cuts))
+        } else {
+            self.line_parts(position)
+        }
+    }
+
+    /// One task for an input, or several for a large NDJSON file.
+    pub(super) fn line_parts(&self, position: usize) -> Result<Vec<Task>> {
+        let input = &self.members[position].input;
+        let cuts = match self.split_line_bytes.filter(|bytes| input.size > *bytes as u64) {
+            Some(bytes) => line_cuts(&self.context, input, bytes)?,
+            None => Vec::new(),
+        };
+        Ok(if cuts.len() > 2 {
+            self.tasks_between(position, &cuts)
+        } else {
+            vec![self.task(position)]
+        })
+    }
+
+    /// The first row group of each part of a large Parquet file, and the number of all.
+    fn row_group_cuts(&self, input: &Input) -> Result<Vec<usize>> {
         let Some(bytes) = self.split_bytes.filter(|bytes| input.size > *bytes) else {
-            return Ok(vec![whole]);
+            return Ok(Vec::new());
         };
         let sizes = format::open(&self.context, input, Request::new(None))?
             .declared
@@ -153,16 +178,18 @@ impl Folder {
             }
             size += group_size;
         }
-        if cuts.len() == 1 {
-            return Ok(vec![whole]);
-        }
         cuts.push(sizes.len());
+        Ok(cuts)
+    }
+
+    fn tasks_between(&self, position: usize, cuts: &[usize]) -> Vec<Task> {
+        let whole = self.task(position);
         let part = |(number, cut): (usize, &[usize])| Task {
             output: format!("{}-part{number:05}.{}", whole.stem, self.format.extension()),
-            groups: Some((cut[0], cut[1], sizes.len())),
+            groups: Some((cut[0], cut[1], cuts[cuts.len() - 1])),
             ..whole.clone()
         };
-        Ok(cuts.windows(2).enumerate().map(part).collect())
+        cuts.windows(2).enumerate().map(part).collect()
     }
 }
 

@@ -22,7 +22,7 @@ pub(crate) struct Input {
     /// Changes whenever the content does.
     pub version: String,
     pub location: Arc<dyn Location>,
-    /// Only these row groups, if it is Parquet.
+    /// Only this part: row groups of Parquet, or the bytes of whole lines of JSON.
     pub groups: Option<Range<usize>>,
     /// What fetching it from Cosmos DB cost.
     pub request_units: Option<f64>,

@@ -56,12 +56,14 @@ impl<'a> Unpacked<'a> {
         ))
     }
 
-    /// The bytes, if they are stored uncompressed and a small read at any offset is quick.
+    /// The bytes, if they are stored uncompressed.
+    pub(crate) fn stored_blob(&self) -> Option<Arc<dyn Blob>> {
+        if let Body::Stored(blob) = &self.body { Some(blob.clone()) } else { None }
+    }
+
+    /// The same, if a small read at any offset is quick.
     pub(crate) fn near_blob(&self) -> Option<Arc<dyn Blob>> {
-        match &self.body {
-            Body::Stored(blob) if blob.is_near() => Some(blob.clone()),
-            _ => None,
-        }
+        self.stored_blob().filter(|blob| blob.is_near())
     }
 
     /// For a format that is read at any offset. What was compressed is copied to a temporary file.

@@ -78,12 +78,14 @@ def convert(
     output: Location,
     *,
     split_bytes: int = 256 << 20,
+    split_ndjson: bool = False,
     **options: Unpack[Options],
 ) -> Summary:
     """`flatrow.convert` to a folder, with executors reading and writing the files.
 
-    Parquet inputs above `split_bytes` are converted in parts. Tasks that are retried or run twice
-    neither repeat nor lose rows, and the same call resumes a job that was stopped.
+    Parquet inputs above `split_bytes` are converted in parts, and with `split_ndjson` so are
+    NDJSON ones. Tasks that are retried or run twice neither repeat nor lose rows, and the same call
+    resumes a job that was stopped.
     """
     context = spark.sparkContext
     # Spark gives each task its cores.
@@ -96,7 +98,7 @@ def convert(
             # A retry would fail in the same way, and Spark would hide the class.
             return error
 
-    folder = Job(settings).folder(locations(inputs), output, split_bytes)
+    folder = Job(settings).folder(locations(inputs), output, split_bytes, split_ndjson)
     try:
         outcomes: list[bytes] = []
         while (parts := folder.advance(outcomes, context.defaultParallelism)) is not None:

@@ -11,6 +11,7 @@ use std::sync::Arc;
 use super::cuts::{Cuts, last_line_start};
 use super::find_surroundings::surroundings;
 use super::long_record::LongRecords;
+use super::parts::Head;
 use super::passes::{self, ChunkDecoder};
 use super::split::{JsonChunk, Position, Splitter};
 use super::surroundings::Surroundings;
@@ -152,6 +153,15 @@ enum State<'a> {
     Split(Splitter<'a>, Option<Arc<Surroundings>>),
 }
 
+impl<'a> State<'a> {
+    /// The rest of a file, from a line start on, as a stream.
+    fn split(context: &'a Context, reader: BlobReader) -> Self {
+        let (left, start) =
+            (reader.blob.size() - reader.offset, Position::uncounted(reader.offset));
+        Self::Split(splitter(context, counted(reader, context), left, start, false), None)
+    }
+}
+
 impl<'a> Texts<'a> {
     pub(crate) fn of_stream(
         context: &'a Context,
@@ -186,6 +196,18 @@ impl<'a> Texts<'a> {
         }
     }
 
+    /// Some whole lines of a file.
+    pub(super) fn of_part(context: &'a Context, blob: Arc<dyn Blob>, part: Range<u64>) -> Self {
+        let blob = Arc::new(Head { blob, size: part.end }).expecting(std::slice::from_ref(&part));
+        let reader = BlobReader { blob, offset: part.start };
+        let state = if reader.blob.is_near() {
+            State::Lines(reader)
+        } else {
+            State::split(context, reader)
+        };
+        Self { state, long: None }
+    }
+
     pub(crate) fn next(&mut self, context: &'a Context) -> std::io::Result<Option<Text>> {
         let BlobReader { blob, offset } = match &mut self.state {
             State::Split(splitter, around) => {
@@ -214,17 +236,13 @@ impl<'a> Texts<'a> {
             }
             return Ok((start < end).then(|| Text::Lines(blob.clone(), start..end)));
         }
-        let rest = counted(BlobReader { blob: blob.clone(), offset: start }, context);
-        self.state = State::Split(
-            splitter(context, rest, blob.size() - start, Position::uncounted(start), false),
-            None,
-        );
+        self.state = State::split(context, BlobReader { blob: blob.clone(), offset: start });
         self.next(context)
     }
 }
 
 /// Whether the job can read lines without knowing what came before them.
-fn may_start_anywhere(context: &Context) -> bool {
+pub(crate) fn may_start_anywhere(context: &Context) -> bool {
     context.read.on_error == OnError::Fail && !context.read.needs_surroundings()
 }
 

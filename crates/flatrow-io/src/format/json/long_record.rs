@@ -70,7 +70,7 @@ impl<'a> LongRecords<'a> {
         let is_plain = read.on_error == OnError::Fail
             && read.records_keys().is_empty()
             && read.unwrap.is_none();
-        (is_plain && !read.needs_surroundings() && input.groups.is_none()).then_some(Self {
+        (is_plain && !read.needs_surroundings()).then_some(Self {
             context,
             input,
             exploded,

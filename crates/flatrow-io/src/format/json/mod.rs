@@ -18,6 +18,7 @@ pub(crate) mod observe;
 pub(crate) mod other_files;
 mod outline;
 pub(crate) mod parse_json;
+pub(crate) mod parts;
 pub(crate) mod passes;
 pub(crate) mod records;
 pub(crate) mod rewrite;
@@ -27,8 +28,9 @@ pub(crate) mod value;
 pub(crate) mod write;
 
 use self::chunks::Texts;
+use self::parts::is_plain_utf8;
 use super::input::{Chunk, InputFormat, Opened, Request};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Cause, Error, Result};
 use crate::storage::input::BlobReader;
 use crate::storage::unpacked::Unpacked;
 
@@ -46,14 +48,17 @@ impl InputFormat for Json {
 
     fn open<'a>(&self, unpacked: Unpacked<'a>, request: Request<'_>) -> Result<Opened<'a>> {
         let (context, input) = (unpacked.context, unpacked.input);
-        let is_plain_utf8 = matches!(unpacked.head[..], [b'{' | b'[', 1..=255, ..])
-            && context.read.encoding.is_none();
-        let mut texts = match unpacked.near_blob().filter(|_| is_plain_utf8) {
-            Some(blob) => {
-                Texts::of_file(context, input, BlobReader { blob, offset: 0 }, request.slicing)?
-            }
-            None => Texts::of_stream(context, input, unpacked.into_text()?, request.slicing)?,
-        };
+        let mut texts =
+            match (unpacked.stored_blob().filter(|_| is_plain_utf8(&unpacked)), &input.groups) {
+                (Some(blob), Some(part)) => {
+                    Texts::of_part(context, blob, part.start as u64..part.end as u64)
+                }
+                (Some(blob), None) if blob.is_near() => {
+                    Texts::of_file(context, input, BlobReader { blob, offset: 0 }, request.slicing)?
+                }
+                (None, Some(_)) => return Err(Cause::Changed(input.name.clone()).into()),
+                _ => Texts::of_stream(context, input, unpacked.into_text()?, request.slicing)?,
+            };
         let chunks = move || {
             let text =
                 texts.next(context).map_err(|source| Error::io("read", &input.name, source))?;
