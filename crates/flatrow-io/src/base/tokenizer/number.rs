@@ -54,7 +54,8 @@ impl Number<'_> {
     }
 
     /// The nearest float, unless that would change an integer or leave the float's range.
-    #[inline]
+    #[expect(clippy::inline_always, reason = "the number then stays in registers")]
+    #[inline(always)]
     pub(crate) fn to_f64(self) -> Option<f64> {
         if self.digits <= 19 && self.mantissa <= EXACT && !self.unusual {
             // Both operands are exact, so the one rounding is the right one.
@@ -62,6 +63,11 @@ impl Number<'_> {
             let value = self.mantissa.cast_signed() as f64 / POWERS[self.decimals];
             return Some(if self.spelling[0] == b'-' { -value } else { value });
         }
+        self.rounded()
+    }
+
+    #[inline(never)]
+    fn rounded(self) -> Option<f64> {
         if self.is_integer() {
             return None;
         }

@@ -10,11 +10,12 @@ use arrow_array::{
     ArrayRef, BooleanArray, Decimal128Array, Float64Array, Int64Array, ListArray, MapArray,
     StringArray, StructArray,
 };
-use arrow_buffer::{BooleanBufferBuilder, NullBuffer, OffsetBuffer};
+use arrow_buffer::{NullBuffer, OffsetBuffer};
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields};
 use flatrow::Path;
 use flatrow::internal::{FastPath, Role, children, element, path_of, same_name};
 
+use super::nulls::Nulls;
 use crate::base::short_text::offset;
 use crate::schema::keys::Keys;
 use crate::schema::marks::{JSON_KEY, sole};
@@ -30,8 +31,7 @@ pub(crate) struct ColumnBuilder {
     pub repeated: bool,
     pub path: Path,
     pub field: FieldRef,
-    /// Reaches to the last null; the rows after it are valid.
-    validity: BooleanBufferBuilder,
+    nulls: Nulls,
 }
 
 #[derive(Debug)]
@@ -242,8 +242,8 @@ impl ColumnBuilder {
             _ => return Err(path),
         };
         let takes_empty_object = Role::EmptyObject.of(field);
-        let (validity, field) = (BooleanBufferBuilder::new(0), field.clone());
-        Ok(Self { len: 0, values, takes_empty_object, repeated: false, path, field, validity })
+        let (nulls, field) = (Nulls::default(), field.clone());
+        Ok(Self { len: 0, values, takes_empty_object, repeated: false, path, field, nulls })
     }
 
     /// How many columns grow with each row.
@@ -266,8 +266,7 @@ impl ColumnBuilder {
     /// Adds nulls up to `len` rows.
     pub(crate) fn pad(&mut self, len: usize) {
         if self.len < len && !matches!(self.values, Values::Skipped) {
-            append(&mut self.validity, self.len, true);
-            append(&mut self.validity, len, false);
+            self.nulls.add(self.len..len);
             if !matches!(self.values, Values::Struct(_)) {
                 self.resize(len);
             }
@@ -277,7 +276,7 @@ impl ColumnBuilder {
 
     pub(crate) fn truncate(&mut self, len: usize) {
         if self.len > len {
-            self.validity.truncate(len);
+            self.nulls.truncate(len);
             self.resize(len);
             self.len = len;
         }
@@ -306,10 +305,7 @@ impl ColumnBuilder {
     pub(crate) fn finish(&mut self, len: usize) -> Result<ArrayRef, ArrowError> {
         self.pad(len);
         self.len = 0;
-        let nulls = (!self.validity.is_empty()).then(|| {
-            append(&mut self.validity, len, true);
-            NullBuffer::new(self.validity.finish())
-        });
+        let nulls = self.nulls.finish(len);
         Ok(match &mut self.values {
             Values::Skipped => arrow_array::new_null_array(&DataType::Null, len),
             Values::Bool(values) => Arc::new(BooleanArray::new(take(values).into(), nulls)),
@@ -420,9 +416,4 @@ impl Struct {
         object.order = order.into_iter().flatten().collect();
         Ok(object)
     }
-}
-
-/// Extends the bits to `len`.
-fn append(bits: &mut BooleanBufferBuilder, len: usize, value: bool) {
-    flatrow::internal::append_bits(bits, len - bits.len(), value);
 }

@@ -14,6 +14,7 @@ pub(crate) mod cuts;
 pub(crate) mod decode;
 pub(crate) mod find_surroundings;
 mod long_record;
+mod nulls;
 pub(crate) mod observe;
 pub(crate) mod other_files;
 mod outline;
