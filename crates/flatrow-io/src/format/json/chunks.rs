@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use super::cuts::{Cuts, last_line_start};
 use super::find_surroundings::surroundings;
-use super::long_record::LongRecords;
+use super::long_record::{LongRecords, Piece};
 use super::parts::Head;
 use super::passes::{self, ChunkDecoder};
 use super::split::{JsonChunk, Position, Splitter};
@@ -32,17 +32,21 @@ const LOOKS: [u64; 2] = [8 << 10, 256 << 10];
 pub(crate) enum Text {
     Loaded(Arc<JsonChunk>),
     Lines(Arc<dyn Blob>, Range<u64>),
+    Piece(Arc<dyn Blob>, Piece),
 }
 
 impl Text {
     fn into_loaded(self, context: &Context, input: &Input) -> Result<Arc<JsonChunk>> {
-        let (blob, range) = match self {
+        let chunk = match self {
             Self::Loaded(chunk) => return Ok(chunk),
-            Self::Lines(blob, range) => (blob, range),
+            Self::Lines(blob, range) => lines(context, &blob, &range),
+            Self::Piece(blob, piece) => {
+                let Range { start: offset, end } = piece.slice;
+                let mut slice = counted(BlobReader { blob, offset }, context).take(end - offset);
+                piece.filled(Position::uncounted(offset), |text| slice.read_to_end(text).map(drop))
+            }
         };
-        lines(context, &blob, &range)
-            .map(Arc::new)
-            .map_err(|source| Error::io("read", &input.name, source))
+        chunk.map(Arc::new).map_err(|source| Error::io("read", &input.name, source))
     }
 }
 
@@ -50,7 +54,9 @@ impl Chunk for Text {
     fn weight(&self) -> u64 {
         match self {
             Self::Loaded(chunk) => chunk.text.len() as u64,
-            Self::Lines(_, range) => range.end - range.start,
+            Self::Lines(_, range) | Self::Piece(_, Piece { slice: range, .. }) => {
+                range.end - range.start
+            }
         }
     }
 
@@ -153,13 +159,10 @@ enum State<'a> {
     Split(Splitter<'a>, Option<Arc<Surroundings>>),
 }
 
-impl<'a> State<'a> {
-    /// The rest of a file, from a line start on, as a stream.
-    fn split(context: &'a Context, reader: BlobReader) -> Self {
-        let (left, start) =
-            (reader.blob.size() - reader.offset, Position::uncounted(reader.offset));
-        Self::Split(splitter(context, counted(reader, context), left, start, false), None)
-    }
+/// Cuts the rest of a file, from a place between top-level values on.
+pub(super) fn rest_of_file(context: &Context, reader: BlobReader) -> Splitter<'_> {
+    let (left, start) = (reader.blob.size() - reader.offset, Position::uncounted(reader.offset));
+    splitter(context, counted(reader, context), left, start, false)
 }
 
 impl<'a> Texts<'a> {
@@ -203,20 +206,19 @@ impl<'a> Texts<'a> {
         let state = if reader.blob.is_near() {
             State::Lines(reader)
         } else {
-            State::split(context, reader)
+            State::Split(rest_of_file(context, reader), None)
         };
         Self { state, long: None }
     }
 
     pub(crate) fn next(&mut self, context: &'a Context) -> std::io::Result<Option<Text>> {
         let BlobReader { blob, offset } = match &mut self.state {
+            State::Split(splitter, _) if let Some(long) = &mut self.long => {
+                return long.next(splitter);
+            }
             State::Split(splitter, around) => {
-                let chunk = match &mut self.long {
-                    Some(long) => long.next(splitter),
-                    None => splitter.next(),
-                };
                 let surrounded = |chunk| JsonChunk { surroundings: around.clone(), ..chunk };
-                return Ok(chunk?.map(surrounded).map(Arc::new).map(Text::Loaded));
+                return Ok(splitter.next()?.map(surrounded).map(Arc::new).map(Text::Loaded));
             }
             State::Lines(reader) => reader,
         };
@@ -236,7 +238,11 @@ impl<'a> Texts<'a> {
             }
             return Ok((start < end).then(|| Text::Lines(blob.clone(), start..end)));
         }
-        self.state = State::split(context, BlobReader { blob: blob.clone(), offset: start });
+        self.long.iter_mut().for_each(|long| long.blob = Some(blob.clone()));
+        self.state = State::Split(
+            rest_of_file(context, BlobReader { blob: blob.clone(), offset: start }),
+            None,
+        );
         self.next(context)
     }
 }
@@ -246,9 +252,9 @@ pub(crate) fn may_start_anywhere(context: &Context) -> bool {
     context.read.on_error == OnError::Fail && !context.read.needs_surroundings()
 }
 
-/// The line of a position, with the lines before its stretch counted now. If the input cannot be
+/// The line and column of a position, with the text before its stretch counted now. If the input cannot be
 /// read again, the job fails for that.
-pub(crate) fn line_of(input: &Input, position: Position) -> u64 {
+pub(crate) fn line_and_column(input: &Input, position: Position) -> (u64, u64) {
     let mut before = Position::START;
     if let Some(blob) = (position.uncounted > 0).then(|| input.location.open(input).ok()).flatten()
     {
@@ -258,7 +264,8 @@ pub(crate) fn line_of(input: &Input, position: Position) -> u64 {
             before = before.after(&buffer[..read]);
         }
     }
-    before.line + position.line - 1
+    let indent = if position.line == 1 { before.column - 1 } else { 0 };
+    (before.line + position.line - 1, indent + position.column)
 }
 
 /// A shorter text, such as a small file's, is too little for a batch of its own.

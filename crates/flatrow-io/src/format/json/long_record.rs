@@ -17,8 +17,9 @@ use std::sync::Arc;
 
 use flatrow::Path;
 
+use super::chunks::{Text, rest_of_file};
 use super::outline::{Outline, Scout};
-use super::split::{JsonChunk, Splitter};
+use super::split::{JsonChunk, Position, Splitter};
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error};
 use crate::base::settings::OnError;
@@ -27,7 +28,7 @@ use crate::base::tokenizer::{Parser, unquoted};
 use crate::format::input::Slicing;
 use crate::format::open_text;
 use crate::schema::hint::Hint;
-use crate::storage::input::Input;
+use crate::storage::input::{Blob, BlobReader, Input};
 
 /// A record is long if it has no end within this many chunks.
 const LONG: usize = 4;
@@ -40,18 +41,27 @@ pub(super) struct LongRecords<'a> {
     input: &'a Input,
     /// The lists that become rows, in that order. `None` if any may be sliced.
     exploded: Option<Arc<[Path]>>,
+    /// The input, if it is a local file in UTF-8. Each slice is then read by the thread that parses it.
+    pub blob: Option<Arc<dyn Blob>>,
     scout: Option<Scout>,
     open: Option<Pieces>,
 }
 
 /// What is left of one record.
 struct Pieces {
-    /// The record, with those lists empty that are sliced.
-    template: Vec<u8>,
-    /// Where each slice belongs in that, and where it is in the input.
-    slices: std::vec::IntoIter<(usize, Range<u64>)>,
+    left: std::vec::IntoIter<Piece>,
     end: u64,
-    is_begun: bool,
+}
+
+/// The record with one slice of one list.
+#[derive(Clone)]
+pub(crate) struct Piece {
+    /// The record, with those lists empty that are sliced.
+    template: Arc<[u8]>,
+    /// Where the slice belongs in that, and where it is in the input.
+    at: usize,
+    pub slice: Range<u64>,
+    continues: bool,
 }
 
 impl<'a> LongRecords<'a> {
@@ -74,27 +84,45 @@ impl<'a> LongRecords<'a> {
             context,
             input,
             exploded,
+            blob: None,
             scout: None,
             open: None,
         })
     }
 
-    pub(super) fn next(&mut self, splitter: &mut Splitter<'_>) -> io::Result<Option<JsonChunk>> {
-        if let Some(pieces) = &mut self.open {
-            if let Some(piece) = pieces.next(splitter)? {
-                return Ok(Some(piece));
+    pub(super) fn next(&mut self, splitter: &mut Splitter<'a>) -> io::Result<Option<Text>> {
+        let loaded = |chunk| Text::Loaded(Arc::new(chunk));
+        loop {
+            if let Some(Pieces { left, end }) = &mut self.open {
+                match (left.next(), &self.blob) {
+                    (Some(piece), Some(blob)) => return Ok(Some(Text::Piece(blob.clone(), piece))),
+                    (Some(piece), None) => {
+                        let position = splitter.append_to(piece.slice.start, &mut Vec::new())?;
+                        let end = piece.slice.end;
+                        return piece
+                            .filled(position, |text| splitter.append_to(end, text).map(drop))
+                            .map(loaded)
+                            .map(Some);
+                    }
+                    (None, Some(blob)) => {
+                        *splitter = rest_of_file(
+                            self.context,
+                            BlobReader { blob: blob.clone(), offset: *end },
+                        )
+                    }
+                    (None, None) => drop(splitter.append_to(*end, &mut Vec::new())?),
+                }
+                self.open = None;
             }
-            self.open = None;
-        }
-        let chunk = splitter.next_within(LONG)?;
-        let Some(start) = splitter.long_object().filter(|_| chunk.is_none()) else {
-            return Ok(chunk);
-        };
-        let outline = self.outline(start, splitter.size)?;
-        self.open = outline.and_then(|outline| Pieces::new(&outline, self.exploded.as_deref()));
-        match &mut self.open {
-            Some(pieces) => pieces.next(splitter),
-            None => splitter.next(),
+            let chunk = splitter.next_within(LONG)?;
+            let Some(start) = splitter.long_object().filter(|_| chunk.is_none()) else {
+                return Ok(chunk.map(loaded));
+            };
+            let outline = self.outline(start, splitter.size)?;
+            self.open = outline.and_then(|outline| Pieces::new(&outline, self.exploded.as_deref()));
+            if self.open.is_none() {
+                return Ok(splitter.next()?.map(loaded));
+            }
         }
     }
 
@@ -152,32 +180,40 @@ impl Pieces {
                 .extend(list.bounds.windows(2).map(|pair| (template.len(), pair[0]..pair[1] - 1)));
         }
         template.extend_from_slice(&skeleton[copied..]);
-        (!slices.is_empty() && template.len() <= REPEATED_BYTES).then(|| Self {
-            template,
-            slices: slices.into_iter(),
-            end: outline.end,
-            is_begun: false,
-        })
-    }
-
-    fn next(&mut self, splitter: &mut Splitter<'_>) -> io::Result<Option<JsonChunk>> {
-        let Some((at, slice)) = self.slices.next() else {
-            return splitter.append_to(self.end, &mut Vec::new()).map(|_| None);
+        (!slices.is_empty() && template.len() <= REPEATED_BYTES).then_some(())?;
+        let template: Arc<[u8]> = template.into();
+        let piece = |(number, (at, slice))| Piece {
+            template: template.clone(),
+            at,
+            slice,
+            continues: number > 0,
         };
-        let (before, after) = self.template.split_at(at);
-        let position = splitter.append_to(slice.start, &mut Vec::new())?.behind(before.len());
-        let mut text = Vec::with_capacity(
-            self.template.len() + usize::try_from(slice.end - slice.start).unwrap_or(0) + 1,
-        );
+        let left: Vec<_> = slices.into_iter().enumerate().map(piece).collect();
+        Some(Self { left: left.into_iter(), end: outline.end })
+    }
+}
+
+impl Piece {
+    /// Its text, with the slice that `append` gives, which is at this position.
+    pub(super) fn filled(
+        self,
+        position: Position,
+        append: impl FnOnce(&mut Vec<u8>) -> io::Result<()>,
+    ) -> io::Result<JsonChunk> {
+        let (before, after) = self.template.split_at(self.at);
+        let len = usize::try_from(self.slice.end - self.slice.start).unwrap_or(0);
+        let mut text = Vec::with_capacity(self.template.len() + len + 1);
         text.extend_from_slice(before);
-        splitter.append_to(slice.end, &mut text)?;
+        append(&mut text)?;
         // Nothing after a comma is a fault, which an empty list would hide.
-        if text[at..].trim_ascii_start().is_empty() {
+        if text[self.at..].trim_ascii_start().is_empty() {
             text.push(b',');
         }
         text.extend_from_slice(after);
-        let continues = std::mem::replace(&mut self.is_begun, true);
-        Ok(Some(JsonChunk { continues, ..JsonChunk::new(text, position) }))
+        Ok(JsonChunk {
+            continues: self.continues,
+            ..JsonChunk::new(text, position.behind(self.at))
+        })
     }
 }
 

@@ -34,11 +34,8 @@ use crate::storage::input::Input;
 const BATCH_CELLS: usize = 2 << 20;
 
 pub(crate) fn place(input: &Input, position: Position) -> Place {
-    Place::Text {
-        name: input.name.clone(),
-        line: super::chunks::line_of(input, position),
-        column: position.column,
-    }
+    let (line, column) = super::chunks::line_and_column(input, position);
+    Place::Text { name: input.name.clone(), line, column }
 }
 
 pub(crate) fn located(input: &Input, chunk: &JsonChunk, fault: Fault) -> Error {

@@ -38,7 +38,7 @@ pub(crate) struct Position {
     pub offset: u64,
     pub line: u64,
     pub column: u64,
-    /// How many bytes at the start of the text `line` does not cover.
+    /// How many bytes at the start of the text `line` and `column` do not cover.
     pub uncounted: u64,
     after_return: bool,
     /// How many bytes come first that do not stand here in the input, and so have no width.
@@ -49,7 +49,7 @@ impl Position {
     pub(crate) const START: Self =
         Self { offset: 0, line: 1, column: 1, uncounted: 0, after_return: false, borrowed: 0 };
 
-    /// The start of a line whose number is not known.
+    /// A place whose line and column are not known.
     pub(crate) fn uncounted(offset: u64) -> Self {
         Self { offset, uncounted: offset, ..Self::START }
     }
