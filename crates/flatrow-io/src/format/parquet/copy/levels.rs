@@ -4,6 +4,7 @@ use bytes::Bytes;
 use parquet::basic::Encoding;
 use parquet::column::page::Page;
 
+use super::nesting::Audit;
 use super::route::Route;
 use super::unsnap::Unsnapper;
 use crate::base::byte_count::count;
@@ -42,16 +43,20 @@ pub(super) fn parted(
     Some((body, apart))
 }
 
-/// The number of rows, if the levels start with one and none is above the highest.
-pub(super) fn rows(
+/// Changes the levels of some rows to the output's, and gives the number of rows. `None` unless they
+/// are sound, and start with a row.
+pub(super) fn shifted(
     repetitions: &[u8],
-    definitions: &[u8],
-    (lists, defined): (u8, u8),
+    definitions: &mut [u8],
+    route: &Route,
+    audit: &mut Audit<'_>,
 ) -> Option<usize> {
     let highest = |levels: &[u8]| levels.iter().fold(0, |highest, &level| level.max(highest));
-    let is_sound = highest(repetitions) <= lists && highest(definitions) <= defined;
-    let rows = if lists == 0 { definitions.len() } else { count(repetitions, |level| level == 0) };
-    (is_sound && repetitions.first().is_none_or(|first| *first == 0)).then_some(rows)
+    let is_sound = highest(repetitions) <= route.from.0 && highest(definitions) <= route.from.1;
+    (is_sound && repetitions.first().is_none_or(|first| *first == 0)).then_some(())?;
+    route.shift(definitions);
+    audit.see(repetitions, definitions)?;
+    Some(if route.from.0 == 0 { definitions.len() } else { count(repetitions, |level| level == 0) })
 }
 
 impl PageEntries {
@@ -85,19 +90,22 @@ impl PageEntries {
         Some(start)
     }
 
-    /// The number of values, and the facts of a plain page but for its bounds.
-    pub(super) fn facts(&self, highest: (u8, u8)) -> Option<(usize, PageFacts)> {
-        let (rows, entries) =
-            (rows(&self.repetitions, &self.definitions, highest)?, self.definitions.len());
-        let values = count(&self.definitions, |level| level == highest.1);
+    /// Changes the levels to the output's. Gives the number of values, and the facts of a plain page
+    /// but for its bounds.
+    pub(super) fn shift(
+        &mut self,
+        route: &Route,
+        audit: &mut Audit<'_>,
+    ) -> Option<(usize, PageFacts)> {
+        let rows = shifted(&self.repetitions, &mut self.definitions, route, audit)?;
+        let (entries, values) =
+            (self.definitions.len(), count(&self.definitions, |level| level == route.to.1));
         let (encoding, bounds) = (Encoding::PLAIN, Bounds::default());
         Some((values, PageFacts { encoding, rows, entries, nulls: entries - values, bounds }))
     }
 
-    /// Appends the levels as the output has them.
-    pub(super) fn encode(&mut self, route: &Route, rows: usize, page: &mut Vec<u8>) {
+    pub(super) fn encode(&self, route: &Route, rows: usize, page: &mut Vec<u8>) {
         let Self { repetitions, definitions } = self;
-        route.shift(definitions);
         Entries { repetitions, definitions, rows }.encode(route.to, page);
     }
 }

@@ -8,12 +8,14 @@
 //! is read in the usual way.
 
 mod levels;
+mod nesting;
 mod plain;
 mod recode;
 mod route;
 mod splice;
 mod unsnap;
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
@@ -22,6 +24,7 @@ use flatrow::internal::FastPath;
 use parquet::basic::{CompressionCodec, Encoding};
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
 
+use self::nesting::Account;
 use self::route::{Route, routes};
 use self::splice::Room;
 use super::read::footer::FileBytes;
@@ -66,6 +69,7 @@ pub(super) fn copyable(
         routes,
         compression: sink.compression,
         may_splice,
+        accounts: Mutex::default(),
         spare: Mutex::default(),
     });
     let Copier { file, routes, .. } = &*copier;
@@ -110,11 +114,30 @@ struct Copier {
     routes: Vec<Route>,
     compression: Compression,
     may_splice: bool,
+    /// What one leaf said of the struct that it shares with another, by row group and second leaf.
+    accounts: Mutex<HashMap<(usize, usize), Account>>,
     /// The buffers of tasks that have ended.
     spare: Mutex<Vec<(Codec, Room)>>,
 }
 
 impl Copier {
+    /// `None` if a leaf disagrees with a neighbour. The later of the two to be copied finds that.
+    fn compare(
+        &self,
+        (group, leaf): (usize, usize),
+        route: &Route,
+        accounts: [Account; 2],
+    ) -> Option<()> {
+        let mut waiting = lock(&self.accounts);
+        for side in (0..2).filter(|&side| route.nesting.shared[side].is_some()) {
+            match waiting.remove(&(group, leaf + side)) {
+                Some(other) => (other == accounts[side]).then_some(())?,
+                None => drop(waiting.insert((group, leaf + side), accounts[side])),
+            }
+        }
+        Some(())
+    }
+
     fn copy(&self, group: usize, leaves: Range<usize>, emit: CopyEmit<'_>) -> Option<()> {
         let (chunks, records) =
             (self.file.footer.metadata.row_group(group).columns(), self.file.records(group));
@@ -139,7 +162,8 @@ impl Copier {
                     .then(|| splice::spliced(source, route, &mut codec, &mut room, write_ahead));
                 spliced.flatten().or_else(|| recode::recoded(source, route, &mut codec))
             };
-            let mut chunk = catch(copy).ok()??;
+            let (mut chunk, accounts) = catch(copy).ok()??;
+            self.compare((group, first_leaf), route, accounts)?;
             let counts = (chunk.result.rows_written, chunk.result.metadata.num_values());
             (counts == (records, source.chunk.num_values())).then_some(())?;
             mend_statistics(&mut chunk.result).ok()?;

@@ -1,10 +1,12 @@
 //! Finds the leaf of the input that each leaf of the output is.
 
+use DataType::{LargeList, List, Map, Struct};
 use arrow_schema::{DataType, Field, FieldRef};
 use flatrow::Path;
 use flatrow::internal::{children, element};
 use parquet::schema::types::ColumnDescPtr;
 
+use super::nesting::Nesting;
 use super::plain::Plain;
 use crate::format::parquet::read::direct::leaf::LeafReader;
 use crate::format::parquet::read::footer::Footer;
@@ -21,6 +23,7 @@ pub(super) struct Route {
     /// The highest repetition and definition level, in the input and in the output.
     pub from: (u8, u8),
     pub to: (u8, u8),
+    pub nesting: Nesting,
     /// What its plain values are, if input and output store them alike.
     pub plain: Option<Plain>,
     /// Whether our decoder and our encoder both know its type.
@@ -52,16 +55,17 @@ pub(super) fn routes(footer: &Footer, sink: &ParquetSink, paths: &[&Path]) -> Op
                 (child, first + before, may_be_null || child.is_nullable());
         }
         (field.is_nullable() || !may_be_null).then_some(())?;
-        pair(field, stored, first, &mut found)?;
+        pair(field, (stored, first), (Vec::new(), 0), &mut found)?;
     }
     let inputs = footer.metadata.file_metadata().schema_descr().columns();
-    let route = |((column, data_type), output): ((usize, DataType), &ColumnDescPtr)| {
+    let route = |((column, data_type, nesting), output): (Found, &ColumnDescPtr)| {
         let input = inputs.get(column).filter(|_| !footer.intervals.contains(&column))?;
         let is_alike = (input.physical_type(), input.type_length().max(0))
             == (output.physical_type(), output.type_length().max(0));
         Some(Route {
             column,
             output: output.clone(),
+            nesting,
             from: highest(input)?,
             to: highest(output).filter(|to| i16::from(to.0) == input.max_rep_level())?,
             plain: Plain::of(&data_type, output.physical_type()).filter(|_| is_alike),
@@ -90,27 +94,41 @@ fn count_leaves(field: &Field) -> usize {
     }
 }
 
-/// Notes the input's number and type for each leaf of `wanted`. The first of `stored` is `first`.
+/// A leaf's number in the input, its type, and its place in the output.
+type Found = (usize, DataType, Nesting);
+
+/// Finds each leaf of `wanted` in `stored`, which comes with the number of its first leaf. Above
+/// them are some lists, and a definition level.
 fn pair(
     wanted: &Field,
-    stored: &Field,
-    first: usize,
-    found: &mut Vec<(usize, DataType)>,
+    (stored, first): (&Field, usize),
+    (mut lists, above): (Vec<u8>, u8),
+    found: &mut Vec<Found>,
 ) -> Option<()> {
-    use DataType::{LargeList, List, Map, Struct};
-    let mut below = |wanted: &Field, (stored, before): (&Field, usize)| {
+    let defined = above.checked_add(wanted.is_nullable().into())?;
+    let below = |wanted: &Field, (stored, before): (&Field, usize), above, found: &mut _| {
         (wanted.is_nullable() == stored.is_nullable()).then_some(())?;
-        pair(wanted, stored, first + before, found)
+        pair(wanted, (stored, first + before), above, found)
     };
     match (wanted.data_type(), stored.data_type()) {
         (Struct(own), Struct(theirs)) => {
-            own.iter().try_for_each(|field| below(field, member(theirs, field.name())?))
+            let (start, shared) = (found.len(), Some((lists.len().try_into().ok()?, defined)));
+            for field in own {
+                let next = found.len();
+                below(field, member(theirs, field.name())?, (lists.clone(), defined), found)?;
+                if next > start {
+                    found[next - 1].2.shared[1] = shared;
+                    found.get_mut(next)?.2.shared[0] = shared;
+                }
+            }
+            Some(())
         }
         (own @ (List(_) | LargeList(_) | Map(..)), theirs @ (List(_) | LargeList(_) | Map(..))) => {
-            below(&*element(own)?, (&*element(theirs)?, 0))
+            let filled = defined.checked_add(1)?;
+            lists.push(filled);
+            below(&*element(own)?, (&*element(theirs)?, 0), (lists, filled), found)
         }
-        (own, theirs) => {
-            (own == theirs && !own.is_nested()).then(|| found.push((first, own.clone())))
-        }
+        (own, theirs) => (own == theirs && !own.is_nested())
+            .then(|| found.push((first, own.clone(), Nesting { lists, ..Nesting::default() }))),
     }
 }

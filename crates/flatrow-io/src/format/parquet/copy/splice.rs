@@ -10,6 +10,7 @@ use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::file::statistics::Statistics;
 
 use super::levels::{self, PageEntries};
+use super::nesting::{Account, Audit};
 use super::plain::{Dictionary, Plain};
 use super::route::Route;
 use super::unsnap::{REACH, Unsnapper};
@@ -45,6 +46,7 @@ struct Splicer<'a> {
     /// The compressed entries of a dictionary that is left out, as its keys only add to the size.
     wasted: Option<Bytes>,
     has_plain: bool,
+    audit: Audit<'a>,
 }
 
 /// The pages of a large chunk go to `write_ahead`, but for the last. `None` also if a page starts
@@ -55,7 +57,7 @@ pub(super) fn spliced(
     codec: &mut Codec,
     room: &mut Room,
     write_ahead: &mut dyn FnMut(Vec<Bytes>) -> Option<()>,
-) -> Option<EncodedChunk> {
+) -> Option<(EncodedChunk, [Account; 2])> {
     // Told that there is no codec, the reader gives each page as it is stored.
     let raw =
         source.chunk.clone().into_builder().set_compression_codec(CompressionCodec::UNCOMPRESSED);
@@ -69,6 +71,7 @@ pub(super) fn spliced(
         dictionary: None,
         wasted: None,
         has_plain: false,
+        audit: Audit::new(&route.nesting),
     };
     let (mut pages, mut dictionary) = (Pages::default(), None);
     while let Some(page) = reader.get_next_page().ok()? {
@@ -86,7 +89,10 @@ pub(super) fn spliced(
         }
     }
     let dictionary = dictionary.filter(|_| pages.has_indices());
-    pages.close(route.output.clone(), splicer.codec, dictionary).ok()
+    Some((
+        pages.close(route.output.clone(), splicer.codec, dictionary).ok()?,
+        splicer.audit.finish(),
+    ))
 }
 
 impl Splicer<'_> {
@@ -113,7 +119,7 @@ impl Splicer<'_> {
         let (mut stream, is_verbatim) =
             (Unsnapper::new(&body, window)?, route.from == route.to && apart.is_none());
         let start = entries.read(page.num_values() as usize, route.from, apart, &mut stream)?;
-        let (values, mut facts) = entries.facts(route.from)?;
+        let (values, mut facts) = entries.shift(route, &mut self.audit)?;
         let has_keys = page.encoding() != Encoding::PLAIN;
         let wasted = self.wasted.as_ref().filter(|_| has_keys);
 
