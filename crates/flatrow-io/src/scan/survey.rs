@@ -30,7 +30,7 @@ impl Survey {
         let hint = Hint::of(context);
         let mut pass = Pass::new(context, inputs, None);
         pass.request.slicing = Slicing::Any;
-        let mut morsels = pass.morsels(TASK);
+        let mut morsels = pass.morsels(sample.map_or(TASK, |sample| sample.min(TASK)));
         let (mut left, mut partial) = (sample.unwrap_or(u64::MAX), false);
         let next = || {
             let morsel = morsels.next();
