@@ -7,7 +7,8 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Decimal128Type, Float64Type};
 use arrow_array::{
-    Array, ArrayRef, BinaryArray, Float64Array, RecordBatch, StringArray, UInt64Array,
+    Array, ArrayRef, BinaryArray, Float64Array, RecordBatch, RecordBatchReader, StringArray,
+    UInt64Array,
 };
 use arrow_schema::{DataType, Field, Fields};
 use flatrow::{Plan, Siblings};
@@ -15,15 +16,18 @@ use flatrow_io::{Compression, Job};
 use flatrow_testkit::arrays::{Types, batch, fields, leaf_type};
 use flatrow_testkit::value::rows;
 use flatrow_testkit::{RngExt, for_seeds, pick};
+use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
-use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
+use parquet::arrow::arrow_reader::{
+    ArrowReaderOptions, ParquetRecordBatchReaderBuilder, RowSelector,
+};
 use parquet::basic::Encoding;
 use parquet::file::metadata::PageIndexPolicy;
 use parquet::file::properties::WriterProperties;
 
-use crate::scratch::{Scratch, any_job, read_parquet};
+use crate::scratch::{Scratch, any_job, read_parquet, stock_rows};
 
-fn open(path: &Path) -> ParquetRecordBatchReaderBuilder<File> {
+pub fn open(path: &Path) -> ParquetRecordBatchReaderBuilder<File> {
     let options = ArrowReaderOptions::new().with_page_index_policy(PageIndexPolicy::Required);
     ParquetRecordBatchReaderBuilder::try_new_with_options(File::open(path).unwrap(), options)
         .unwrap()
@@ -139,8 +143,43 @@ fn check_statistics(path: &Path) {
     }
 }
 
+/// The leaves of lists and structs have the statistics that the stock writer gives the same rows.
+fn check_nested_statistics(path: &Path) {
+    let metadata = open(path).metadata().clone();
+    for (position, group) in metadata.row_groups().iter().enumerate() {
+        let reader = open(path).with_row_groups(vec![position]).build().unwrap();
+        let mut writer = ArrowWriter::try_new(Vec::new(), reader.schema(), None).unwrap();
+        reader.for_each(|batch| writer.write(&batch.unwrap()).unwrap());
+        let stock = writer.close().unwrap();
+        let pairs = group.columns().iter().zip(stock.row_group(0).columns());
+        for (own, stock) in pairs.filter(|(own, _)| own.column_path().parts().len() > 1) {
+            assert_eq!(own.num_values(), stock.num_values());
+            let (own, stock) = (own.statistics().unwrap(), stock.statistics().unwrap());
+            assert_eq!(own.null_count_opt(), stock.null_count_opt());
+            // Floats follow another order there, and long texts are cut by other rules.
+            if stock.nan_count_opt().is_none() && stock.min_is_exact() && stock.max_is_exact() {
+                assert_eq!(
+                    (own.min_bytes_opt(), own.max_bytes_opt()),
+                    (stock.min_bytes_opt(), stock.max_bytes_opt())
+                );
+            }
+        }
+    }
+}
+
+/// A reader that finds the last rows by the page index gets the right ones.
+fn check_page_skipping(path: &Path, all: &[RecordBatch]) {
+    let Some(last) = all.last() else { return };
+    let (total, wanted) =
+        (all.iter().map(RecordBatch::num_rows).sum::<usize>(), last.num_rows().min(3));
+    let selection = vec![RowSelector::skip(total - wanted), RowSelector::select(wanted)];
+    let reader = open(path).with_row_selection(selection.into()).build().unwrap();
+    let found: Vec<_> = reader.map(Result::unwrap).collect();
+    assert_eq!(stock_rows(&found), stock_rows(&[last.slice(last.num_rows() - wanted, wanted)]));
+}
+
 /// Flattens through files, and compares with the engine's batches.
-fn round_trip(scratch: &Scratch, job: &Job, nested: &RecordBatch, input: &Path) {
+pub fn round_trip(scratch: &Scratch, job: &Job, nested: &RecordBatch, input: &Path) {
     let output = scratch.path("out.parquet");
     job.flatten(&[input], &output).unwrap();
     let plan = Plan::new(&nested.schema(), &job.options).unwrap();
@@ -171,12 +210,14 @@ fn round_trip(scratch: &Scratch, job: &Job, nested: &RecordBatch, input: &Path) 
         arrow_select::concat::concat(&arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>()).unwrap()
     };
     if expected.iter().map(RecordBatch::num_rows).sum::<usize>() < 2000 {
-        assert_eq!(rows(&written), rows(&expected));
+        assert_eq!(stock_rows(&written), rows(&expected));
     } else {
         (0..plan.schema().fields().len())
             .for_each(|column| assert!(whole(&written, column) == whole(&expected, column)));
     }
     check_statistics(&output);
+    check_nested_statistics(&output);
+    check_page_skipping(&output, &written);
 }
 
 #[test]
@@ -188,7 +229,8 @@ fn any_nested_data_reads_back_with_true_statistics() {
             (Scratch::new(), batch(random, &fields, records), any_job(random));
         job.options.siblings = pick(random, &[Siblings::Stack, Siblings::Zip]);
         (job.options.index, job.options.no_explode) =
-            (random.random_bool(0.3), random.random_bool(0.1));
+            (random.random_bool(0.3), random.random_bool(0.3));
+        job.options.max_depth = pick(random, &[None, None, None, Some(1)]);
         job.options.batch_rows = pick(random, &[1, 2, 7, 10_000]);
         job.write.compression = Some(pick(
             random,
@@ -215,6 +257,7 @@ fn many_pages_read_back_with_true_statistics() {
         let (scratch, nested, mut job) =
             (Scratch::new(), batch(random, &fields, 25_000), Job::default());
         job.options.batch_rows = pick(random, &[300, 30_000]);
+        job.options.no_explode = random.random_bool(0.4);
         let input = if random.random_bool(0.5) {
             scratch.arrow("in", &nested)
         } else {

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use arrow_array::RecordBatch;
 use flatrow_io::{Error, Job, Summary};
+use flatrow_testkit::value::{Value, value};
 use flatrow_testkit::{Random, pick};
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
@@ -93,4 +94,16 @@ pub fn read_arrow(path: &Path) -> Vec<RecordBatch> {
 #[track_caller]
 pub fn assert_says(message: &str, words: &[&str]) {
     assert!(words.iter().all(|word| message.contains(word)), "{message:?} lacks one of {words:?}");
+}
+
+/// The rows as the stock reader gave them. It puts nulls into the required fields of a null struct,
+/// so its arrays are not validated.
+pub fn stock_rows(batches: &[RecordBatch]) -> Vec<Vec<Value>> {
+    let row = |batch: &RecordBatch, row| {
+        batch.columns().iter().map(|column| value(column, row)).collect()
+    };
+    batches
+        .iter()
+        .flat_map(|batch| (0..batch.num_rows()).map(move |number| row(batch, number)))
+        .collect()
 }

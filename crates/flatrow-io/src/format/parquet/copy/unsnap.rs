@@ -171,3 +171,75 @@ impl<'a> Unsnapper<'a> {
         Some(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use flatrow_testkit::{Random, RngExt, for_seeds, pick};
+
+    use super::*;
+    use crate::format::parquet::write::hybrid::varint;
+
+    /// Noise, runs, and repeats from near and far.
+    fn plain(random: &mut Random) -> Vec<u8> {
+        let (size, mut bytes) = (pick(random, &[1, 100, 3000, 300_000]), vec![0]);
+        while bytes.len() < size {
+            let (len, reach) =
+                (pick(random, &[1, 5, 17, 61, 300]), pick(random, &[0, 1, 8, 70, REACH]));
+            let back = random.random_range(0..=reach.min(bytes.len()));
+            for _ in 0..len {
+                bytes.push(if back == 0 { random.random() } else { bytes[bytes.len() - back] });
+            }
+        }
+        bytes
+    }
+
+    fn in_windows(stream: &[u8], step: usize) -> Option<Vec<u8>> {
+        let (mut window, mut all) = (Vec::new(), Vec::new());
+        let mut stream = Unsnapper::new(stream, &mut window)?;
+        loop {
+            all.extend_from_slice(stream.read(all.len(), all.len() + step)?);
+            if all.len() == stream.size {
+                return Some(all);
+            }
+            stream.drop_before(all.len());
+        }
+    }
+
+    #[test]
+    fn whole_or_damaged_a_stream_gives_what_the_snap_crate_gives() {
+        for_seeds(400, |random| {
+            let mut stream = snap::raw::Encoder::new().compress_vec(&plain(random)).unwrap();
+            let is_damaged = random.random_bool(0.7);
+            if is_damaged {
+                let at = random.random_range(0..stream.len());
+                stream[at] = random.random();
+            }
+            let found = in_windows(&stream, pick(random, &[500, 3 * REACH]));
+            if found.is_some() || !is_damaged {
+                assert!(found == snap::raw::Decoder::new().decompress_vec(&stream).ok());
+            }
+        });
+    }
+
+    #[test]
+    fn after_the_seam_a_stream_stands_with_another_start() {
+        for_seeds(300, |random| {
+            let (plain, mut window) = (plain(random), Vec::new());
+            let stream = snap::raw::Encoder::new().compress_vec(&plain).unwrap();
+            let replaced = pick(random, &[0, 1, 50, 70_000]).min(plain.len());
+            let mut reader = Unsnapper::new(&stream, &mut window).unwrap();
+            reader.read(0, replaced).unwrap();
+            let seam = reader.seam_after(replaced).unwrap();
+
+            let (expected, mut spliced) = ([b"new", &plain[replaced..]].concat(), Vec::new());
+            let start = snap::raw::Encoder::new()
+                .compress_vec(&expected[..3 + seam.plain - replaced])
+                .unwrap();
+            varint(expected.len(), &mut spliced);
+            spliced.extend(start.into_iter().skip_while(|byte| *byte >= 0x80).skip(1));
+            spliced.extend(&stream[seam.compressed..]);
+
+            assert!(snap::raw::Decoder::new().decompress_vec(&spliced).unwrap() == expected);
+        });
+    }
+}
