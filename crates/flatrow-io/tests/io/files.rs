@@ -9,7 +9,7 @@ use crate::scratch::{Scratch, assert_says};
 const TEXT: &str = "{\"city\":\"Tromsø 🎉\"}\n{\"city\":\"Oslo\"}\n";
 const TABLE: &str = "city\nTromsø 🎉\nOslo\n";
 
-fn gzip(bytes: &[u8]) -> Vec<u8> {
+pub fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     encoder.write_all(bytes).unwrap();
     encoder.finish().unwrap()

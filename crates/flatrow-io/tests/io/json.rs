@@ -12,12 +12,12 @@ fn records(random: &mut Random, conflicts: bool) -> Vec<Value> {
     (0..pick(random, &[1, 5, 40])).map(|_| mould.value(random)).collect()
 }
 
-fn lines(records: &[Value]) -> String {
+pub fn lines(records: &[Value]) -> String {
     records.iter().map(|record| record.to_string() + "\n").collect()
 }
 
 /// A table cannot tell a missing key from null, nor either from an object with nothing in it.
-fn essence(value: &Value) -> Value {
+pub fn essence(value: &Value) -> Value {
     match value {
         Value::Array(items) => items.iter().map(essence).collect(),
         Value::Object(members) => {
