@@ -3,6 +3,8 @@
 
 mod auto;
 mod cases;
+#[cfg(feature = "switches")]
+mod fast_paths;
 #[cfg(unix)]
 mod faults;
 #[cfg(unix)]

@@ -6,12 +6,15 @@ mod embedding;
 mod files;
 mod folder;
 mod json;
+mod json_streaming;
 mod layers;
 #[cfg(feature = "cloud")]
 mod own_store;
+mod parquet_copy;
 mod parquet_sink;
 mod reshaping;
 mod scratch;
+mod second_opinion;
 
 #[rustfmt::skip]
 #[allow(warnings, clippy::all, clippy::pedantic, reason = "it is frozen, and lints are not")]
