@@ -153,7 +153,7 @@ impl Queue<'_> {
                 Some(chunk) => return Ok(Some((position, chunk))),
                 None => {
                     self.open =
-                        Some((position, self.pass.open(&self.pass.inputs[position])?.chunks))
+                        Some((position, self.pass.open(&self.pass.inputs[position])?.chunks));
                 }
             }
         }

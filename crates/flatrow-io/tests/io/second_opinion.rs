@@ -45,7 +45,9 @@ fn arrow_json_writes_the_same_values() {
         let (scratch, text, mut job) = (Scratch::new(), records(random), any_job(random));
         job.options.max_depth = flatrow_testkit::pick(random, &[None, Some(0), Some(1)]);
         let mut writer = LineDelimitedWriter::new(Vec::new());
-        batches(&job, &text).iter().for_each(|batch| writer.write(batch).unwrap());
+        for batch in batches(&job, &text) {
+            writer.write(&batch).unwrap();
+        }
 
         let (written, _) = scratch.text(&job, &[scratch.write("in", text)], "out.ndjson").unwrap();
 

@@ -108,7 +108,7 @@ impl<'a> LongRecords<'a> {
                         *splitter = rest_of_file(
                             self.context,
                             BlobReader { blob: blob.clone(), offset: *end },
-                        )
+                        );
                     }
                     (None, None) => drop(splitter.append_to(*end, &mut Vec::new())?),
                 }
@@ -144,7 +144,9 @@ impl<'a> LongRecords<'a> {
             }
         };
         let outline = scout.outline(start, size)?.map(Arc::new);
-        outline.iter().for_each(|outline| drop(self.input.notes.set(outline.clone())));
+        if let Some(outline) = &outline {
+            self.input.notes.get_or_init(|| outline.clone());
+        }
         Ok(outline)
     }
 }

@@ -31,7 +31,7 @@ use super::read::footer::FileBytes;
 use super::read::{ParquetFile, chunk_weight};
 use super::write::ParquetSink;
 use super::write::codec::Codec;
-use super::write::file::Chunks;
+use super::write::file::GroupPart;
 use super::write::type_order::mend_statistics;
 use super::{Parquet, declared};
 use crate::base::error::catch;
@@ -152,13 +152,13 @@ impl Copier {
             };
             let mut send = |chunks, begun| {
                 let (part, bytes) =
-                    Chunks { first_leaf, chunks, begun, ..Chunks::default() }.into_part();
+                    GroupPart { first_leaf, chunks, begun, ..GroupPart::default() }.into_part();
                 emit(part, bytes)
             };
             let copy = || {
-                let splices = route.splices(source.chunk, self.may_splice);
+                let may_splice = route.splices(source.chunk, self.may_splice);
                 let write_ahead = &mut |begun| send(Vec::new(), begun);
-                let spliced = splices
+                let spliced = may_splice
                     .then(|| splice::spliced(source, route, &mut codec, &mut room, write_ahead));
                 spliced.flatten().or_else(|| recode::recoded(source, route, &mut codec))
             };

@@ -122,7 +122,7 @@ impl Dictionary {
     /// Whether these keys are those of all entries, in order.
     pub(super) fn is_listed_by(&self, keys: &[u32]) -> bool {
         keys.len() == self.entries()
-            && keys.iter().zip(0..).fold(true, |all, (&key, next)| all & (key == next))
+            && keys.iter().zip(0..).fold(0, |differs, (key, next)| differs | key ^ next) == 0
     }
 
     /// Appends the values of these keys, plainly. `None` if one points past the end, or they
@@ -137,7 +137,7 @@ impl Dictionary {
                 out.extend(keys.flat_map(|key| entries[key]));
             }
             Plain::Fixed(len, _) => {
-                keys.for_each(|key| Text { rest: &self.bytes[key * len..], len }.append(out))
+                keys.for_each(|key| Text { rest: &self.bytes[key * len..], len }.append(out));
             }
             Plain::Sized { .. } => {
                 // One long entry may be repeated beyond all bounds.
@@ -165,7 +165,7 @@ impl Dictionary {
             Plain::Fixed(width, bounds) => {
                 let mut values = Vec::new();
                 entries.for_each(|entry| {
-                    Text { rest: &bytes[entry * width..], len: width }.append(&mut values)
+                    Text { rest: &bytes[entry * width..], len: width }.append(&mut values);
                 });
                 bounds(&values, width)
             }

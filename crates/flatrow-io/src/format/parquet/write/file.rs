@@ -32,7 +32,7 @@ const MAGIC: &[u8] = b"PAR1";
 
 /// Consecutive column chunks of one row group.
 #[derive(Default)]
-pub(crate) struct Chunks {
+pub(crate) struct GroupPart {
     /// The columns of a row group that comes whole. The file may have more.
     pub fields: Option<Fields>,
     /// The leaf of the first. At 0 a row group starts, and one that is unfinished is left out.
@@ -44,7 +44,7 @@ pub(crate) struct Chunks {
     pub categories: Vec<(usize, Categories)>,
 }
 
-impl Chunks {
+impl GroupPart {
     /// The part for a [`ParquetWriter`], and its size.
     pub(crate) fn into_part(self) -> (Part, usize) {
         let bytes = self
@@ -203,7 +203,7 @@ impl ParquetWriter {
 
 impl FileWriter for ParquetWriter {
     fn write(&mut self, part: Part) -> Result<()> {
-        let Chunks { fields, first_leaf, chunks, begun, categories } = part.into_inner()?;
+        let GroupPart { fields, first_leaf, chunks, begun, categories } = part.into_inner()?;
         let narrower = fields.filter(|fields| *fields != self.fields);
         for (column, seen) in categories {
             self.categories[column].add(seen);

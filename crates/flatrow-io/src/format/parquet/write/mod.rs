@@ -43,7 +43,7 @@ use parquet::schema::types::{ColumnDescPtr, SchemaDescPtr};
 use self::categories::Categories;
 use self::codec::Codec;
 use self::column::ColumnEncoder;
-use self::file::{Chunks, ParquetWriter};
+use self::file::{GroupPart, ParquetWriter};
 use self::stock::Stock;
 use self::type_order::mend_statistics;
 use crate::base::error::{Error, Result};
@@ -231,11 +231,11 @@ impl<'a> ParquetEncoder<'a> {
             .iter_mut()
             .try_for_each(|chunk| mend_statistics(&mut chunk.result))
             .map_err(failed)?;
-        let (part, bytes) = Chunks {
+        let (part, bytes) = GroupPart {
             fields: Some(self.sink.fields.clone()),
             chunks,
             categories,
-            ..Chunks::default()
+            ..GroupPart::default()
         }
         .into_part();
         emit(part, bytes)
