@@ -7,14 +7,19 @@
 use std::collections::HashMap;
 
 use flatrow::Plan;
-use flatrow::internal::{Column, Layout, columns_of, layout_of};
+use flatrow::internal::{Column, FastPath, Layout, columns_of, layout_of};
 
-use super::conversion::Shaper;
+use super::conversion::{Conversion, Shaper};
 use super::delivery::Delivery;
+use super::worker::{Product, Worker};
 use crate::base::context::Context;
 use crate::base::error::{Cause, Result};
+use crate::base::parallel::Outbox;
 use crate::base::report::Tally;
+use crate::base::settings::OnError;
+use crate::scan::morsels::Morsel;
 use crate::scan::source::Source;
+use crate::schema::Trust;
 use crate::schema::survey::Survey;
 use crate::storage::input::Input;
 
@@ -26,13 +31,13 @@ pub(super) struct Guess {
 }
 
 /// Whether more keys can leave a layout's columns and rows as they are, as far as options go.
-pub(super) fn may_grow(layout: &Layout) -> bool {
+pub(crate) fn may_grow(layout: &Layout) -> bool {
     layout.reshaping.is_empty() && layout.options.spread.is_empty() && layout.options.zip.is_empty()
 }
 
 impl Guess {
     /// The guess once `more` records have been seen, if it only adds columns.
-    pub(super) fn grown(&self, context: &Context, inputs: &[Input], more: Survey) -> Result<Self> {
+    fn grown(&self, context: &Context, inputs: &[Input], more: Survey) -> Result<Self> {
         let source = self.source.guessed_again(context, inputs, more)?;
         let grown = Self { plan: Shaper::flat(context, &source)?, source };
         if grown.only_adds_to(self) { Ok(grown) } else { Err(Cause::WrongGuess.into()) }
@@ -79,5 +84,45 @@ impl Guess {
         tally.counts.renumber(layout_of(&self.plan), layout_of(&all.plan));
         *self = all;
         Ok(())
+    }
+}
+
+impl Conversion<'_> {
+    /// The guess that the job began with, if it can grow. Records are passed by their number, which
+    /// skipping others would upset.
+    pub(super) fn guess(&self) -> Option<Guess> {
+        let Shaper::Flat(plan) = &self.shaper else { return None };
+        let can_grow = self.source.trust == Trust::Guessed
+            && self.context.read.on_error == OnError::Fail
+            && self.sinks[0].hints().takes_late_columns
+            && may_grow(layout_of(plan))
+            && FastPath::LateColumns.is_on();
+        can_grow.then(|| Guess { source: self.source.clone(), plan: plan.clone() })
+    }
+
+    pub(super) fn for_guess<'g>(
+        &'g self,
+        Guess { source, plan }: &'g Guess,
+    ) -> Result<Conversion<'g>> {
+        let sinks = vec![self.sinks[0].for_table(&plan.schema())?];
+        Ok(Conversion::new(self.context, source, Shaper::Flat(plan.clone()), sinks))
+    }
+
+    /// Converts the `rest` of a morsel, which does not fit the guess, as a wider table.
+    pub(super) fn convert_wider(
+        &self,
+        guess: &Guess,
+        inputs: &[Input],
+        rest: Morsel,
+        outbox: &Outbox<'_, '_, Product>,
+    ) -> Result<()> {
+        let seen = Survey::of_morsel(self.context, inputs, &rest)?;
+        let grown = guess.grown(self.context, inputs, seen.clone())?;
+        outbox.send(Product::Grown(Box::new((grown.clone(), seen))), 0)?;
+        let wider = self.for_guess(&grown)?;
+        let mut worker = Worker::new(&wider.sinks, &rest, outbox);
+        let (read, _) =
+            worker.flat(&wider.scan(inputs, rest.weight, u64::MAX), rest, &grown.plan, false)?;
+        worker.finish(read, Some(grown.plan.clone()))
     }
 }

@@ -7,3 +7,4 @@ mod growth;
 pub(crate) mod inputs;
 pub(crate) mod outputs;
 pub(crate) mod summary;
+mod worker;

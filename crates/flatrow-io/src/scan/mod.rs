@@ -5,6 +5,7 @@ pub(crate) mod infer;
 pub(crate) mod measures;
 pub(crate) mod morsels;
 pub(crate) mod path_columns;
+pub(crate) mod queue;
 pub(crate) mod read;
 pub(crate) mod source;
 pub(crate) mod survey;

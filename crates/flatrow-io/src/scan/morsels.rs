@@ -1,9 +1,8 @@
 //! Deals the inputs out as morsels: stretches of work that one thread takes from start to end.
 
-use std::collections::VecDeque;
-
+use super::queue::Queue;
 use crate::base::context::Context;
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::format;
 use crate::format::input::{Chunk, Chunks, Declared, Opened, Request, Wanted};
 use crate::storage::input::{Input, Lookahead};
@@ -31,14 +30,14 @@ pub(crate) struct Piece {
     /// The input's position in the pass.
     pub position: usize,
     pub chunk: Option<Box<dyn Chunk>>,
-    weight: u64,
+    pub(super) weight: u64,
 }
 
 /// One reading of some inputs. Threads share it.
 #[derive(Clone, Copy)]
 pub(crate) struct Pass<'a> {
     context: &'a Context,
-    inputs: &'a [Input],
+    pub(super) inputs: &'a [Input],
     pub request: Request<'a>,
     /// Sees what each input declares, before any of its records.
     pub check: &'a (dyn Fn(&Input, &Declared) -> Result<()> + Sync),
@@ -69,94 +68,23 @@ impl<'a> Pass<'a> {
         }
     }
 
-    /// The chunks of a morsel.
-    pub(crate) fn queue(self, morsel: Morsel) -> Queue<'a> {
-        Queue {
-            pass: self,
-            pieces: morsel.pieces.into_iter(),
-            open: None,
-            ready: VecDeque::new(),
-            failure: None,
-        }
-    }
-
     /// Calls `take` with each chunk of a morsel, and the position of its input.
     pub(crate) fn for_each_chunk(
         &self,
         morsel: Morsel,
         mut take: impl FnMut(usize, Box<dyn Chunk>) -> Result<()>,
     ) -> Result<()> {
-        let mut queue = self.queue(morsel);
+        let mut queue = Queue::new(*self, morsel);
         while let Some((position, chunk)) = queue.pop()? {
             take(position, chunk)?;
         }
         Ok(())
     }
 
-    fn open(&self, input: &'a Input) -> Result<Opened<'a>> {
+    pub(super) fn open(&self, input: &'a Input) -> Result<Opened<'a>> {
         let opened = format::open(self.context, input, self.request)?;
         opened.declared.iter().try_for_each(|declared| (self.check)(input, declared))?;
         Ok(opened)
-    }
-}
-
-/// The chunks of one morsel, each after the position of its input. Inputs are opened as needed.
-pub(crate) struct Queue<'a> {
-    pass: Pass<'a>,
-    pieces: std::vec::IntoIter<Piece>,
-    open: Option<(usize, Chunks<'a>)>,
-    pub ready: VecDeque<(usize, Box<dyn Chunk>)>,
-    /// What stopped the next chunk. It waits, as one that is ready may hold an earlier failure.
-    failure: Option<Error>,
-}
-
-impl Queue<'_> {
-    pub(crate) fn pop(&mut self) -> Result<Option<(usize, Box<dyn Chunk>)>> {
-        self.get(0);
-        self.ready
-            .pop_front()
-            .map_or_else(|| self.failure.take().map_or(Ok(None), Err), |next| Ok(Some(next)))
-    }
-
-    /// The chunks that are left, after one of which so many records are `passed`.
-    pub(crate) fn rest(mut self, first: (usize, Box<dyn Chunk>), passed: usize) -> Result<Morsel> {
-        self.ready.push_front(first);
-        let mut rest = Morsel { passed, ..Morsel::default() };
-        while let Some((position, chunk)) = self.pop()? {
-            rest.weight += chunk.weight();
-            rest.pieces.push(Piece { position, weight: chunk.weight(), chunk: Some(chunk) });
-        }
-        Ok(rest)
-    }
-
-    /// Makes the chunks ready up to this one, and gives it, unless the end or a failure comes first.
-    pub(crate) fn get(&mut self, number: usize) -> Option<&(usize, Box<dyn Chunk>)> {
-        while self.ready.len() <= number && self.failure.is_none() {
-            match self.next() {
-                Ok(next) => self.ready.push_back(next?),
-                Err(error) => self.failure = Some(error),
-            }
-        }
-        self.ready.get(number)
-    }
-
-    fn next(&mut self) -> Result<Option<(usize, Box<dyn Chunk>)>> {
-        loop {
-            if let Some((position, chunks)) = &mut self.open
-                && let Some(chunk) = chunks()?
-            {
-                return Ok(Some((*position, chunk)));
-            }
-            self.open = None;
-            let Some(Piece { position, chunk, .. }) = self.pieces.next() else { return Ok(None) };
-            match chunk {
-                Some(chunk) => return Ok(Some((position, chunk))),
-                None => {
-                    self.open =
-                        Some((position, self.pass.open(&self.pass.inputs[position])?.chunks));
-                }
-            }
-        }
     }
 }
 

@@ -8,7 +8,8 @@ use arrow_select::filter::filter_record_batch;
 use flatrow::Path;
 use flatrow::internal::{FastPath, Layout, Route, Speller, bad_records, children, normalize};
 
-use super::morsels::{Morsel, Pass, Queue};
+use super::morsels::{Morsel, Pass};
+use super::queue::Queue;
 use super::source::Source;
 use super::text_dates;
 use crate::base::caveat::Caveats;
@@ -19,10 +20,10 @@ use crate::base::report::{Reject, Tally};
 use crate::base::settings::OnError;
 use crate::base::tokenizer::fault::{Fault, FaultKind};
 use crate::format::input::{Declared, Decoded, Decoding, Request, Slicing};
+use crate::format::json::chunk_decoder::ChunkDecoder;
 use crate::format::json::chunks::{CHUNK_BYTES, SHORT_TEXT};
-use crate::format::json::parse_json;
-use crate::format::json::passes::{self, ChunkDecoder};
 use crate::format::json::split::JsonChunk;
+use crate::format::json::{parse_json, passes};
 use crate::format::origin::Origin;
 use crate::schema::batch::normalized;
 use crate::schema::moment::Moments;
@@ -153,7 +154,8 @@ impl<'a> Scan<'a> {
         };
         let mut tally = Tally::default();
         self.with_pass(|pass| {
-            let (mut queue, mut alone) = (pass.queue(morsel), usize::from(decoding.passed > 0));
+            let (mut queue, mut alone) =
+                (Queue::new(pass, morsel), usize::from(decoding.passed > 0));
             loop {
                 let short = if alone == 0 { self.short_texts(&mut queue) } else { 0 };
                 if short > 1 {

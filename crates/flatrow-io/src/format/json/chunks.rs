@@ -8,11 +8,12 @@ use std::io::Read;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::chunk_decoder::ChunkDecoder;
 use super::cuts::{Cuts, last_line_start};
 use super::find_surroundings::surroundings;
 use super::long_record::{LongRecords, Piece};
 use super::parts::Head;
-use super::passes::{self, ChunkDecoder};
+use super::passes;
 use super::split::{JsonChunk, Position, Splitter};
 use super::surroundings::Surroundings;
 use crate::base::context::Context;

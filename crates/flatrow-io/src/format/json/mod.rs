@@ -8,6 +8,7 @@
 //! [`surroundings`] hold for it. A [`long_record`] is read in pieces, after a look at its [`outline`].
 
 pub(crate) mod bad_records;
+pub(crate) mod chunk_decoder;
 pub(crate) mod chunks;
 pub(crate) mod column;
 pub(crate) mod cuts;
