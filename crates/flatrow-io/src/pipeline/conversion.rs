@@ -113,7 +113,7 @@ impl<'a> Conversion<'a> {
         self.run_growing(inputs, weight, threads, delivery).map(|(tally, _)| tally)
     }
 
-    /// As [`run`](Self::run), with the table that was written if its types were guessed and may have grown.
+    /// As [`run`](Self::run), with the table that was written if that could grow.
     fn run_growing(
         &self,
         inputs: &[Input],

@@ -51,6 +51,7 @@ impl Conversion<'_> {
             scan.check(input, &copyable.declared).ok().map(|()| copyable)
         };
 
+        // That the inputs can be copied is a guess. Where it proves wrong, what came before stands.
         let (mut opened, mut tasks) = (0, Vec::new().into_iter());
         let next = || {
             loop {

@@ -1,7 +1,9 @@
 //! Finds the leaf of the input that each leaf of the output is.
 
+use std::collections::HashMap;
+
 use DataType::{LargeList, List, Map, Struct};
-use arrow_schema::{DataType, Field, FieldRef};
+use arrow_schema::{DataType, Field};
 use flatrow::Path;
 use flatrow::internal::{children, element};
 use parquet::schema::types::ColumnDescPtr;
@@ -44,18 +46,16 @@ impl Route {
 /// A route for each leaf of the sink, whose columns are at these paths. `None` if any value would
 /// have to be changed or made.
 pub(super) fn routes(footer: &Footer, sink: &ParquetSink, paths: &[&Path]) -> Option<Vec<Route>> {
-    let mut found = Vec::new();
+    let (mut found, root) =
+        (Vec::new(), Stored::new(&Field::new_struct("", footer.stored.clone(), false), &mut 0));
     for (field, path) in sink.fields.iter().zip(paths) {
-        let (key, below) = path.keys().split_first()?;
-        let (mut stored, mut first) = member(&footer.stored, key)?;
-        let mut may_be_null = stored.is_nullable();
-        for key in below {
-            let (child, before) = member(children(stored.data_type()), key)?;
-            (stored, first, may_be_null) =
-                (child, first + before, may_be_null || child.is_nullable());
+        let (mut stored, mut may_be_null) = (&root, false);
+        for key in path.keys() {
+            stored = stored.member(key)?;
+            may_be_null |= stored.is_nullable;
         }
         (field.is_nullable() || !may_be_null).then_some(())?;
-        pair(field, (stored, first), (Vec::new(), 0), &mut found)?;
+        pair(field, stored, (Vec::new(), 0), &mut found)?;
     }
     let inputs = footer.metadata.file_metadata().schema_descr().columns();
     let route = |((column, data_type, nesting), output): (Found, &ColumnDescPtr)| {
@@ -77,45 +77,59 @@ pub(super) fn routes(footer: &Footer, sink: &ParquetSink, paths: &[&Path]) -> Op
     found.into_iter().zip(sink.descriptor.columns()).map(route).collect()
 }
 
-/// The one field of this name, and the number of leaves before it.
-fn member<'a>(fields: &'a [FieldRef], name: &str) -> Option<(&'a Field, usize)> {
-    let position = fields.iter().position(|field| field.name() == name)?;
-    let is_only = fields[position + 1..].iter().all(|field| field.name() != name);
-    is_only.then(|| {
-        (&*fields[position], fields[..position].iter().map(|field| count_leaves(field)).sum())
-    })
+/// A field of the input.
+struct Stored {
+    data_type: DataType,
+    is_nullable: bool,
+    /// The number of its first leaf.
+    first: usize,
+    /// A struct's fields, but `None` for a name that comes twice.
+    members: HashMap<String, Option<Self>>,
+    element: Option<Box<Self>>,
 }
 
-fn count_leaves(field: &Field) -> usize {
-    match (field.data_type(), element(field.data_type())) {
-        (DataType::Struct(fields), _) => fields.iter().map(|field| count_leaves(field)).sum(),
-        (_, Some(item)) => count_leaves(&item),
-        _ => 1,
+impl Stored {
+    /// Counts the field's leaves on, in `leaves`.
+    fn new(field: &Field, leaves: &mut usize) -> Self {
+        let (data_type, first, mut members) = (field.data_type().clone(), *leaves, HashMap::new());
+        for child in children(&data_type) {
+            let member = Self::new(child, leaves);
+            members
+                .entry(child.name().clone())
+                .and_modify(|twin| *twin = None)
+                .or_insert(Some(member));
+        }
+        let element = element(&data_type).map(|item| Box::new(Self::new(&item, leaves)));
+        *leaves += usize::from(!data_type.is_nested());
+        Self { data_type, is_nullable: field.is_nullable(), first, members, element }
+    }
+
+    fn member(&self, name: &str) -> Option<&Self> {
+        self.members.get(name)?.as_ref()
     }
 }
 
 /// A leaf's number in the input, its type, and its place in the output.
 type Found = (usize, DataType, Nesting);
 
-/// Finds each leaf of `wanted` in `stored`, which comes with the number of its first leaf. Above
-/// them are some lists, and a definition level.
+/// Finds each leaf of `wanted` in `stored`. Above them are some lists, and a definition level.
 fn pair(
     wanted: &Field,
-    (stored, first): (&Field, usize),
+    stored: &Stored,
     (mut lists, above): (Vec<u8>, u8),
     found: &mut Vec<Found>,
 ) -> Option<()> {
     let defined = above.checked_add(wanted.is_nullable().into())?;
-    let below = |wanted: &Field, (stored, before): (&Field, usize), above, found: &mut _| {
-        (wanted.is_nullable() == stored.is_nullable()).then_some(())?;
-        pair(wanted, (stored, first + before), above, found)
+    let below = |wanted: &Field, stored: &Stored, above, found: &mut _| {
+        (wanted.is_nullable() == stored.is_nullable).then_some(())?;
+        pair(wanted, stored, above, found)
     };
-    match (wanted.data_type(), stored.data_type()) {
-        (Struct(own), Struct(theirs)) => {
+    match (wanted.data_type(), &stored.data_type) {
+        (Struct(own), Struct(_)) => {
             let (start, shared) = (found.len(), Some((lists.len().try_into().ok()?, defined)));
             for field in own {
                 let next = found.len();
-                below(field, member(theirs, field.name())?, (lists.clone(), defined), found)?;
+                below(field, stored.member(field.name())?, (lists.clone(), defined), found)?;
                 if next > start {
                     found[next - 1].2.shared[1] = shared;
                     found.get_mut(next)?.2.shared[0] = shared;
@@ -123,12 +137,13 @@ fn pair(
             }
             Some(())
         }
-        (own @ (List(_) | LargeList(_) | Map(..)), theirs @ (List(_) | LargeList(_) | Map(..))) => {
+        (own @ (List(_) | LargeList(_) | Map(..)), List(_) | LargeList(_) | Map(..)) => {
             let filled = defined.checked_add(1)?;
             lists.push(filled);
-            below(&*element(own)?, (&*element(theirs)?, 0), (lists, filled), found)
+            below(&*element(own)?, stored.element.as_ref()?, (lists, filled), found)
         }
-        (own, theirs) => (own == theirs && !own.is_nested())
-            .then(|| found.push((first, own.clone(), Nesting { lists, ..Nesting::default() }))),
+        (own, theirs) => (own == theirs && !own.is_nested()).then(|| {
+            found.push((stored.first, own.clone(), Nesting { lists, ..Nesting::default() }));
+        }),
     }
 }
