@@ -20,9 +20,14 @@ def types(path: Path) -> dict[str, str]:
     return {row[0]: row[1] for row in duckdb.execute(f"DESCRIBE FROM {reader(path)}").fetchall()}
 
 
+def compared(name: str, kind: str) -> str:
+    """Of a list, its length: peers order its fields in other ways, and some have no null list."""
+    return f'coalesce(len("{name}"), 0)' if kind.endswith("[]") else f'"{name}"::{kind}'
+
+
 def fingerprint(path: Path, columns: dict[str, str], where: str = "true") -> object:
     """The number of rows and a sum of their hashes, which ignores their order."""
-    values = ", ".join(f'"{name}"::{kind}' for name, kind in sorted(columns.items()))
+    values = ", ".join(compared(name, kind) for name, kind in sorted(columns.items()))
     return duckdb.execute(
         f"SELECT count(*), sum(hash({values})) FROM {reader(path)} WHERE {where}"
     ).fetchall()
@@ -38,6 +43,12 @@ def rows(ours: Path, others: list[Path]) -> None:
         columns = types(theirs)
         if set(columns) != set(own):
             sys.exit(f"{theirs} has the columns {sorted(columns)}, not {sorted(own)}")
+        # One of them stores such a time as a bare count.
+        columns = {
+            name: kind
+            for name, kind in columns.items()
+            if (kind, own[name]) != ("BIGINT", "VARCHAR")
+        }
         found = fingerprint(theirs, columns)
         filters = ("true", f'"{innermost}" IS NOT NULL')
         if all(found != fingerprint(ours, columns, where) for where in filters):
@@ -49,7 +60,7 @@ def scan(ours: Path, theirs: Path, threads: int) -> None:
     connection = duckdb.connect(config={"threads": threads})
 
     def seconds(path: Path) -> float:
-        query = f"SELECT max(hash(COLUMNS(*))) FROM '{path}'"
+        query = f"SELECT max(hash(COLUMNS(*))) FROM {reader(path)}"
         return best(lambda: connection.sql(query).fetchall(), 1)[0]
 
     own, other = zip(*[(seconds(ours), seconds(theirs)) for _ in range(12)], strict=True)

@@ -1,13 +1,17 @@
 """The flattening job as each peer's users would write it. One process runs one peer.
 
-usage: python -m compare.peers PEER INPUT OUTPUT THREADS RUNS
+usage: python -m compare.peers PEER INPUT OUTPUT THREADS RUNS [--no-explode]
 OUTPUT is a .parquet or .csv file, or ends in .arrow for a job from memory to memory.
 It prints the best time in seconds, which leaves out start-up and imports.
 """
 
+import os
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -19,6 +23,22 @@ ENOUGH_SECONDS = 6
 
 Keys = tuple[str, ...]
 Source: TypeAlias = Path | pa.Table
+Job = Callable[[], Any]
+# The records that a peer infers types from, in the feeds with rare keys. All would be slow.
+SAMPLE = 5000
+
+
+@dataclass(frozen=True)
+class Task:
+    schema: pa.Schema
+    source: Source
+    output: Path
+    threads: int
+    explodes: bool
+
+    def sample(self, default: int) -> int:
+        """Only the feeds that are not exploded have rare keys."""
+        return default if self.explodes else SAMPLE
 
 
 def leaves(kind: pa.DataType, keys: Keys) -> Iterator[tuple[Keys, pa.DataType]]:
@@ -30,26 +50,27 @@ def leaves(kind: pa.DataType, keys: Keys) -> Iterator[tuple[Keys, pa.DataType]]:
         yield from leaves(field.type, (*keys, field.name))
 
 
-def stages(schema: pa.Schema) -> Iterator[tuple[list[Keys], str | None]]:
+def stages(task: Task) -> Iterator[tuple[list[Keys], str | None]]:
     """For each level: the paths to select, and the flat name of the list to explode after that."""
-    columns = [(field.name, field.type) for field in schema]
+    columns = [(field.name, field.type) for field in task.schema]
     while True:
         found = [leaf for name, kind in columns for leaf in leaves(kind, (name,))]
-        nested = next(("_".join(keys) for keys, kind in found if pa.types.is_list(kind)), None)
+        lists = ("_".join(keys) for keys, kind in found if pa.types.is_list(kind))
+        nested = next(lists, None) if task.explodes else None
         yield [keys for keys, _ in found], nested
         if nested is None:
             return
         columns = [("_".join(keys), getattr(kind, "value_type", kind)) for keys, kind in found]
 
 
-def query(schema: pa.Schema, table: str) -> str:
-    """Nested selects with unnest, in the dialect that DuckDB and DataFusion share."""
-    for paths, nested in stages(schema):
+def query(task: Task, table: str, member: str = "['{}']", explode: str = "unnest") -> str:
+    """Nested selects, by default in the dialect that DuckDB and DataFusion share."""
+    for paths, nested in stages(task):
         columns = []
         for keys in paths:
-            value = f'"{keys[0]}"' + "".join(f"['{key}']" for key in keys[1:])
+            value = f'"{keys[0]}"' + "".join(member.format(key) for key in keys[1:])
             name = "_".join(keys)
-            columns.append(f'{f"unnest({value})" if name == nested else value} AS "{name}"')
+            columns.append(f'{f"{explode}({value})" if name == nested else value} AS "{name}"')
         table = f"(SELECT {', '.join(columns)} FROM {table})"
     return table[1:-1]
 
@@ -58,31 +79,37 @@ def codec(source: Source) -> Any:
     return "zstd" if isinstance(source, Path) and source.parent.name == "zstd" else "snappy"
 
 
-def duckdb_job(schema: pa.Schema, source: Source, output: Path, threads: int) -> Callable[[], Any]:
+def duckdb_job(task: Task) -> Job:
     import duckdb
 
-    connection = duckdb.connect(config={"threads": threads})
+    source, output = task.source, task.output
+    connection = duckdb.connect(config={"threads": task.threads})
     if not isinstance(source, Path):
         connection.register("nested", source)
-        return lambda: connection.sql(query(schema, "nested")).to_arrow_table()
+        return lambda: connection.sql(query(task, "nested")).to_arrow_table()
     options = f"(COMPRESSION {codec(source)})" if output.suffix == ".parquet" else ""
-    select = query(schema, f"'{source}'")
+    table = f"'{source}'"
+    if source.suffix != ".parquet" and not task.explodes:
+        # It would read objects with rare keys as maps, which have no columns.
+        as_structs = "map_inference_threshold=-1, field_appearance_threshold=0"
+        table = f"read_json({table}, sample_size={SAMPLE}, {as_structs})"
+    select = query(task, table)
     return lambda: connection.execute(f"COPY ({select}) TO '{output}' {options}")
 
 
-def polars_job(schema: pa.Schema, source: Source, output: Path, threads: int) -> Callable[[], Any]:
+def polars_job(task: Task) -> Job:
     import polars as pl
 
+    source, output = task.source, task.output
+
     def column(keys: Keys) -> pl.Expr:
-        value = pl.col(keys[0])
-        for key in keys[1:]:
-            value = value.struct.field(key)
+        value = reduce(lambda value, key: value.struct.field(key), keys[1:], pl.col(keys[0]))
         return value.alias("_".join(keys))
 
     def flatten(frame: pl.LazyFrame) -> pl.LazyFrame:
         # The others drop a parent whose list is empty. Where that is most of them, all do.
         keeps = not (isinstance(source, Path) and source.parent.name == "sparse")
-        for paths, nested in stages(schema):
+        for paths, nested in stages(task):
             frame = frame.select(column(keys) for keys in paths)
             frame = frame.explode(nested, empty_as_null=keeps) if nested else frame
         return frame
@@ -92,16 +119,17 @@ def polars_job(schema: pa.Schema, source: Source, output: Path, threads: int) ->
     if not isinstance(source, Path):
         loaded = pl.DataFrame(source)
         return lambda: flatten(loaded.lazy()).collect()
-    scan: Any = pl.scan_parquet if source.suffix == ".parquet" else pl.scan_ndjson
+    lines = partial(pl.scan_ndjson, infer_schema_length=task.sample(100))
+    scan: Any = pl.scan_parquet if source.suffix == ".parquet" else lines
     if output.suffix == ".csv":
         return lambda: flatten(scan(source)).sink_csv(output)
     return lambda: flatten(scan(source)).sink_parquet(output, compression=codec(source))
 
 
-def datafusion_job(
-    schema: pa.Schema, source: Source, output: Path, threads: int
-) -> Callable[[], Any]:
+def datafusion_job(task: Task) -> Job:
     import datafusion
+
+    source, output, threads = task.source, task.output, task.threads
 
     def run() -> Any:
         config = datafusion.SessionConfig().with_target_partitions(threads)
@@ -109,12 +137,18 @@ def datafusion_job(
         if not isinstance(source, Path):
             batches = source.to_batches()
             context.register_record_batches("nested", [batches[n::threads] for n in range(threads)])
-            return context.sql(query(schema, "nested")).to_arrow_table()
+            return context.sql(query(task, "nested")).to_arrow_table()
         if source.suffix == ".parquet":
             context.register_parquet("nested", source)
         else:
-            context.register_json("nested", source, file_extension=".ndjson")
-        frame = context.sql(query(schema, "nested"))
+            context.register_json(
+                "nested",
+                source,
+                schema_infer_max_records=task.sample(1000),
+                file_extension="".join(source.suffixes),
+                file_compression_type="gzip" if source.suffix == ".gz" else None,
+            )
+        frame = context.sql(query(task, "nested"))
         if output.suffix == ".csv":
             return frame.write_csv(output, with_header=True)
         level = 1 if codec(source) == "zstd" else None
@@ -123,15 +157,16 @@ def datafusion_job(
     return run
 
 
-def pyarrow_job(schema: pa.Schema, source: Source, output: Path, threads: int) -> Callable[[], Any]:
+def pyarrow_job(task: Task) -> Job:
     import pyarrow.compute as pc
     import pyarrow.csv
     import pyarrow.json
 
-    pa.set_cpu_count(threads)
+    source, output = task.source, task.output
+    pa.set_cpu_count(task.threads)
 
     def flatten(table: pa.Table) -> pa.Table:
-        for _, nested in stages(schema):
+        for _, nested in stages(task):
             while any(pa.types.is_struct(kind) for kind in table.schema.types):
                 table = table.flatten()
             table = table.rename_columns([name.replace(".", "_") for name in table.column_names])
@@ -149,12 +184,60 @@ def pyarrow_job(schema: pa.Schema, source: Source, output: Path, threads: int) -
     return lambda: pq.write_table(flatten(read(source)), output, compression=codec(source))
 
 
-def flatrow_job(schema: pa.Schema, source: Source, output: Path, threads: int) -> Callable[[], Any]:
+def chdb_job(task: Task) -> Job:
+    """To Parquet only."""
+    import chdb
+
+    kind = "Parquet" if str(task.source).endswith(".parquet") else "JSONEachRow"
+    select = query(task, f"file('{task.source}', {kind})", '."{}"', "arrayJoin")
+    settings = {
+        "max_threads": task.threads,
+        "engine_file_truncate_on_insert": 1,
+        "schema_inference_use_cache_for_file": 0,
+        "input_format_try_infer_dates": 0,
+        "input_format_try_infer_datetimes": 0,
+        "input_format_max_rows_to_read_for_schema_inference": task.sample(25_000),
+        "output_format_parquet_compression_method": codec(task.source),
+    }
+    connection = chdb.connect(":memory:")
+    for name, value in settings.items():
+        connection.query(f"SET {name} = {value!r}")
+    return lambda: connection.query(f"INSERT INTO FUNCTION file('{task.output}', Parquet) {select}")
+
+
+def daft_job(task: Task) -> Job:
+    """To Parquet only, which it writes as a folder."""
+    # It would report its use over the network.
+    os.environ.update(DO_NOT_TRACK="1", SCARF_NO_ANALYTICS="true", DAFT_PROGRESS_BAR="0")
+    import daft
+
+    source = str(task.source)
+    daft.set_runner_native(num_threads=task.threads)
+
+    def column(keys: Keys) -> Any:
+        value = reduce(lambda value, key: value[key], keys[1:], daft.col(keys[0]))
+        return value.alias("_".join(keys))
+
+    def run() -> None:
+        shutil.rmtree(task.output, ignore_errors=True)
+        frame = (daft.read_parquet if source.endswith(".parquet") else daft.read_json)(source)
+        for paths, nested in stages(task):
+            frame = frame.select(*map(column, paths))
+            if nested:
+                drops = Path(source).parent.name == "sparse"
+                frame = frame.explode(nested, ignore_empty_and_null=drops)
+        frame.write_parquet(str(task.output), compression=codec(task.source))
+
+    return run
+
+
+def flatrow_job(task: Task) -> Job:
     """From memory only: for files, the command is timed as a whole process."""
     import polars as pl
 
     import flatrow
 
+    source, output, threads = task.source, task.output, task.threads
     if "frame" in output.name and not isinstance(source, Path):
         frame = pl.DataFrame(source)
         return lambda: flatrow.flatten(frame, threads=threads)
@@ -167,11 +250,13 @@ JOBS = {
     "Polars": polars_job,
     "DataFusion": datafusion_job,
     "pyarrow": pyarrow_job,
+    "chdb": chdb_job,
+    "Daft": daft_job,
     "flatrow": flatrow_job,
 }
 
 
-def best(job: Callable[[], Any], runs: int) -> tuple[float, Any]:
+def best(job: Job, runs: int) -> tuple[float, Any]:
     """The shortest time of some runs, and the last result."""
     times: list[float] = []
     result = None
@@ -183,14 +268,15 @@ def best(job: Callable[[], Any], runs: int) -> tuple[float, Any]:
     return min(times), result
 
 
-def main(peer: str, path: Path, output: Path, threads: int, runs: int) -> None:
+def main(peer: str, path: Path, output: Path, threads: int, runs: int, explodes: bool) -> None:
     schema = pq.read_schema(path.with_name("data.parquet"))
     source = pq.read_table(path) if output.suffix == ".arrow" else path
-    seconds, result = best(JOBS[peer](schema, source, output, threads), runs)
+    seconds, result = best(JOBS[peer](Task(schema, source, output, threads, explodes)), runs)
     if output.suffix == ".arrow":
         pq.write_table(pa.table(result), output.with_suffix(".parquet"), compression="none")
     print(seconds)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], Path(sys.argv[2]), Path(sys.argv[3]), int(sys.argv[4]), int(sys.argv[5]))
+    name, source, output, threads, runs, *flags = sys.argv[1:]
+    main(name, Path(source), Path(output), int(threads), int(runs), "--no-explode" not in flags)
