@@ -1,17 +1,22 @@
-"""Runs flatrow beside DuckDB, Polars, DataFusion and pyarrow, and prints Markdown tables."""
+"""Runs flatrow beside its peers, and prints Markdown tables."""
 
 import argparse
 import json
 import os
 import platform
 from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from . import auto, features, headline, scaling
+from . import auto, fast_paths, features, headline, scaling
 from .harness import Bench
 
 SUITES: dict[str, Callable[[Bench], headline.Ratios | None]] = {
+    "real-parquet": partial(headline.feeds, "parquet", "Parquet"),
+    "real-ndjson": partial(headline.feeds, "ndjson", "NDJSON"),
+    "real-gzip": partial(headline.feeds, "ndjson.gz", "NDJSON in gzip"),
+    "forms": scaling.forms,
     "parquet": headline.parquet,
     "ndjson": headline.ndjson,
     "csv": headline.csv,
@@ -22,6 +27,7 @@ SUITES: dict[str, Callable[[Bench], headline.Ratios | None]] = {
     "sizes": scaling.sizes,
     "jobs": features.jobs,
     "auto": auto.auto,
+    "fast-paths": fast_paths.fast_paths,
     "sql": features.sql,
     "python": features.python,
 }
@@ -30,6 +36,8 @@ SUITES: dict[str, Callable[[Bench], headline.Ratios | None]] = {
 def describe(bench: Bench) -> str:
     names = ["duckdb", "polars", "datafusion", "pyarrow", "pandas", "pyspark", "flatterer"]
     versions = ", ".join(f"{name} {version(name)}" for name in names)
+    apart = Path(__file__).parent.with_name("requirements-apart.txt").read_text().split()
+    versions += "".join(f", {pin.replace('==', ' ')}" for pin in apart)
     system = f"{platform.system()} {platform.machine()}"
     return f"{bench.threads} threads, best of {bench.runs}, {system}; {versions}"
 

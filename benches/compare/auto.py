@@ -5,7 +5,7 @@ import shlex
 import subprocess
 from pathlib import Path
 
-from .harness import Bench, Measure, Table
+from .harness import Bench, Table, in_turns
 
 
 def chosen_flags(bench: Bench, source: Path) -> list[str]:
@@ -14,13 +14,8 @@ def chosen_flags(bench: Bench, source: Path) -> list[str]:
     return next(shlex.split(line)[2:] for line in lines if line.startswith("chosen flags: "))
 
 
-def best(measures: list[Measure]) -> Measure:
-    return Measure(min(it.seconds for it in measures), max(it.peak_mib for it in measures))
-
-
 def auto(bench: Bench) -> None:
     table = Table("Choosing flags", "200 MB", "--auto s", "its flags s", "time", "peak MiB")
-    once = Bench(bench.folder, bench.binary, bench.threads, 1, bench.workloads)
     for name in bench.chosen("posts", "telemetry", "orders"):
         folder = bench.folder / f"{name}-feed"
         if not (folder / "complete").exists():
@@ -29,16 +24,13 @@ def auto(bench: Bench) -> None:
         for form, file in ("NDJSON", "lines.ndjson"), ("one document", "document.json"):
             source, flags = folder / file, chosen_flags(bench, folder / file)
             outputs = bench.output("auto.parquet"), bench.output("flags.parquet")
-            turns = [
-                (
-                    once.flatrow("flatten", source, "--auto", output=outputs[0]),
-                    once.flatrow("flatten", source, *flags, output=outputs[1]),
-                )
-                for _ in range(2 * bench.runs)
+            jobs: list[tuple[Bench, list[object], Path]] = [
+                (bench, ["flatten", source, "--auto"], outputs[0]),
+                (bench, ["flatten", source, *flags], outputs[1]),
             ]
+            own, typed = in_turns(jobs, 2 * bench.runs)
             if not filecmp.cmp(*outputs, shallow=False):
                 raise SystemExit(f"{source}: the chosen flags gave another file")
-            own, typed = (best(list(measures)) for measures in zip(*turns, strict=True))
             ratio = f"**{own.seconds / typed.seconds:.2f}x**"
             times = f"{own.seconds:.3f}", f"{typed.seconds:.3f}"
             table.row(f"{name}, {form}", *times, ratio, f"{own.peak_mib:.0f}")

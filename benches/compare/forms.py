@@ -12,6 +12,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 FILES = 200
+SMALL_FILES = 11_750
 
 
 def array(data: Path, size: int) -> Iterator[str]:
@@ -30,8 +31,27 @@ def indented(data: Path) -> Iterator[str]:
     yield "\n]"
 
 
+def with_new_key(data: Path, in_list: bool) -> Iterator[str]:
+    """The records and one more, which has a new key: its own, or in an object of a list."""
+    lines = (data / "data.ndjson").read_text().splitlines()
+    yield from (line + "\n" for line in lines)
+    if in_list:
+        yield next(line for line in lines if "[{" in line).replace("[{", '[{"late":1,', 1)
+    else:
+        yield lines[0][:-1] + ',"late":1}'
+
+
+def document(data: Path) -> Iterator[str]:
+    yield '{"page":1,"items":['
+    yield (data / "data.ndjson").read_text().rstrip("\n").replace("\n", ",")
+    yield "]}"
+
+
 TEXTS: dict[str, Callable[[Path], Iterable[str]]] = {
     "indented": indented,
+    "new-key": lambda data: with_new_key(data, in_list=False),
+    "new-key-in-list": lambda data: with_new_key(data, in_list=True),
+    "document": document,
     "long-string": lambda _: [json.dumps({"text": "x" * (1 << 20), "n": list(range(2100))})],
     "long-list": lambda _: [json.dumps({"id": 1, "n": list(range(20_000_000))})],
     "many-keys": lambda _: (f'{{"key{n}":{n}}}\n' for n in range(200_000)),
@@ -53,12 +73,13 @@ def write(form: str, data: Path, path: Path) -> None:
         size = len(table) // FILES
         for file in range(FILES):
             pq.write_table(table.slice(file * size, size), path / f"{file:03}.parquet")
-    elif form == "ndjson-files":
+    elif form in ("ndjson-files", "small-files"):
         path.mkdir()
         lines = (data / "data.ndjson").read_bytes().splitlines(keepends=True)
-        size = len(lines) // FILES
-        for file in range(FILES):
-            (path / f"{file:03}.ndjson").write_bytes(b"".join(lines[file * size :][:size]))
+        files = FILES if form == "ndjson-files" else SMALL_FILES
+        for file in range(files):
+            own = lines[file * len(lines) // files : (file + 1) * len(lines) // files]
+            (path / f"{file:05}.ndjson").write_bytes(b"".join(own))
     else:
         with path.open("w") as text:
             text.writelines(TEXTS[form](data))

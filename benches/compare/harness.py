@@ -5,11 +5,14 @@ import shutil
 import subprocess
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 MIB = 1 << 20
 PEERS = ("DuckDB", "Polars", "DataFusion", "pyarrow")
+# These two are timed only to Parquet. Daft needs an older pyarrow, so they have their own Python.
+PEERS_APART = ("chdb", "Daft")
+FEEDS = ("clinic", "events", "articles", "places")
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,17 @@ class Bench:
     threads: int
     runs: int
     workloads: tuple[str, ...]
+    # The fast paths that are switched off, if the binary has switches.
+    plain: str = ""
 
     def data(self, name: str, scale: int = 1) -> Path:
         """The folder that holds a workload, made on first use."""
         folder = self.folder / (name if scale == 1 else f"{name}-x{scale}")
         if not (folder / "complete").exists():
-            self.python("workloads", folder, name, scale)
+            if name in FEEDS:
+                self.python("real_shapes", folder, name)
+            else:
+                self.python("workloads", folder, name, scale)
             os.sync()
         return folder
 
@@ -55,7 +63,9 @@ class Bench:
         return [name for name in names if not self.workloads or name in self.workloads]
 
     def python(self, module: str, *arguments: object) -> tuple[str, Measure]:
-        command = [sys.executable, "-m", f"compare.{module}", *arguments]
+        is_apart = module == "peers" and arguments[0] in PEERS_APART
+        python = self.folder.with_name("venv-peers") / "bin/python" if is_apart else sys.executable
+        command = [python, "-m", f"compare.{module}", *arguments]
         return run(command, POLARS_MAX_THREADS=self.threads, TOKIO_WORKER_THREADS=self.threads)
 
     def timed(self, module: str, *arguments: object) -> Measure:
@@ -64,8 +74,8 @@ class Bench:
         os.sync()
         return Measure(float(text.split()[-1]), process.peak_mib)
 
-    def peer(self, name: str, source: Path, output: Path) -> Measure:
-        measure = self.timed("peers", name, source, output, self.threads, self.runs)
+    def peer(self, name: str, source: Path, output: Path, *flags: str) -> Measure:
+        measure = self.timed("peers", name, source, output, self.threads, self.runs, *flags)
         return Measure(measure.seconds, measure.peak_mib, size(output))
 
     def flatrow(self, *arguments: object, output: Path, threads: int | None = None) -> Measure:
@@ -75,9 +85,23 @@ class Bench:
         for _ in range(self.runs):
             remove(output)
             os.sync()
-            measures.append(run([*command, output if output.suffix else f"{output}/"])[1])
+            place = output if output.suffix else f"{output}/"
+            measures.append(run([*command, place], FLATROW_PLAIN=self.plain)[1])
         seconds = min(measure.seconds for measure in measures)
         return Measure(seconds, max(measure.peak_mib for measure in measures), size(output))
+
+
+def in_turns(jobs: list[tuple[Bench, list[object], Path]], turns: int) -> list[Measure]:
+    """Each job's best time and highest peak. They take turns, so that a slow spell hits all."""
+    once = [(replace(bench, runs=1), arguments, output) for bench, arguments, output in jobs]
+    measures = [
+        [bench.flatrow(*arguments, output=output) for bench, arguments, output in once]
+        for _ in range(turns)
+    ]
+    return [
+        Measure(min(it.seconds for it in own), max(it.peak_mib for it in own))
+        for own in zip(*measures, strict=True)
+    ]
 
 
 def run(command: list[object], expected: int = 0, **variables: object) -> tuple[str, Measure]:

@@ -3,21 +3,26 @@
 import subprocess
 from pathlib import Path
 
-from .harness import PEERS, Bench, Measure, Table, remove, run
+from .harness import FEEDS, PEERS, PEERS_APART, Bench, Measure, Table, remove, run
 
 MAIN = ("telemetry", "orders", "sensors", "wide")
 FLAGS = {"zstd": ["--compression", "zstd"], "sparse": ["--drop-empty"]}
+FLAGS |= {name: ["--no-explode"] for name in FEEDS}
 
 Ratios = dict[str, float]
 
 
+def rivals(suffix: str) -> tuple[str, ...]:
+    return PEERS + PEERS_APART if suffix == ".parquet" else PEERS
+
+
 def peers(bench: Bench, source: Path, suffix: str, ours: Path) -> dict[str, tuple[Measure, Path]]:
     """Each peer that can do the job, after checking that its rows are ours."""
-    results = {}
-    for peer in PEERS:
+    results, flags = {}, FLAGS.get(source.parent.name, [])
+    for peer in rivals(suffix):
         output = bench.output(peer + suffix)
         try:
-            measure = bench.peer(peer, source, output)
+            measure = bench.peer(peer, source, output, *flags)
         except subprocess.CalledProcessError:
             continue
         results[peer] = measure, output.with_suffix(".parquet") if suffix == ".arrow" else output
@@ -25,8 +30,10 @@ def peers(bench: Bench, source: Path, suffix: str, ours: Path) -> dict[str, tupl
     return results
 
 
-def peer_cells(results: dict[str, tuple[Measure, Path]]) -> list[str]:
-    return [f"{results[peer][0].seconds:.2f}" if peer in results else "fails" for peer in PEERS]
+def peer_cells(results: dict[str, tuple[Measure, Path]], suffix: str) -> list[str]:
+    return [
+        f"{results[peer][0].seconds:.2f}" if peer in results else "fails" for peer in rivals(suffix)
+    ]
 
 
 def reading_time(bench: Bench, source: Path) -> float:
@@ -35,9 +42,25 @@ def reading_time(bench: Bench, source: Path) -> float:
     return min(run(command)[1].seconds for _ in range(bench.runs))
 
 
+def plain_time(bench: Bench, source: Path, ours: Path) -> float:
+    """The same job by Arrow's own reader, `take` and writer, after checking its rows."""
+    output, flags = bench.output("plain"), FLAGS.get(source.parent.name, [])
+    command: list[object] = [bench.binary.with_name("plain"), source, output, bench.threads, *flags]
+    seconds = min(run(command)[1].seconds for _ in range(min(bench.runs, 3)))
+    bench.python("check", "rows", ours, output)
+    return seconds
+
+
 def file_jobs(bench: Bench, title: str, jobs: list[tuple[str, str]], suffix: str) -> Ratios:
     parquet = suffix == ".parquet"
-    header = ["workload", "flatrow s", "reading s", *PEERS, "speed", "peak MiB", "fastest peer's"]
+    header = [
+        "workload",
+        "flatrow s",
+        "reading s",
+        *(["plain"] if parquet else []),
+        *rivals(suffix),
+    ]
+    header += ["speed", "peak MiB", "fastest peer's"]
     table = Table(title, *header, "file MiB", *(["size", "scan"] if parquet else []))
     ratios = {}
     for name, kind in jobs:
@@ -47,8 +70,9 @@ def file_jobs(bench: Bench, title: str, jobs: list[tuple[str, str]], suffix: str
         fastest, fastest_file = min(results.values(), key=lambda result: result[0].seconds)
         label = name if len({kind for _, kind in jobs}) == 1 else f"{name}, {kind}"
         ratios[label] = fastest.seconds / ours.seconds
-        cells = [label, f"{ours.seconds:.2f}", f"{reading_time(bench, source):.2f}"]
-        cells += [*peer_cells(results), f"**{ratios[label]:.1f}x**"]
+        cells = [label, f"{ours.seconds:.3f}", f"{reading_time(bench, source):.2f}"]
+        cells += [f"{plain_time(bench, source, output):.2f}"] if parquet else []
+        cells += [*peer_cells(results, suffix), f"**{ratios[label]:.1f}x**"]
         cells += [f"{ours.peak_mib:.0f}", f"{fastest.peak_mib:.0f}", f"{ours.file_mib:.0f}"]
         if parquet:
             smallest = min(measure.file_mib for measure, _ in results.values())
@@ -67,6 +91,11 @@ def parquet(bench: Bench) -> Ratios:
 def ndjson(bench: Bench) -> Ratios:
     jobs = [(name, "ndjson") for name in bench.chosen(*MAIN)]
     return file_jobs(bench, "NDJSON to Parquet", jobs, ".parquet")
+
+
+def feeds(kind: str, title: str, bench: Bench) -> Ratios:
+    jobs = [(name, kind) for name in bench.chosen(*FEEDS)]
+    return file_jobs(bench, f"Real shapes, {title} to Parquet", jobs, ".parquet")
 
 
 def csv(bench: Bench) -> Ratios:

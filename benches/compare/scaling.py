@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from .harness import Bench, Table, remove, run
+from .harness import FEEDS, Bench, Table, in_turns, remove, run
 from .headline import MAIN
 
 KINDS = ("parquet", "ndjson")
@@ -52,6 +52,30 @@ def growth(bench: Bench) -> None:
             )
 
 
+def forms(bench: Bench) -> None:
+    """The same records in other forms, as a multiple of the time for the plain NDJSON file."""
+    header = ["plain s", "new key", "small files", "exploded s", "one document", "peak MiB"]
+    table, output = (
+        Table("Real shapes, in other forms", "feed", *header),
+        bench.output("out.parquet"),
+    )
+    for name in bench.chosen(*FEEDS):
+        lines = bench.data(name) / "data.ndjson"
+        sources = [lines, bench.form(name, "new-key"), bench.form(name, "small-files")]
+        jobs: list[list[object]] = [["flatten", source, "--no-explode"] for source in sources]
+        jobs += [["flatten", lines], ["flatten", bench.form(name, "document")]]
+        measures = in_turns([(bench, job, output) for job in jobs], 2 * bench.runs)
+        plain, late, files, exploded, whole = (measure.seconds for measure in measures)
+        cells = [f"{plain:.2f}", f"**{late / plain:.2f}x**", f"**{files / plain:.2f}x**"]
+        cells += [f"{exploded:.2f}", f"**{whole / exploded:.2f}x**"]
+        table.row(name, *cells, f"{max(measure.peak_mib for measure in measures):.0f}")
+    sources = [bench.data("clinic") / "data.ndjson", bench.form("clinic", "new-key-in-list")]
+    both = in_turns(
+        [(bench, ["flatten", it, "--no-explode"], output) for it in sources], bench.runs
+    )
+    print(f"\nclinic, with a new key within a list: {both[1].seconds / both[0].seconds:.2f}x")
+
+
 def sizes(bench: Bench) -> None:
     table = Table("Extreme inputs, to Parquet", "input", "outcome", "s", "peak MiB")
     bench, output = replace(bench, runs=1), bench.output("out.parquet")
@@ -62,6 +86,7 @@ def sizes(bench: Bench) -> None:
         ("a key and a fraction first seen in record 300,001", "late-key", [], 0),
         ("a 2 GB top-level array", "array", [], 0),
         ("the same under a wrapper, with `--records`", "wrapped", ["--records", "hits"], 0),
+        ("the same with no flag", "wrapped", [], 0),
         ("a million open brackets", "brackets", [], 1),
         ("a product of three lists of 1,000", "product", ["--siblings", "cross"], 1),
     ]
