@@ -1,9 +1,11 @@
 """What each hand-written fast path gains: the time with it switched off, over the time with it."""
 
+import os
+import sys
 from dataclasses import replace
 from pathlib import Path
 
-from .harness import FEEDS, Bench, Table, in_turns
+from .harness import FEEDS, Bench, Table, in_turns, run
 from .headline import FLAGS, MAIN
 
 # Each path, and the jobs that take it: the workloads, their form, and the output's format.
@@ -12,7 +14,6 @@ PATHS: dict[str, list[tuple[tuple[str, ...], str, str]]] = {
     "snappy": [(MAIN, "parquet", "parquet"), (FEEDS, "ndjson", "parquet")],
     "direct-writes": [(MAIN, "parquet", "csv"), (FEEDS, "parquet", "parquet")],
     "hash-table": [(MAIN + FEEDS, "ndjson", "parquet")],
-    "avx2-copy": [(MAIN[:3], "parquet", "arrow")],
     "number-spelling": [(MAIN, "parquet", "csv")],
     "nested-encoder": [(FEEDS, "ndjson", "parquet")],
     "leaf-copy": [((*FEEDS, "wide"), "parquet", "parquet")],
@@ -28,6 +29,14 @@ def source(bench: Bench, name: str, form: str) -> Path:
     return bench.data(name) / f"data.{form}" if is_plain else bench.form(name, form)
 
 
+def in_memory(bench: Bench, name: str, plain: str) -> float:
+    """From Arrow to Arrow, by the Python package that has the switches."""
+    paths = os.pathsep.join([str(bench.folder.with_name("switches")), os.environ["PYTHONPATH"]])
+    job = [source(bench, name, "parquet"), bench.output("out.arrow"), bench.threads, 3 * bench.runs]
+    command = [sys.executable, "-m", "compare.peers", "flatrow", *job]
+    return float(run(command, PYTHONPATH=paths, FLATROW_PLAIN=plain)[0])
+
+
 def fast_paths(bench: Bench) -> None:
     table = Table("Fast paths", "path", "job", "time without it")
     bench = replace(bench, binary=bench.binary.with_name("flatrow-switches"))
@@ -40,3 +49,10 @@ def fast_paths(bench: Bench) -> None:
                 with_it, without = in_turns(both, 2 * bench.runs)
                 gains.append(f"{name} {without.seconds / with_it.seconds:.2f}")
             table.row(path, f"{form} to {output_format}", ", ".join(gains))
+    gains = []
+    # Only in memory are repeated texts copied, and nothing else done.
+    for name in bench.chosen(*MAIN[:3]):
+        turns = [[in_memory(bench, name, plain) for plain in ("", "avx2-copy")] for _ in range(3)]
+        fast, slow = (min(times) for times in zip(*turns, strict=True))
+        gains.append(f"{name} {slow / fast:.2f}")
+    table.row("avx2-copy", "in memory", ", ".join(gains))
