@@ -162,3 +162,32 @@ def test_a_cluster_chooses_as_one_machine_does(spark, tmp_path):
     alone = flatrow.convert(tmp_path / "in", f"{tmp_path}/alone/", auto=True)
     assert cluster.flags == alone.flags and "--pivot" in alone.flags
     assert pq.read_table(tmp_path / "cluster") == pq.read_table(tmp_path / "alone")
+
+
+def test_a_large_ndjson_file_is_converted_in_parts_only_when_asked(spark, tmp_path):
+    source = tmp_path / "feed.ndjson"
+    source.write_text("".join(f'{{"id":{n}}}\n' for n in range(5000)) + '{"late":"x"}')
+
+    for name, split in ("whole", False), ("parts", True):
+        flatrow.spark.convert(
+            spark, source, tmp_path / name, split_bytes=20_000, split_ndjson=split
+        )
+
+    assert [file.name for file in (tmp_path / "whole").glob("*.parquet")] == ["feed.parquet"]
+    assert len(list((tmp_path / "parts").glob("feed-part*.parquet"))) == 3
+    assert pq.read_table(tmp_path / "parts") == pq.read_table(tmp_path / "whole")
+
+
+def test_spark_reads_every_row_group_of_a_file_whose_last_column_came_late(spark, tmp_path):
+    source, output, count = tmp_path / "feed.ndjson", tmp_path / "out.parquet", 600_000
+    source.write_text("".join(f'{{"id":{n * 7919}}}\n' for n in range(count)) + '{"late":"x"}')
+    flatrow.convert(source, output, threads=2)
+    first, second = (pq.read_metadata(output).row_group(group) for group in (0, 1))
+    assert first.column(1).data_page_offset > second.column(0).data_page_offset
+
+    spark.conf.set("spark.sql.files.maxPartitionBytes", "500000")
+    try:
+        [counts] = spark.read.parquet(str(output)).selectExpr("count(id)", "count(late)").collect()
+    finally:
+        spark.conf.unset("spark.sql.files.maxPartitionBytes")
+    assert tuple(counts) == (count, 1)
