@@ -96,6 +96,20 @@ fn a_dictionary_stays_only_if_its_values_repeat() {
 }
 
 #[test]
+fn tiny_pages_are_joined() {
+    let numbers = Int64Array::from_iter_values((0..5000).map(|row| row % 9));
+    let (scratch, nested) = (Scratch::new(), in_struct(Arc::new(numbers)));
+    let properties = WriterProperties::builder()
+        .set_compression(Compression::SNAPPY)
+        .set_write_batch_size(10)
+        .set_data_page_row_count_limit(10);
+    let input = scratch.parquet("in", &nested, Some(properties.build()));
+    round_trip(&scratch, &unexploded(Job::default()), &nested, &input);
+    let size = |path| fs::metadata(path).unwrap().len();
+    assert!(size(scratch.path("out.parquet")) < size(input) / 5);
+}
+
+#[test]
 fn long_chunks_and_long_pages_are_copied_whole() {
     for_seeds(2, |random| {
         let text = |row: usize| {

@@ -28,6 +28,8 @@ const KEYS: usize = 4096;
 const WHOLE_BYTES: usize = 32 << 20;
 /// Pages are held up to this size. Most reasons to give up show before, and then leave no trace.
 const HELD_BYTES: usize = 4 << 20;
+/// Several pages in a row of fewer entries, and about as few words, are better joined.
+const TINY: usize = 1000;
 
 /// Buffers that are used again for each page.
 #[derive(Default)]
@@ -73,7 +75,7 @@ pub(super) fn spliced(
         has_plain: false,
         audit: Audit::new(&route.nesting),
     };
-    let (mut pages, mut dictionary) = (Pages::default(), None);
+    let (mut pages, mut dictionary, mut tiny) = (Pages::default(), None, 0);
     while let Some(page) = reader.get_next_page().ok()? {
         if page.is_dictionary_page() {
             (pages.is_empty() && dictionary.is_none()).then_some(())?;
@@ -81,6 +83,8 @@ pub(super) fn spliced(
             continue;
         }
         let (page, facts) = splicer.data_page(&page)?;
+        tiny = if facts.entries < TINY && page.size < 4 * TINY { tiny + 1 } else { 0 };
+        (tiny < 8 || !route.recodes).then_some(())?;
         pages.push(page, facts);
         if pages.bytes >= HELD_BYTES {
             let first = dictionary.iter_mut().filter(|_| pages.has_indices());
