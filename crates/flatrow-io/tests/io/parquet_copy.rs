@@ -110,6 +110,32 @@ fn tiny_pages_are_joined() {
 }
 
 #[test]
+fn pages_that_were_left_uncompressed_leave_no_dead_bytes() {
+    for_seeds(1, |random| {
+        let mut noise = || {
+            let values = (0..5000).map(|_| random.random::<[u8; 16]>());
+            Arc::new(arrow_array::FixedSizeBinaryArray::try_from_iter(values).unwrap()) as ArrayRef
+        };
+        let few = Arc::new(Int64Array::from(vec![7; 5000])) as ArrayRef;
+        let nested = RecordBatch::try_from_iter([("few", few), ("noise", noise())]).unwrap();
+        let properties = WriterProperties::builder()
+            .set_compression(Compression::SNAPPY)
+            .set_writer_version(WriterVersion::PARQUET_2_0)
+            .set_encoding(Encoding::PLAIN)
+            .set_column_dictionary_enabled("noise".into(), false);
+        let scratch = Scratch::new();
+        round_trip(
+            &scratch,
+            &unexploded(Job::default()),
+            &nested,
+            &scratch.parquet("in", &nested, Some(properties.build())),
+        );
+        let file = open(&scratch.path("out.parquet"));
+        assert_eq!(file.metadata().row_group(0).column(0).byte_range().0, 4);
+    });
+}
+
+#[test]
 fn long_chunks_and_long_pages_are_copied_whole() {
     for_seeds(2, |random| {
         let text = |row: usize| {

@@ -35,10 +35,16 @@ pub(super) fn parted(
             (is_known(lists, rep_level_encoding) && is_known(defined, def_level_encoding))
                 .then_some(None)?
         }
-        Page::DataPageV2 {
-            rep_levels_byte_len, def_levels_byte_len, is_compressed: true, ..
-        } => Some([split(&mut body, rep_levels_byte_len)?, split(&mut body, def_levels_byte_len)?]),
-        _ => return None,
+        Page::DataPageV2 { rep_levels_byte_len, def_levels_byte_len, is_compressed, .. } => {
+            let levels =
+                [split(&mut body, rep_levels_byte_len)?, split(&mut body, def_levels_byte_len)?];
+            // Writers leave values as they are if there are none, or if they do not shrink.
+            if !is_compressed || body.is_empty() {
+                body = snap::raw::Encoder::new().compress_vec(&body).ok()?.into();
+            }
+            Some(levels)
+        }
+        Page::DictionaryPage { .. } => return None,
     };
     Some((body, apart))
 }
