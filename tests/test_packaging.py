@@ -4,9 +4,11 @@ The git URLs give what is committed. Builds are unoptimized and share one target
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
+from pathlib import Path
 
 import pytest
 
@@ -86,7 +88,16 @@ def test_a_new_crate_needs_only_arrow_and_thiserror(run, tmp_path):
     assert run("cargo", "run", "--quiet") == "2 rows\n"
 
 
+def forget_earlier_packages():
+    """Cargo takes a package that it has unpacked or built for final, whatever has changed since."""
+    home = Path(os.environ.get("CARGO_HOME", Path.home() / ".cargo"))
+    unpacked = home.glob("registry/src/-*/flatrow-*")
+    for folder in [*unpacked, *TARGET.glob("packaging/debug/.fingerprint/flatrow-*")]:
+        shutil.rmtree(folder)
+
+
 def test_cargo_package(run):
+    forget_earlier_packages()
     crates = ["flatrow", "flatrow-io", "flatrow-sql", "flatrow-cli"]
     # Each package is unpacked and built, with the others in place of a registry.
     run("cargo", "package", "--allow-dirty", *(f"-p{crate}" for crate in crates), cwd=ROOT)
