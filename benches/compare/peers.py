@@ -18,8 +18,8 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-# A job is not run a third time or more once it has taken this long in all.
-ENOUGH_SECONDS = 6
+# A job is not run again once it has taken this long in all.
+ENOUGH_SECONDS = 4
 
 Keys = tuple[str, ...]
 Source: TypeAlias = Path | pa.Table
@@ -260,7 +260,7 @@ def best(job: Job, runs: int) -> tuple[float, Any]:
     """The shortest time of some runs, and the last result."""
     times: list[float] = []
     result = None
-    while len(times) < runs and (len(times) < 2 or sum(times) < ENOUGH_SECONDS):
+    while len(times) < runs and sum(times) < ENOUGH_SECONDS:
         result = None
         start = time.perf_counter()
         result = job()
