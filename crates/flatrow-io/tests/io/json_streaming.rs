@@ -176,6 +176,18 @@ fn a_fault_in_a_long_record_is_reported_as_if_it_were_read_whole() {
 }
 
 #[test]
+fn a_failed_cast_in_a_long_record_names_the_start_of_that_record() {
+    let (scratch, mut job) = (Scratch::new(), Job::default());
+    job.chunk_bytes = Some(100);
+    job.options.cast = vec![("items".parse().unwrap(), CastType::Int64)];
+    let text = format!("{{}}\n  {{\"items\":[{}\"x\"]}}", "\"7\",\n".repeat(1000));
+    for bytes in [gzip(text.as_bytes()), text.into_bytes()] {
+        let message = scratch.error(&job, &[scratch.write("in", bytes)]);
+        assert!(message.contains("line 2, column 3: in this record"), "{message}");
+    }
+}
+
+#[test]
 fn a_long_record_is_shared_out_unless_a_key_of_it_comes_twice() {
     let (scratch, mut job) = (Scratch::new(), Job::default());
     job.chunk_bytes = Some(100);

@@ -245,7 +245,8 @@ impl Spelled<'_> {
 impl RecordTexts for Spelled<'_> {
     fn place(&self, record: usize) -> Place {
         let (input, chunk) = self.chunk_of(record);
-        place(input, chunk.position.after(&chunk.text[..self.starts[record]]))
+        let own = || chunk.position.after(&chunk.text[..self.starts[record]]);
+        place(input, chunk.record.unwrap_or_else(own))
     }
 
     fn continued(&self) -> usize {

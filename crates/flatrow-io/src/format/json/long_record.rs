@@ -61,6 +61,7 @@ pub(crate) struct Piece {
     /// Where the slice belongs in that, and where it is in the input.
     at: usize,
     pub slice: Range<u64>,
+    record: Position,
     continues: bool,
 }
 
@@ -119,7 +120,9 @@ impl<'a> LongRecords<'a> {
                 return Ok(chunk.map(loaded));
             };
             let outline = self.outline(start, splitter.size)?;
-            self.open = outline.and_then(|outline| Pieces::new(&outline, self.exploded.as_deref()));
+            let record = splitter.append_to(start, &mut Vec::new())?;
+            self.open =
+                outline.and_then(|outline| Pieces::new(&outline, record, self.exploded.as_deref()));
             if self.open.is_none() {
                 return Ok(splitter.next()?.map(loaded));
             }
@@ -153,7 +156,7 @@ impl<'a> LongRecords<'a> {
 
 impl Pieces {
     /// `None` if pieces would not give the record's rows, or if its skeleton has a fault.
-    fn new(outline: &Outline, exploded: Option<&[Path]>) -> Option<Self> {
+    fn new(outline: &Outline, record: Position, exploded: Option<&[Path]>) -> Option<Self> {
         let Outline { skeleton, lists, .. } = outline;
         let mut members = Members::default();
         members
@@ -188,6 +191,7 @@ impl Pieces {
             template: template.clone(),
             at,
             slice,
+            record,
             continues: number > 0,
         };
         let left: Vec<_> = slices.into_iter().enumerate().map(piece).collect();
@@ -213,6 +217,7 @@ impl Piece {
         }
         text.extend_from_slice(after);
         Ok(JsonChunk {
+            record: Some(self.record),
             continues: self.continues,
             ..JsonChunk::new(text, position.behind(self.at))
         })

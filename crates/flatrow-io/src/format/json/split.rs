@@ -20,7 +20,9 @@ pub(crate) struct JsonChunk {
     /// Whether the text stops inside a record that passes [`MAX_RECORD`].
     pub oversized: bool,
     pub surroundings: Option<Arc<Surroundings>>,
-    /// Whether it is a piece of a [long record](super::long_record), and not the first.
+    /// Where its record starts, if it is a piece of a [long one](super::long_record), and whether an
+    /// earlier piece came before it.
+    pub record: Option<Position>,
     pub continues: bool,
 }
 
@@ -28,7 +30,16 @@ impl JsonChunk {
     /// Whole top-level values.
     pub(crate) fn new(text: Vec<u8>, position: Position) -> Self {
         let (start, end) = (OpenBrackets::new(), OpenBrackets::new());
-        Self { text, position, start, end, oversized: false, surroundings: None, continues: false }
+        Self {
+            text,
+            position,
+            start,
+            end,
+            oversized: false,
+            surroundings: None,
+            record: None,
+            continues: false,
+        }
     }
 }
 
