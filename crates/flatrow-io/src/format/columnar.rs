@@ -93,6 +93,10 @@ impl Chunk for BatchChunk {
         self.weight
     }
 
+    fn first_record(&self) -> u64 {
+        self.records.start
+    }
+
     fn decode(
         self: Box<Self>,
         _: &mut Decoding<'_>,

@@ -115,6 +115,11 @@ pub(crate) trait Chunk: Send {
     /// Its size of work: bytes of JSON text, or as many as would take as long.
     fn weight(&self) -> u64;
 
+    /// The number of its first record in a columnar input, from 0.
+    fn first_record(&self) -> u64 {
+        0
+    }
+
     /// The text, if it is JSON and in memory. Several short ones are decoded as one batch.
     fn json(&self) -> Option<&JsonChunk> {
         None

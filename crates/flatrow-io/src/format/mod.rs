@@ -68,6 +68,9 @@ pub(crate) fn open<'a>(
     input: &'a Input,
     request: Request<'_>,
 ) -> Result<Opened<'a>> {
+    if let Some(entry) = &input.entry {
+        return parquet::logged::open(context, input, &**entry, request);
+    }
     if let Some(batches) = Handed::of(input)
         && let Some(opened) = batches.open(context, input, request)?
     {

@@ -41,10 +41,14 @@ impl Conversion<'_> {
         let mut scan = Scan::new(context, self.source, inputs, layout.selected.fields(), 0);
         scan.writes_metadata = true;
         let copyable = |input: &Input| {
+            input.entry.iter().all(|entry| entry.is_plain()).then_some(())?;
             let unpacked =
                 input.location.path().and_then(|_| Unpacked::open(context, input).ok())?;
             let least = context.chunk_bytes.map_or(LEAST_GROUP, |bytes| bytes as u64);
-            let copyable = self.sinks[0].copyable(&unpacked, &paths)?;
+            let mut copyable = self.sinks[0].copyable(&unpacked, &paths)?;
+            if let Some(entry) = &input.entry {
+                copyable.declared.fields = entry.table().fields();
+            }
             // Light groups are better joined, if there are several.
             let is_single = inputs.len() == 1 && copyable.declared.group_bytes.len() == 1;
             (is_single || copyable.group_weight >= least).then_some(())?;

@@ -16,6 +16,7 @@ pub(crate) mod saved_measure;
 pub(crate) mod shape;
 pub(crate) mod survey;
 pub(crate) mod type_names;
+pub(crate) mod variant;
 
 use arrow_schema::{FieldRef, Fields};
 use flatrow::{Measures, Path};

@@ -9,6 +9,7 @@ use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 
+use super::entry::Entry;
 use crate::base::error::{Error, Result};
 
 /// One file, object or stream.
@@ -27,6 +28,8 @@ pub(crate) struct Input {
     /// What fetching it from Cosmos DB cost.
     pub request_units: Option<f64>,
     pub doubt: Option<Arc<Doubt>>,
+    /// What a log says of it, if it is read as part of a table.
+    pub entry: Option<Arc<dyn Entry>>,
     /// What its format has found out about it in one pass, and keeps for the job's later passes.
     pub notes: Arc<OnceLock<Arc<dyn Any + Send + Sync>>>,
 }
@@ -121,6 +124,7 @@ impl Input {
             groups: None,
             request_units: None,
             doubt: None,
+            entry: None,
             notes: Arc::default(),
         }
     }

@@ -4,6 +4,7 @@
 pub(crate) mod cloud;
 pub(crate) mod copy;
 pub(crate) mod encoding;
+pub(crate) mod entry;
 pub(crate) mod glob;
 pub(crate) mod identity;
 pub(crate) mod input;

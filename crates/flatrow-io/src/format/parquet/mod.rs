@@ -2,6 +2,7 @@
 
 mod copy;
 pub(crate) mod leaves;
+pub(crate) mod logged;
 pub(crate) mod read;
 pub(crate) mod write;
 
