@@ -147,6 +147,9 @@ struct Reading {
     /// Add a last column that holds the input's name
     #[arg(long, value_name = "NAME")]
     source_column: Option<String>,
+    /// Read this version of a Delta table [default: its latest]
+    #[arg(long, value_name = "N")]
+    table_version: Option<u64>,
     /// Take the types from what `flatrow schema --format json` printed
     #[arg(long, value_name = "FILE")]
     schema: Option<PathBuf>,
@@ -237,6 +240,7 @@ impl Common {
         read.source_column.clone_from(&reading.source_column);
         read.schema.clone_from(&reading.schema);
         read.encoding.clone_from(&reading.encoding);
+        read.table_version = reading.table_version;
         read.on_error = reading.on_error;
         read.rejects.clone_from(&reading.rejects);
         job

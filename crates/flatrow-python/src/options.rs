@@ -130,6 +130,7 @@ fn set(job: &mut Job, name: &str, value: &Value<'_>) -> PyResult<()> {
         "map" => read.map = paths(value)?,
         "struct" => read.r#struct = paths(value)?,
         "source_column" => read.source_column = value.extract()?,
+        "table_version" => read.table_version = value.extract()?,
         "format" => write.format = Some(parsed(value)?),
         "compression" => write.compression = Some(parsed(value)?),
         "spreadsheet" => write.spreadsheet = value.extract()?,

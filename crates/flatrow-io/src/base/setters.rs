@@ -90,6 +90,12 @@ impl ReadOptions {
     pub fn with_source_column(self, source_column: impl Into<String>) -> Self {
         Self { source_column: Some(source_column.into()), ..self }
     }
+
+    /// Sets [`table_version`](Self#structfield.table_version).
+    #[must_use]
+    pub fn with_table_version(self, table_version: u64) -> Self {
+        Self { table_version: Some(table_version), ..self }
+    }
 }
 
 impl WriteOptions {

@@ -39,6 +39,8 @@ pub struct ReadOptions {
     pub r#struct: Vec<Path>,
     /// The name of a last column that holds each record's input.
     pub source_column: Option<String>,
+    /// The version of a Delta table. Default: its latest.
+    pub table_version: Option<u64>,
 }
 
 /// A way of wrapping JSON values in objects that name their type.

@@ -46,6 +46,7 @@ fn all(options: &Options, read: &ReadOptions, write: &WriteOptions) -> BTreeMap<
         r#struct,
         source_column,
         rejects: _,
+        table_version: _,
     } = read;
     let WriteOptions { compression, spreadsheet, format: _, overwrite: _, keep_going: _, prune: _ } =
         write;

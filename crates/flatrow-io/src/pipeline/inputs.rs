@@ -101,6 +101,7 @@ impl Inputs {
         match self.data {
             Data::Batches(batches) => {
                 context.check()?;
+                table::check_version(context, &[])?;
                 Ok(vec![batches.into_input(self.name.as_deref(), &context.monitor)?])
             }
             _ => self.find_as_files(context),
@@ -111,12 +112,13 @@ impl Inputs {
     pub(crate) fn find_as_files(self, context: &Context) -> Result<Vec<Input>> {
         context.check()?;
         let name = self.name.as_deref().unwrap_or(UNNAMED);
-        Ok(match self.data {
+        let inputs = match self.data {
             Data::Paths(paths) => table::list(context, &paths)?,
             Data::Bytes(bytes) => vec![memory::input(name, bytes)],
             Data::Copy(copy) => vec![copy.into_input(name, file_name(name), None)],
             Data::Batches(batches) => vec![batches.into_file(name, &context.monitor)?],
-        })
+        };
+        table::check_version(context, &inputs).map(|()| inputs)
     }
 }
 

@@ -1,5 +1,8 @@
-//! Recognises folders whose files are not their rows. Delta, Iceberg and Hudi keep the files of
-//! deleted and replaced rows, and only their logs tell which are current.
+//! Folders whose files are not their rows. Delta, Iceberg and Hudi keep the files of deleted and
+//! replaced rows, and only their logs tell which are current. A Delta table is read through its log,
+//! and the others are recognised.
+
+pub(crate) mod delta;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
@@ -10,11 +13,25 @@ use flatrow::Notice;
 use flatrow::internal::{listing, notice};
 use serde_json::Value;
 
+use crate::base::address::join;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::format::open_text;
+use crate::storage::glob::is_hidden;
 use crate::storage::input::{Doubt, Input};
 use crate::storage::{self, Ancestors, Listing, Walked};
+
+/// A table format whose log is read.
+trait TableFormat: Sync {
+    /// The folder in a table that marks it.
+    fn log(&self) -> &'static str;
+
+    /// The table's data files, each with its [entry](Input::entry), or a placeholder if it has none.
+    /// `listed` has the files that are not hidden. All are named relative to the `root`.
+    fn files(&self, context: &Context, root: &Path, listed: Vec<Input>) -> Result<Vec<Input>>;
+}
+
+const TABLE_FORMATS: &[&dyn TableFormat] = &[&delta::Delta];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Table {
@@ -27,7 +44,7 @@ enum Table {
 }
 
 const LOGS: [(&str, Table); 4] = [
-    ("_delta_log", Table::Delta),
+    (delta::LOG, Table::Delta),
     (".hoodie", Table::Hudi),
     (".hoodie_partition_metadata", Table::Hudi),
     ("_spark_metadata", Table::SparkStream),
@@ -50,10 +67,12 @@ impl Table {
             Self::SparkStream => ("the output of a Spark stream", "rows that were never committed"),
         };
         let refuses = !is_glob && matches!(self, Self::Delta | Self::Iceberg);
-        let remedy = if refuses {
-            "; export the table to plain Parquet, or take the bare files with a glob such as '**/*.parquet'"
-        } else {
-            ""
+        let remedy = match self {
+            Self::Delta => "; to read it through its log, name the table's own folder",
+            _ if refuses => {
+                "; export the table to plain Parquet, or take the bare files with a glob such as '**/*.parquet'"
+            }
+            _ => "",
         };
         let cause = format!(
             "these are the files of {kind}, whose log is not read, and they may hold {stale}{remedy}"
@@ -79,7 +98,55 @@ pub(crate) fn list(context: &Context, named: &[PathBuf]) -> Result<Vec<Input>> {
 /// The inputs that one name gives, even those of a table that may not be read as bare files.
 pub(crate) fn list_unchecked(context: &Context, path: &Path) -> Result<Vec<Input>> {
     let Listing { mut inputs, folder } = storage::list(context, path)?;
-    folder.map_or(Ok(()), |folder| mark(context, &folder, &mut inputs)).map(|()| inputs)
+    let Some(mut walked) = folder else { return Ok(inputs) };
+    if !walked.is_glob {
+        read_logs(context, path, &mut walked, &mut inputs)?;
+    }
+    mark(context, &walked, &mut inputs).map(|()| inputs)
+}
+
+/// Puts the files that its log lists in place of all that lie in each table, at or below a folder.
+fn read_logs(
+    context: &Context,
+    folder: &Path,
+    walked: &mut Walked,
+    inputs: &mut Vec<Input>,
+) -> Result<()> {
+    let mut tables = BTreeMap::new();
+    for (log, root) in walked.hidden.iter().filter_map(|names| names.split_last()) {
+        let format = TABLE_FORMATS.iter().find(|format| format.log() == log);
+        if let Some(format) = format.filter(|_| !root.iter().any(|name| is_hidden(name))) {
+            tables.insert(root.to_vec(), format);
+        }
+    }
+    while let Some((root, format)) = tables.pop_first() {
+        tables.retain(|inner, _| !inner.starts_with(&root));
+        walked.hidden.retain(|names| !names.starts_with(&root));
+        let is_inside = |input: &mut Input| input.relative.starts_with(&root);
+        let mut listed: Vec<_> = inputs.extract_if(.., is_inside).collect();
+        for input in &mut listed {
+            input.relative.drain(..root.len());
+        }
+        let address = root.iter().fold(folder.to_owned(), |above, name| join(&above, name));
+        let files = format.files(context, &address, listed)?.into_iter();
+        let at = inputs.iter().position(|input| input.relative > root).unwrap_or(inputs.len());
+        let below = |file: Input| Input { relative: [&root[..], &file.relative].concat(), ..file };
+        inputs.splice(at..at, files.map(below));
+    }
+    Ok(())
+}
+
+/// `--table-version` is of one table.
+pub(crate) fn check_version(context: &Context, inputs: &[Input]) -> Result<()> {
+    let entries = inputs.iter().filter_map(|input| input.entry.as_ref());
+    let count = || entries.map(|entry| &entry.table().root).collect::<BTreeSet<_>>().len();
+    match context.read.table_version.map(|_| count()) {
+        None | Some(1) => Ok(()),
+        Some(count) => Err(Error::usage(format!(
+            "--table-version applies to one Delta table, and the inputs have {count}; name one \
+             table's folder, or drop the flag"
+        ))),
+    }
 }
 
 /// Puts a doubt on each input that belongs to a table: one in the walked folder, or one around it.
@@ -109,7 +176,9 @@ fn mark(context: &Context, walked: &Walked, inputs: &mut [Input]) -> Result<()> 
         if inputs.is_empty() && doubt.refuses {
             return Err(Error::input(&doubt.folder, &doubt.cause));
         }
-        let inside = inputs.iter_mut().filter(|input| input.relative.starts_with(&root));
+        let inside = inputs
+            .iter_mut()
+            .filter(|input| input.entry.is_none() && input.relative.starts_with(&root));
         for input in inside.filter(|input| input.doubt.is_none() || doubt.refuses) {
             input.doubt = Some(doubt.clone());
         }

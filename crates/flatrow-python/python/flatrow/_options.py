@@ -48,6 +48,7 @@ class Options(TypedDict, total=False):
     map: Paths
     struct: Paths
     source_column: str | None
+    table_version: int | None
     schema: Location | None
     encoding: str | None
     on_error: Literal["fail", "skip"]

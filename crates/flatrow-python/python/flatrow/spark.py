@@ -19,7 +19,7 @@ __all__ = ["convert", "flatten"]
 
 NEED_A_PASS = (
     *("auto", "records", "meta", "header", "header_row", "unwrap", "dates"),
-    *("parse_json", "map", "struct", "source_column", "schema", "rejects"),
+    *("parse_json", "map", "struct", "source_column", "table_version", "schema", "rejects"),
 )
 
 
