@@ -72,20 +72,19 @@ impl Folder {
         }
         self.manifest.outputs.extend(receipts);
         // An input that failed may be what replaces one that is gone.
-        if self.context.write.prune && self.failures.range(..self.named).next().is_none() {
-            let is_gone = |receipt: &mut Receipt| self.gone.is_prunable(receipt);
-            let pruned: Vec<_> = self.manifest.outputs.extract_if(.., is_gone).collect();
-            if !pruned.is_empty() {
-                let outputs = listing(pruned.iter().map(|receipt| &receipt.output));
-                self.notices
-                    .push(notice(format!("removed the outputs whose input is gone: {outputs}")));
-            }
-            for receipt in pruned {
-                self.manifest.inferred.inputs.remove(&receipt.stem);
-                needless
-                    .extend((receipt.rejected > 0).then(|| Receipt::rejects_of(&receipt.output)));
-                needless.push(receipt.output);
-            }
+        let pruning =
+            self.context.write.prune && self.failures.range(..self.named).next().is_none();
+        let goes = |receipt: &mut Receipt| self.gone.goes(receipt, pruning);
+        let gone: Vec<_> = self.manifest.outputs.extract_if(.., goes).collect();
+        let pruned = gone.iter().filter(|receipt| self.gone.is_prunable(receipt));
+        let pruned = listing(pruned.map(|receipt| &receipt.output));
+        if !pruned.is_empty() {
+            self.notices.push(notice(format!("removed the outputs whose input is gone: {pruned}")));
+        }
+        for receipt in gone {
+            self.manifest.inferred.inputs.remove(&receipt.stem);
+            needless.extend((receipt.rejected > 0).then(|| Receipt::rejects_of(&receipt.output)));
+            needless.push(receipt.output);
         }
         self.storage.remove(&needless)?;
         self.manifest.save(&*self.storage)

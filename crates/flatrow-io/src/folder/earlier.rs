@@ -25,8 +25,7 @@ use crate::storage::input::Input;
 impl Folder {
     /// Whether an output belongs to no member, and is to stay.
     fn is_unattended(&self, receipt: &Receipt, attended: &HashSet<&String>) -> bool {
-        !(attended.contains(&receipt.stem)
-            || (self.context.write.prune && self.gone.is_prunable(receipt)))
+        !(attended.contains(&receipt.stem) || self.gone.goes(receipt, self.context.write.prune))
     }
 
     /// Makes members of the earlier inputs that are still as they were read, once in a job. Unless
@@ -149,7 +148,8 @@ fn retypable_format(
         .filter(|format| same_shape && format.keeps_types)
 }
 
-/// The input that an output was made from, if it is unchanged. A web server or Cosmos DB is not asked.
+/// The input that an output was made from, if it is unchanged. A web server or Cosmos DB is not asked,
+/// and a table's file is nothing without its log.
 fn find_again(receipt: &Receipt, finder: &Finder<'_>) -> Option<Input> {
     let in_store = || {
         let is_store =
@@ -158,6 +158,7 @@ fn find_again(receipt: &Receipt, finder: &Finder<'_>) -> Option<Input> {
             .filter(|_| is_store)
             .and_then(|url| finder.find(Path::new(url)).ok())
     };
+    receipt.source.is_none().then_some(())?;
     let input = local_file(&receipt.real_input).or_else(in_store)?;
     let is_same = input.location.identity() == receipt.real_input
         && Stamp::of(&input) == receipt.read

@@ -23,6 +23,8 @@ pub(super) struct Gone(HashMap<(String, String), Whence>);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Whence {
+    /// From the log of a named table. Its rows are deleted or in another file, so these always go.
+    Log,
     /// From under the named folders and globs, or by a move into them. `--prune` removes these.
     Named,
     /// From beside a named file, or from elsewhere while its content is among the inputs. A shell's
@@ -88,6 +90,11 @@ impl Folder {
         let listed = self.members.iter().zip(&identities);
         let listed: HashSet<_> =
             listed.map(|(member, it)| input_key(it, member.link.as_deref())).collect();
+        let sources = self.sources();
+        let (dropped, others): (Vec<_>, Vec<_>) = others
+            .into_iter()
+            .partition(|receipt| sources.values().any(|table| receipt.is_from(table)));
+        gone.0.extend(dropped.into_iter().map(|receipt| (key(receipt), Whence::Log)));
         let contents = self.contents_like(&others);
         for receipt in others {
             let place = receipt.link.as_ref().unwrap_or(&receipt.real_input);
@@ -160,6 +167,11 @@ impl Gone {
 
     pub(super) fn is_prunable(&self, receipt: &Receipt) -> bool {
         self.whence(receipt) == Some(Whence::Named)
+    }
+
+    /// Whether the job is to remove an output. `pruning` is whether `--prune` applies.
+    pub(super) fn goes(&self, receipt: &Receipt, pruning: bool) -> bool {
+        self.whence(receipt) == Some(Whence::Log) || (pruning && self.is_prunable(receipt))
     }
 
     /// The notices about those `outputs` that are still there. `pruning` is whether `--prune` was given.

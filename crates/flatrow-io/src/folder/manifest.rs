@@ -5,7 +5,7 @@
 //!
 //! Fields with a default may be missing: release 0.1.0 wrote none of them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use arrow_schema::Fields;
 use flatrow::Path;
@@ -46,6 +46,9 @@ pub(super) struct Manifest {
     /// The generations before this one that outputs are still of.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub earlier: BTreeMap<u64, Generation>,
+    /// The columns that each Delta table among the inputs had, by its id.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub sources: BTreeMap<String, BTreeSet<String>>,
     /// The versions of the receipts that are accounted for but could not be removed, by name.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     left_receipts: BTreeMap<String, String>,
@@ -85,7 +88,7 @@ pub(super) struct Inferred {
     pub measures: BTreeMap<String, SavedMeasure>,
 }
 
-/// One state of one input: its size, and its time or `ETag`.
+/// One state of one input: its size, its time or `ETag`, and what a log says of it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Stamp {
     pub size: u64,
@@ -94,7 +97,11 @@ pub(super) struct Stamp {
 
 impl Stamp {
     pub(super) fn of(file: &Input) -> Self {
-        Self { size: file.size, version: file.version.clone() }
+        let version = match &file.entry {
+            Some(entry) => format!("{} {}", file.version, entry.revision()),
+            None => file.version.clone(),
+        };
+        Self { size: file.size, version }
     }
 }
 
@@ -122,6 +129,9 @@ pub(super) struct Receipt {
     pub fingerprint: Option<u32>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub change_mark: Option<i64>,
+    /// The id of the Delta table that the input was read as a file of.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub source: Option<String>,
     pub read: Stamp,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub groups: Option<Groups>,
@@ -281,6 +291,11 @@ impl Receipt {
             Ok(())
         });
         read.map(|()| checksum.finalize() == self.crc32)
+    }
+
+    /// Makes the output out of date, whatever its input is like.
+    pub(super) fn expire(&mut self) {
+        self.read.version = "expired".to_owned();
     }
 
     /// Where the output's skipped records are kept.

@@ -12,6 +12,7 @@ mod recognise;
 mod retype;
 mod run;
 mod schedule;
+mod sources;
 mod stems;
 pub(crate) mod step;
 
@@ -83,6 +84,8 @@ pub struct Folder {
     members: Vec<Member>,
     named: usize,
     has_recalled: bool,
+    /// Whether a Delta table among the inputs has other columns than in the last run.
+    has_altered_source: bool,
     gone: Gone,
     /// Outputs to remove, each once the member or task at a position has succeeded.
     superseded: Vec<(usize, String)>,
@@ -146,6 +149,7 @@ impl Folder {
                 members: Vec::new(),
                 named: 0,
                 has_recalled: false,
+                has_altered_source: false,
                 gone: Gone::default(),
                 superseded: Vec::new(),
                 contents,
@@ -171,6 +175,7 @@ impl Folder {
     fn admit(&mut self, inputs: Vec<Located>, named: &[PathBuf], output: &Path) -> Result<()> {
         self.recognise(inputs)?;
         self.gone = self.find_gone(named)?;
+        self.has_altered_source = self.follow_sources();
         let tasks = || (0..self.named).map(|position| self.task(position));
         // A URL cannot name a key with a `?`. Such a file in the way is still refused below.
         let nameable = tasks().filter(|task| url(output).is_none() || !task.output.contains('?'));
@@ -384,7 +389,9 @@ impl Folder {
         // With nothing new, only another release can have another table, and that redoes no work.
         let changes = next.options != self.manifest.options
             || (next.table != self.manifest.table
-                && (self.context.read.schema.is_some() || !self.is_up_to_date()));
+                && (self.context.read.schema.is_some()
+                    || self.has_altered_source
+                    || !self.is_up_to_date()));
         self.remember_fresh();
         if self.recall(changes) {
             return Ok(self.survey());

@@ -264,6 +264,7 @@ impl Converter<'_> {
             link: task.link.clone(),
             fingerprint: input.location.path().map(|_| fingerprint(input)).transpose()?,
             change_mark: input.location.change_mark(),
+            source: input.entry.as_ref().map(|entry| entry.table().id.clone()),
             read: Stamp::of(input),
             groups: task.groups,
             generation: 0,

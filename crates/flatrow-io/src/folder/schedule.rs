@@ -37,7 +37,9 @@ impl Folder {
             let others = in_the_way.filter(|receipt| receipt.stem != task.stem);
             for receipt in others.into_iter().chain(of_stem.into_iter().flatten().copied()) {
                 let is_gone = self.gone.is_prunable(receipt);
-                if (is_gone && write.prune) || receipt.real_input == input.location.identity() {
+                if self.gone.goes(receipt, write.prune)
+                    || receipt.real_input == input.location.identity()
+                {
                     continue;
                 }
                 let (theirs, own) = match (receipt.input == input.name, input.location.path()) {
@@ -150,7 +152,10 @@ impl Folder {
     /// One task for an input, or several for a large NDJSON file.
     pub(super) fn line_parts(&self, position: usize) -> Result<Vec<Task>> {
         let input = &self.members[position].input;
-        let cuts = match self.split_line_bytes.filter(|bytes| input.size > *bytes as u64) {
+        let cuts = match self
+            .split_line_bytes
+            .filter(|bytes| input.size > *bytes as u64 && input.entry.is_none())
+        {
             Some(bytes) => line_cuts(&self.context, input, bytes)?,
             None => Vec::new(),
         };
@@ -163,10 +168,13 @@ impl Folder {
 
     /// The first row group of each part of a large Parquet file, and the number of all.
     fn row_group_cuts(&self, input: &Input) -> Result<Vec<usize>> {
-        let Some(bytes) = self.split_bytes.filter(|bytes| input.size > *bytes) else {
+        let is_placeholder = input.entry.as_ref().is_some_and(|entry| entry.is_placeholder());
+        let Some(bytes) = self.split_bytes.filter(|bytes| input.size > *bytes && !is_placeholder)
+        else {
             return Ok(Vec::new());
         };
-        let sizes = format::open(&self.context, input, Request::new(None))?
+        let bare = Input { entry: None, ..input.clone() };
+        let sizes = format::open(&self.context, &bare, Request::new(None))?
             .declared
             .unwrap_or_default()
             .group_bytes;

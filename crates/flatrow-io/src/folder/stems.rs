@@ -67,6 +67,7 @@ pub(super) fn distinct(mut located: Vec<Located>) -> (Vec<Located>, Vec<String>)
 
 /// Where the listing found a local input: the named folder without links, then the names below it.
 fn listed_at(input: &Input, roots: &mut HashMap<PathBuf, String>) -> Option<String> {
+    input.entry.is_none().then_some(())?;
     let root = input.location.path()?.ancestors().nth(input.relative.len())?;
     let real = roots.entry(root.to_owned()).or_insert_with(|| identity(&root.join(".")));
     let path = input.relative.iter().fold(PathBuf::from(&*real), |path, name| path.join(name));

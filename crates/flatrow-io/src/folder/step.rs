@@ -1,6 +1,8 @@
 //! The work of a folder job, in a form that can travel to another process.
 
+use std::any::Any;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -17,7 +19,9 @@ use crate::schema::saved_measure::SavedMeasure;
 use crate::schema::shape::Shape;
 use crate::schema::survey::Survey;
 use crate::storage::Finder;
+use crate::storage::entry::Entry;
 use crate::storage::input::Input;
+use crate::table::delta::data_file::DataFile;
 
 /// Independent tasks of a [`Folder`](super::Folder): inferring from some inputs, or converting them.
 ///
@@ -82,6 +86,7 @@ pub(super) struct Handle {
     address: Option<PathBuf>,
     name: String,
     stamp: Stamp,
+    entry: Option<DataFile>,
     #[serde(skip)]
     pub here: Option<Input>,
 }
@@ -100,6 +105,11 @@ impl Handle {
             address,
             name: input.name.clone(),
             stamp: Stamp::of(input),
+            entry: input
+                .entry
+                .as_deref()
+                .and_then(|entry| (entry as &dyn Any).downcast_ref())
+                .cloned(),
             here: Some(input.clone()),
         }
     }
@@ -108,6 +118,11 @@ impl Handle {
         let input = match (&self.here, &self.address) {
             (Some(input), _) => return Ok(input.clone()),
             (None, Some(address)) => finder.find(address)?,
+            (None, None)
+                if let Some(entry) = self.entry.clone().filter(DataFile::is_placeholder) =>
+            {
+                entry.into_input(&self.name)
+            }
             (None, None) => {
                 return Err(Error::usage(format!(
                     "{} can be read only by the process that listed it; save it to files first",
@@ -115,10 +130,12 @@ impl Handle {
                 )));
             }
         };
+        let entry = self.entry.clone().map(|entry| Arc::new(entry) as Arc<dyn Entry>);
+        let input = Input { name: self.name.clone(), entry, ..input };
         if Stamp::of(&input) != self.stamp {
             return Err(Cause::Changed(self.name.clone()).into());
         }
-        Ok(Input { name: self.name.clone(), ..input })
+        Ok(input)
     }
 }
 
