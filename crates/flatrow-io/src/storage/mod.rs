@@ -50,6 +50,10 @@ pub(crate) trait Storage: Debug + Send + Sync {
     /// A file in the folder that is invisible until committed. The folder must be locked.
     fn create(&self, name: &str) -> Result<Output>;
 
+    /// Writes a small file at once, and durably. The folder need not be locked. Gives `false` if one
+    /// is there and is to be kept; of several writers, just one then gets `true`.
+    fn put(&self, name: &str, bytes: Vec<u8>, existing: Existing) -> Result<bool>;
+
     /// Removes files from the folder. One that is missing is no error.
     fn remove(&self, names: &[String]) -> Result<()>;
 
@@ -76,6 +80,13 @@ pub(crate) trait Storage: Debug + Send + Sync {
     fn is_local(&self) -> bool {
         false
     }
+}
+
+/// What becomes of a file that is in the way.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Existing {
+    Keep,
+    Replace,
 }
 
 /// The inputs that one address names.

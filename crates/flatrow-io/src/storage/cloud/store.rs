@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures::TryStreamExt;
 use object_store::path::Path as Key;
-use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
+use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutMode};
 
 use super::download::Object;
 use super::locate::Url;
@@ -16,7 +16,7 @@ use crate::base::error::{Error, Result};
 use crate::base::monitor::Monitor;
 use crate::storage::input::Input;
 use crate::storage::output::Output;
-use crate::storage::{Listing, Storage, unreadable};
+use crate::storage::{Existing, Listing, Storage, unreadable};
 
 #[derive(Debug, Clone)]
 pub(super) struct Store {
@@ -114,6 +114,23 @@ impl Storage for Store {
     fn create(&self, relative: &str) -> Result<Output> {
         let key = self.below(relative);
         Ok(Output::new(self.name(&key), Upload::new(self.clone(), self.key(&key)?)))
+    }
+
+    fn put(&self, relative: &str, bytes: Vec<u8>, existing: Existing) -> Result<bool> {
+        let text = self.below(relative);
+        let (client, key) = (self.client.clone(), self.key(&text)?);
+        let mode = if existing == Existing::Keep { PutMode::Create } else { PutMode::Overwrite };
+        let request = async move { client.put_opts(&key, bytes.into(), mode.into()).await };
+        // Not given up on cancellation: only its answer tells whether it took effect.
+        match wait(&Monitor::default(), request)? {
+            Err(
+                object_store::Error::AlreadyExists { .. }
+                | object_store::Error::Precondition { .. },
+            ) => Ok(false),
+            put => put
+                .map(|_| true)
+                .map_err(|error| Error::io("write", self.name(&text), failure(&error))),
+        }
     }
 
     fn remove(&self, relatives: &[String]) -> Result<()> {

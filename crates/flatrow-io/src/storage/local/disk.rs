@@ -12,9 +12,9 @@ use crate::base::error::{Error, Result};
 use crate::base::monitor::Monitor;
 use crate::storage::glob::{Pattern, is_hidden, is_pattern, split_pattern};
 use crate::storage::input::Input;
-use crate::storage::output::Output;
+use crate::storage::output::{Medium, Output};
 use crate::storage::paths::{is_standard_output, is_stream, real_path};
-use crate::storage::{Ancestors, Listing, OWN, Storage, Walked};
+use crate::storage::{Ancestors, Existing, Listing, OWN, Storage, Walked};
 
 #[derive(Debug)]
 pub(crate) struct Disk {
@@ -108,6 +108,23 @@ impl Storage for Disk {
         fs::create_dir_all(folder)
             .map_err(|source| Error::io("write", folder.display(), source))?;
         staged(&path, Some(&self.path.join(OWN).join("tmp")))
+    }
+
+    fn put(&self, name: &str, bytes: Vec<u8>, existing: Existing) -> Result<bool> {
+        let path = self.path.join(name);
+        let put = || {
+            create_folder(path.parent().unwrap_or(&self.path))?;
+            let mut file = Staged::new(&path, None)?;
+            file.existing = existing;
+            file.write(&bytes).and_then(|()| file.sync()).map(|()| file.commit())
+        };
+        match put() {
+            Ok(Err(error)) if error.kind() == io::ErrorKind::AlreadyExists => Ok(false),
+            result => result
+                .flatten()
+                .map(|_| true)
+                .map_err(|source| Error::io("write", path.display(), source)),
+        }
     }
 
     fn remove(&self, names: &[String]) -> Result<()> {

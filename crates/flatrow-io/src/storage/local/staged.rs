@@ -10,7 +10,10 @@ use std::thread::JoinHandle;
 use tempfile::TempPath;
 
 use super::uncached::{self, Uncached};
+use crate::base::address::url;
+use crate::base::error::{Error, Result};
 use crate::base::parallel::lock;
+use crate::storage::Existing;
 use crate::storage::output::Medium;
 use crate::storage::paths::{folder_of, real_path};
 
@@ -51,6 +54,7 @@ pub(crate) fn create_folder(folder: &Path) -> io::Result<Vec<&Path>> {
 pub(crate) struct Staged {
     temporary: Option<TempPath>,
     place: PathBuf,
+    pub existing: Existing,
     /// Whether its folder is synced with it. A job that writes many files syncs each folder once.
     syncs_folder: bool,
     /// The bytes until `CACHED`.
@@ -83,6 +87,7 @@ impl Staged {
         Ok(Self {
             temporary: Some(temporary),
             place,
+            existing: Existing::Replace,
             syncs_folder: staging.is_none(),
             cached: CACHED,
             direct: None,
@@ -145,11 +150,36 @@ impl Medium for Staged {
         let temporary = self.temporary.take().ok_or(io::ErrorKind::NotFound)?;
         lock(&TEMPORARY).remove(&*temporary);
         let version = crate::storage::local::version(&temporary.metadata()?);
-        temporary.persist(&self.place).map_err(|error| error.error)?;
+        let renamed = match self.existing {
+            Existing::Keep => temporary.persist_noclobber(&self.place),
+            Existing::Replace => temporary.persist(&self.place),
+        };
+        renamed.map_err(|error| error.error)?;
         if self.syncs_folder {
             sync_folder(folder_of(&self.place))?;
         }
         Ok(version)
+    }
+}
+
+/// The folders that a job made, to remove if it fails.
+#[derive(Default)]
+pub(crate) struct MadeFolders(Vec<PathBuf>);
+
+impl MadeFolders {
+    /// Makes a local folder. A store needs none.
+    pub(crate) fn create(&mut self, folder: &Path) -> Result<()> {
+        if url(folder).is_none() {
+            let made = create_folder(folder)
+                .map_err(|source| Error::io("write", folder.display(), source))?;
+            self.0.extend(made.into_iter().rev().map(Path::to_owned));
+        }
+        Ok(())
+    }
+
+    /// Removes those that are empty.
+    pub(crate) fn remove(self) {
+        self.0.iter().rev().for_each(|folder| drop(fs::remove_dir(folder)));
     }
 }
 
