@@ -167,7 +167,7 @@ struct Reading {
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Writing")]
 pub(crate) struct Writing {
-    /// parquet, csv, tsv, ndjson or arrow [default: by extension; parquet for a folder; csv for a pipe]
+    /// parquet, csv, tsv, ndjson, arrow or delta [default: by extension; parquet for a folder; csv for a pipe]
     #[arg(long)]
     format: Option<Format>,
     /// snappy, zstd, gzip or none [default: snappy for parquet, none for arrow]

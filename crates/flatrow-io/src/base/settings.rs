@@ -107,6 +107,8 @@ pub enum Format {
     Ndjson,
     /// The Arrow IPC file format.
     Arrow,
+    /// A Delta Lake table, which is a folder. It takes the feature `delta`.
+    Delta,
 }
 
 /// A codec for Parquet or Arrow output. Arrow takes only `Zstd` and `None`.
@@ -125,7 +127,7 @@ pub enum Compression {
 
 choices!(Unwrap { "mongodb" => Mongodb, "dynamodb" => Dynamodb, "otlp" => Otlp, "firestore" => Firestore, "ga4" => Ga4 });
 choices!(OnError { "fail" => Fail, "skip" => Skip });
-choices!(Format { "parquet" => Parquet, "csv" => Csv, "tsv" => Tsv, "ndjson" => Ndjson, "arrow" => Arrow });
+choices!(Format { "parquet" => Parquet, "csv" => Csv, "tsv" => Tsv, "ndjson" => Ndjson, "arrow" => Arrow, "delta" => Delta });
 choices!(Compression { "snappy" => Snappy, "zstd" => Zstd, "gzip" => Gzip, "none" => None });
 
 impl ReadOptions {

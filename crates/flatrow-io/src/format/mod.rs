@@ -32,15 +32,22 @@ use crate::storage::unpacked::{Stream, Unpacked};
 const INPUT_FORMATS: &[&dyn InputFormat] = &[&parquet::Parquet, &ipc::Ipc, &json::Json];
 
 /// Every format that is written.
-const OUTPUT_FORMATS: &[&OutputFormat] =
-    &[&parquet::write::PARQUET, &csv::CSV, &csv::TSV, &json::write::NDJSON, &ipc::write::ARROW];
+const OUTPUT_FORMATS: &[&OutputFormat] = &[
+    &parquet::write::PARQUET,
+    &csv::CSV,
+    &csv::TSV,
+    &json::write::NDJSON,
+    &ipc::write::ARROW,
+    &parquet::delta::DELTA,
+];
 
 /// How a format is written, unless some of the options do not apply to it.
 pub(crate) fn output_format(
     format: Format,
     options: &WriteOptions,
 ) -> Result<&'static OutputFormat> {
-    let known = OUTPUT_FORMATS.iter().find(|known| known.format == format);
+    let is_built = format != Format::Delta || cfg!(feature = "delta");
+    let known = OUTPUT_FORMATS.iter().find(|known| known.format == format && is_built);
     let known = known.ok_or_else(|| {
         Error::usage(format!("this build cannot write {format:?}; choose another --format"))
     })?;

@@ -132,6 +132,11 @@ pub(crate) trait FileWriter: Send {
         Err(Cause::WrongGuess.into())
     }
 
+    /// What a table's log should say of the file's values, after the last part.
+    fn statistics(&self) -> Option<String> {
+        None
+    }
+
     /// Writes the end of the file, after the last part.
     fn finish(&mut self) -> Result<()>;
 }
@@ -145,6 +150,11 @@ pub(crate) trait Writer: Send {
     /// As [`FileWriter::widen`].
     fn widen(&mut self, _table: usize, _: &Schema) -> Result<()> {
         Err(Cause::WrongGuess.into())
+    }
+
+    /// As [`FileWriter::statistics`], once it is prepared.
+    fn statistics(&self, _table: usize) -> Option<String> {
+        None
     }
 
     /// Does all that can still fail, after the last part. Nothing is visible yet.

@@ -58,20 +58,20 @@ impl<'a> Delivery<'a> {
 
     /// Makes everything visible or, as far as the system allows, nothing.
     pub(crate) fn commit(self, monitor: &Monitor) -> Result<()> {
-        self.commit_after(monitor, || Ok(()))
+        self.commit_after(monitor, |_| Ok(()))
     }
 
     /// Commits, after a last step that runs when the tables are complete but still invisible.
     pub(crate) fn commit_after(
         mut self,
         monitor: &Monitor,
-        last_step: impl FnOnce() -> Result<()>,
+        last_step: impl FnOnce(&dyn Writer) -> Result<()>,
     ) -> Result<()> {
         self.writer.prepare()?;
         self.rejects.iter_mut().try_for_each(Output::sync)?;
         monitor.check()?;
         self.rejects.iter().try_for_each(Output::commit)?;
-        last_step()?;
+        last_step(&*self.writer)?;
         self.writer.commit()
     }
 }
@@ -85,6 +85,10 @@ impl Writer for Files {
 
     fn widen(&mut self, table: usize, schema: &Schema) -> Result<()> {
         self.0[table].0.widen(schema)
+    }
+
+    fn statistics(&self, table: usize) -> Option<String> {
+        self.0[table].0.statistics()
     }
 
     fn prepare(&mut self) -> Result<()> {

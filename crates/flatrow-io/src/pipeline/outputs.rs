@@ -26,6 +26,12 @@ impl Context {
         };
         let format =
             self.write.format.or_else(by_name).or(is_stream(output).then_some(Format::Csv));
+        if format == Some(Format::Delta) {
+            return Err(Error::usage(
+                "a Delta table is a folder that `flatten` or `tables` writes; give one of those -o DIR/ \
+                 and --format delta",
+            ));
+        }
         let format = format.ok_or_else(|| {
             Error::usage(format!(
                 "cannot tell a format from {}; end it in .parquet, .csv, .tsv, .ndjson or .arrow, give \

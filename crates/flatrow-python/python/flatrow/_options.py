@@ -54,7 +54,7 @@ class Options(TypedDict, total=False):
     on_error: Literal["fail", "skip"]
     rejects: Location | None
 
-    format: Literal["parquet", "csv", "tsv", "ndjson", "arrow"] | None
+    format: Literal["parquet", "csv", "tsv", "ndjson", "arrow", "delta"] | None
     compression: Literal["snappy", "zstd", "gzip", "none"] | None
     spreadsheet: bool
     overwrite: bool

@@ -17,7 +17,7 @@ use crate::Options;
 use crate::schema::conform::conform;
 
 /// A window of flat rows. Sinks read the runs, and so handle a repeated value once.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Rows {
     /// Never empty, and all of one length.
     runs: Vec<Runs>,
@@ -52,6 +52,17 @@ impl Rows {
     #[must_use]
     pub fn columns(&self) -> impl ExactSizeIterator<Item = (&ArrayRef, &Runs)> {
         self.columns.iter().map(|(values, runs)| (values, &self.runs[*runs]))
+    }
+
+    /// Puts other values in place of a column's, one for each that it had.
+    pub fn set_values(&mut self, column: usize, values: ArrayRef) {
+        self.columns[column].0 = values;
+    }
+
+    /// Puts other values in place of a column's, one for each row.
+    pub fn set_expanded(&mut self, column: usize, values: ArrayRef) {
+        self.columns[column] = (values, self.runs.len());
+        self.runs.push(Runs::contiguous(0..self.count()));
     }
 
     /// Expands the rows, touching each column once.

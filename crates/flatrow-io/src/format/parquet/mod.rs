@@ -1,6 +1,7 @@
 //! Parquet.
 
 mod copy;
+pub(crate) mod delta;
 pub(crate) mod leaves;
 pub(crate) mod logged;
 pub(crate) mod read;

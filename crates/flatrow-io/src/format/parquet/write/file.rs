@@ -58,7 +58,7 @@ impl GroupPart {
     }
 }
 
-pub(super) struct ParquetWriter {
+pub(crate) struct ParquetWriter {
     output: Output,
     /// The bytes written so far.
     size: u64,
@@ -68,12 +68,14 @@ pub(super) struct ParquetWriter {
     /// The categories that each column has held so far.
     categories: Vec<Categories>,
     /// What the footer will say of each finished row group, and of the open one.
-    groups: Vec<Vec<ColumnCloseResult>>,
+    pub groups: Vec<Vec<ColumnCloseResult>>,
     open: Vec<ColumnCloseResult>,
+    /// Whether the footer gets the Arrow schema.
+    pub has_hint: bool,
 }
 
 impl ParquetWriter {
-    pub(super) fn new(mut output: Output, sink: &ParquetSink) -> Result<Self> {
+    pub(in crate::format::parquet) fn new(mut output: Output, sink: &ParquetSink) -> Result<Self> {
         let ParquetSink { fields, descriptor, compression, .. } = sink;
         output.put(MAGIC)?;
         Ok(Self {
@@ -85,6 +87,7 @@ impl ParquetWriter {
             categories: fields.iter().map(|field| Categories::new(field)).collect(),
             groups: Vec::new(),
             open: Vec::new(),
+            has_hint: true,
         })
     }
 
@@ -181,7 +184,7 @@ impl ParquetWriter {
             1,
             rows,
             Some(writer.to_owned()),
-            Some(entries),
+            self.has_hint.then_some(entries),
             self.descriptor.clone(),
             None,
         );

@@ -111,7 +111,7 @@ fn encoders(leaves: &[(DataType, ColumnDescPtr)]) -> Option<Vec<ColumnEncoder>> 
 }
 
 impl ParquetSink {
-    fn new(schema: &Schema, compression: Compression) -> Result<Self> {
+    pub(super) fn new(schema: &Schema, compression: Compression) -> Result<Self> {
         let fields: Fields = schema.fields().iter().map(|field| types::stored(field)).collect();
         let descriptor = Arc::new(types::describe(&fields).map_err(failed)?);
         let mut leaves = vec![Vec::new(); schema.fields().len()];
