@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use arrow_array::RecordBatch;
-use arrow_schema::ArrowError;
+use arrow_schema::{ArrowError, SchemaRef};
 use roaring::RoaringTreemap;
+use serde::Serialize;
 
 use crate::storage::entry::DeletedRows;
 
@@ -24,6 +25,15 @@ impl DeletedRows for RoaringTreemap {
         deleted.advance_to(rows.start);
         deleted.take_while(|row| *row < rows.end).collect()
     }
+}
+
+pub(super) fn to_batch(
+    rows: &[impl Serialize],
+    schema: SchemaRef,
+) -> Result<RecordBatch, ArrowError> {
+    let mut decoder = arrow_json::ReaderBuilder::new(schema.clone()).build_decoder()?;
+    decoder.serialize(rows)?;
+    Ok(decoder.flush()?.unwrap_or_else(|| RecordBatch::new_empty(schema)))
 }
 
 /// A line of JSON for each row, with maps as objects, and without nulls.

@@ -6,11 +6,13 @@ mod checkpoint;
 mod codecs;
 pub(crate) mod data_file;
 mod deletion;
+pub(crate) mod history;
 mod log;
 mod paths;
 mod protocol;
-mod schema;
-pub(crate) mod snapshot;
+pub(crate) mod schema;
+mod snapshot;
+pub(crate) mod target;
 
 use std::collections::HashMap;
 use std::io;

@@ -2,7 +2,8 @@
 //! before it comes here.
 
 use arrow_array::RecordBatch;
-use arrow_schema::ArrowError;
+use arrow_schema::{ArrowError, SchemaRef};
+use serde::Serialize;
 
 use crate::storage::entry::DeletedRows;
 
@@ -19,5 +20,9 @@ pub(super) fn bitmap(_bytes: &[u8], _count: u64) -> Option<Box<dyn DeletedRows>>
 }
 
 pub(super) fn to_lines(_: &RecordBatch) -> Result<Vec<u8>, ArrowError> {
+    Err(lacking())
+}
+
+pub(super) fn to_batch(_: &[impl Serialize], _: SchemaRef) -> Result<RecordBatch, ArrowError> {
     Err(lacking())
 }

@@ -30,6 +30,11 @@ impl Place {
         }
     }
 
+    pub(super) fn into_text(self) -> String {
+        let (Self::Inside(text) | Self::Absolute(text)) = self;
+        text
+    }
+
     /// The file's path or URL. A log is data, so it may lead neither to a web server nor between
     /// this machine and a store.
     pub(super) fn address(&self, root: &Path) -> Result<PathBuf, String> {

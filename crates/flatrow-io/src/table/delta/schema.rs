@@ -1,9 +1,11 @@
 //! Delta's schemas, which are Spark's types as JSON.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow_schema::{DataType, Field, Fields, TimeUnit};
-use serde_json::Value;
+use arrow_schema::{DataType, Field, FieldRef, Fields, TimeUnit};
+use flatrow::internal::{children, element};
+use serde_json::{Value, json};
 
 use crate::schema::variant;
 use crate::storage::entry::LoggedColumn;
@@ -114,4 +116,74 @@ fn column(name: &str, of: &Value, mapping: Mapping) -> Result<LoggedColumn, Stri
         }
     };
     Ok(node(Field::new(name, data_type, true), below))
+}
+
+/// The schema of these fields, which must be in the types that Delta has.
+pub(super) fn of(fields: &[FieldRef]) -> Value {
+    let field = |field: &FieldRef| json!({"name": field.name(), "type": type_of(field.data_type()), "nullable": true, "metadata": {}});
+    json!({"type": "struct", "fields": fields.iter().map(field).collect::<Value>()})
+}
+
+fn type_of(data_type: &DataType) -> Value {
+    match (data_type, &element(data_type)) {
+        (DataType::Struct(fields), _) => of(fields),
+        (DataType::Map(..), Some(entry)) if let [key, value] = children(entry.data_type()) => {
+            json!({
+                "type": "map",
+                "keyType": type_of(key.data_type()),
+                "valueType": type_of(value.data_type()),
+                "valueContainsNull": true,
+            })
+        }
+        (_, Some(item)) => {
+            json!({"type": "array", "elementType": type_of(item.data_type()), "containsNull": true})
+        }
+        (DataType::Decimal128(precision, scale), _) => {
+            format!("decimal({precision},{scale})").into()
+        }
+        (DataType::LargeUtf8 | DataType::Utf8View, _) => "string".into(),
+        (DataType::LargeBinary | DataType::BinaryView, _) => "binary".into(),
+        (leaf, _) => {
+            primitives().into_iter().find(|(_, known)| known == leaf).map(|(name, _)| name).into()
+        }
+    }
+}
+
+/// Whether two stored types are one to Delta.
+pub(crate) fn is_same_type(a: &DataType, b: &DataType) -> bool {
+    type_of(a) == type_of(b)
+}
+
+/// The schema that a table with the `current` one gets for `fields`. A column that stays keeps its
+/// comment and the like. If the table `keeps_files`, its other columns stay too, and a column whose
+/// type differs is the error.
+pub(super) fn updated(
+    current: &Value,
+    fields: &[FieldRef],
+    keeps_files: bool,
+) -> Result<Value, String> {
+    let name = |field: &Value| field["name"].as_str().unwrap_or_default().to_lowercase();
+    let data_type = |field: &Value| {
+        Some(type_of(column("", &field["type"], Mapping::None).ok()?.field.data_type()))
+    };
+    let (mut schema, current) =
+        (of(fields), current["fields"].as_array().map_or(&[][..], Vec::as_slice));
+    let mut others: HashMap<_, _> = current.iter().map(|field| (name(field), field)).collect();
+    let Some(fields) = schema["fields"].as_array_mut() else { return Ok(schema) };
+    for field in &mut *fields {
+        match others.remove(&name(field)) {
+            Some(old)
+                if old["name"] == field["name"]
+                    && data_type(old).as_ref() == Some(&field["type"]) =>
+            {
+                field.clone_from(old);
+            }
+            Some(_) if keeps_files => return Err(name(field)),
+            _ => {}
+        }
+    }
+    fields.extend(
+        current.iter().filter(|field| keeps_files && others.contains_key(&name(field))).cloned(),
+    );
+    Ok(schema)
 }

@@ -14,7 +14,7 @@ use crate::storage::input::{Input, Lookahead};
 pub(super) type FileKey = (Place, Option<String>);
 
 #[derive(Debug)]
-pub(crate) struct Snapshot {
+pub(super) struct Snapshot {
     pub version: u64,
     pub(super) protocol: Protocol,
     pub(super) metadata: Metadata,
