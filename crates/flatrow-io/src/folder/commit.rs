@@ -28,7 +28,8 @@ impl Folder {
         with_stack(|| {
             let Outcome { receipts, tally, .. } = std::mem::take(&mut self.gathered);
             let read = receipts.iter().map(|receipt| &receipt.stem).collect::<HashSet<_>>().len();
-            self.record(receipts, change)?;
+            let resumed = std::mem::take(&mut self.resumed);
+            self.record([resumed, receipts].concat(), change)?;
             self.collect_rejects()?;
 
             let sinks = vec![(self.format.sink)(plan.schema(), &self.context.write)?];
@@ -54,8 +55,6 @@ impl Folder {
     /// Removes the outputs that these new ones supersede, and saves the manifest. `change` says what
     /// is new if some of those no longer matched.
     fn record(&mut self, receipts: Vec<Receipt>, change: &str) -> Result<()> {
-        self.storage
-            .sync(&receipts.iter().map(|receipt| receipt.output.as_str()).collect::<Vec<_>>())?;
         let written: HashSet<_> = receipts.iter().map(|receipt| &receipt.output).collect();
         let superseded =
             self.superseded.iter().filter(|(position, _)| !self.failures.contains_key(position));
@@ -70,6 +69,7 @@ impl Folder {
                 "the {change} changed, so {outdated} of the earlier outputs had to be rewritten"
             )));
         }
+        let paths: Vec<_> = receipts.iter().map(Receipt::path).cloned().collect();
         self.manifest.outputs.extend(receipts);
         // An input that failed may be what replaces one that is gone.
         let pruning =
@@ -77,7 +77,7 @@ impl Folder {
         let goes = |receipt: &mut Receipt| self.gone.goes(receipt, pruning);
         let gone: Vec<_> = self.manifest.outputs.extract_if(.., goes).collect();
         let pruned = gone.iter().filter(|receipt| self.gone.is_prunable(receipt));
-        let pruned = listing(pruned.map(|receipt| &receipt.output));
+        let pruned = listing(pruned.map(Receipt::shown));
         if !pruned.is_empty() {
             self.notices.push(notice(format!("removed the outputs whose input is gone: {pruned}")));
         }
@@ -85,6 +85,11 @@ impl Folder {
             self.manifest.inferred.inputs.remove(&receipt.stem);
             needless.extend((receipt.rejected > 0).then(|| Receipt::rejects_of(&receipt.output)));
             needless.push(receipt.output);
+        }
+        self.storage.sync(&paths.iter().map(String::as_str).collect::<Vec<_>>())?;
+        // A table's earlier versions need their files.
+        if let Some(output) = self.delta.take() {
+            return self.commit_table(output);
         }
         self.storage.remove(&needless)?;
         self.manifest.save(&*self.storage)

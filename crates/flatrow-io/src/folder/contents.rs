@@ -24,6 +24,11 @@ impl Contents {
         })
     }
 
+    /// Whether some file's name starts so.
+    pub(super) fn has_below(&self, start: &str) -> bool {
+        self.files.keys().any(|name| name.starts_with(start))
+    }
+
     /// The file that writing to this name would replace. The listing does not show one that lies
     /// behind a link to a folder, or that is spelled in another case.
     pub(super) fn get(&self, name: &str) -> Result<Option<Input>> {

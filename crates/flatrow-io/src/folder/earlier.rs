@@ -92,7 +92,7 @@ impl Folder {
             manifest.outputs.iter().filter(|receipt| self.is_unattended(receipt, &attended))
         {
             let Some((format, retyping)) = retypings.get(&receipt.generation) else { continue };
-            let Some(file) = self.contents.get(&receipt.output)? else { continue };
+            let Some(file) = self.contents.get(receipt.path())? else { continue };
             let name = receipt.output.strip_suffix(format.extension()).unwrap_or(&receipt.output);
             let output = format!("{name}{}", self.format.extension());
             // Skipped records are kept under the output's name.

@@ -187,7 +187,7 @@ impl Gone {
         ];
         let describe = |(whence, remedy): (Whence, &str)| {
             let outputs = outputs.iter().filter(|receipt| self.whence(receipt) == Some(whence));
-            let outputs = listing(outputs.map(|receipt| &receipt.output));
+            let outputs = listing(outputs.map(Receipt::shown));
             (!outputs.is_empty()).then(|| {
                 notice(format!("some outputs stay though their input is gone or has another output: {outputs}; {remedy}"))
             })

@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::contents::Contents;
+use super::delta::Standing;
 use crate::auto::choices::Choices;
 use crate::base::error::{Cause, Error, Result};
 use crate::schema::marks::JSON_KEY;
@@ -23,6 +24,7 @@ use crate::schema::shape::Shape;
 use crate::schema::survey::Survey;
 use crate::storage::input::{Input, Lookahead, read_through, read_whole};
 use crate::storage::{OWN, Storage};
+use crate::table::delta::target::WrittenFile;
 
 const VERSION: u64 = 1;
 
@@ -49,6 +51,8 @@ pub(super) struct Manifest {
     /// The columns that each Delta table among the inputs had, by its id.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub sources: BTreeMap<String, BTreeSet<String>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub delta: Option<Standing>,
     /// The versions of the receipts that are accounted for but could not be removed, by name.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     left_receipts: BTreeMap<String, String>,
@@ -140,37 +144,53 @@ pub(super) struct Receipt {
     /// The output. Its version is empty until it is known.
     pub written: Stamp,
     pub crc32: u32,
+    /// In a Delta table: the file that holds the rows. `output` is then only a key.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub file: Option<WrittenFile>,
 }
 
 pub(super) fn to_json(value: &impl Serialize) -> Result<Vec<u8>> {
     serde_json::to_vec(value).map_err(|error| Cause::Internal(error.to_string()).into())
 }
 
+/// The receipts in these files. They are not synced, so a power cut can leave a broken one.
+pub(super) fn read_receipts(files: &[Input]) -> Result<Vec<(&Input, Receipt)>> {
+    let (mut receipts, mut lookahead) = (Vec::new(), Lookahead::default());
+    for (position, file) in files.iter().enumerate() {
+        lookahead.reach(position, |position| files.get(position));
+        receipts.extend(serde_json::from_slice(&read_whole(file)?).ok().map(|it| (file, it)));
+    }
+    Ok(receipts)
+}
+
 impl Manifest {
+    pub(super) fn parse(file: &Input, text: &[u8]) -> Result<Self> {
+        versioned(text, "flatrow_manifest", VERSION).map_err(|cause| {
+            let remedy = format!("to start again, remove {OWN} and use --overwrite");
+            Error::input(&file.name, format!("the manifest cannot be read: {cause}; {remedy}"))
+        })
+    }
+
+    /// Its stored form, without what no output needs any more.
+    pub(super) fn to_bytes(&mut self) -> Result<Vec<u8>> {
+        self.version = VERSION;
+        self.outputs.sort_by(|a, b| a.output.cmp(&b.output));
+        self.earlier
+            .retain(|number, _| self.outputs.iter().any(|receipt| receipt.generation == *number));
+        to_json(self)
+    }
+
     /// The manifest, with only those outputs that are there and as we wrote them.
     pub(super) fn load(storage: &dyn Storage, contents: &Contents) -> Result<Self> {
         let mut manifest = match &contents.get(&format!("{OWN}/manifest.json"))? {
             None => Self::default(),
-            Some(file) => {
-                versioned(&read_whole(file)?, "flatrow_manifest", VERSION).map_err(|cause| {
-                    let remedy = format!("to start again, remove {OWN} and use --overwrite");
-                    Error::input(
-                        &file.name,
-                        format!("the manifest cannot be read: {cause}; {remedy}"),
-                    )
-                })?
-            }
+            Some(file) => Self::parse(file, &read_whole(file)?)?,
         };
-        let (mut receipts, mut lookahead) =
-            (storage.files(&format!("{OWN}/receipts"))?, Lookahead::default());
+        let mut receipts = storage.files(&format!("{OWN}/receipts"))?;
         receipts.retain(|file| {
             manifest.left_receipts.get(&file.relative.join("/")) != Some(&file.version)
         });
-        for (position, file) in receipts.iter().enumerate() {
-            lookahead.reach(position, |position| receipts.get(position));
-            // Receipts are not synced, so a power cut can leave a broken one.
-            manifest.outputs.extend(serde_json::from_slice::<Receipt>(&read_whole(file)?).ok());
-        }
+        manifest.outputs.extend(read_receipts(&receipts)?.into_iter().map(|(_, receipt)| receipt));
         manifest.outputs.sort_by_key(|receipt| receipt.generation);
         let mut ours = BTreeMap::new();
         for mut receipt in manifest.outputs.drain(..).rev() {
@@ -199,6 +219,15 @@ impl Manifest {
         let table = std::mem::replace(&mut self.table, next.table);
         self.earlier
             .insert(std::mem::replace(&mut self.generation, number), Generation { options, table });
+    }
+
+    /// As [`advance`](Self::advance), to a table that the last generation's outputs fit as they are. A
+    /// record that was skipped may fit it too, so its output is not among them.
+    pub(super) fn extend(&mut self, next: Generation) {
+        let fits =
+            |receipt: &&mut Receipt| receipt.generation == self.generation && receipt.rejected == 0;
+        self.outputs.iter_mut().filter(fits).for_each(|receipt| receipt.generation += 1);
+        self.advance(next);
     }
 
     /// A `--meta` field gets another path once some record has a field of its name. The columns
@@ -246,10 +275,6 @@ impl Manifest {
 
     /// Writes the manifest, which makes the receipts so far needless.
     pub(super) fn save(&mut self, storage: &dyn Storage) -> Result<()> {
-        self.version = VERSION;
-        self.outputs.sort_by(|a, b| a.output.cmp(&b.output));
-        self.earlier
-            .retain(|number, _| self.outputs.iter().any(|receipt| receipt.generation == *number));
         let receipts = storage.files(&format!("{OWN}/receipts"))?;
         let receipts: BTreeMap<_, _> =
             receipts.into_iter().map(|file| (file.relative.join("/"), file.version)).collect();
@@ -264,10 +289,10 @@ impl Manifest {
         Ok(())
     }
 
-    fn write(&self, storage: &dyn Storage) -> Result<()> {
+    fn write(&mut self, storage: &dyn Storage) -> Result<()> {
         let name = format!("{OWN}/manifest.json");
         let mut output = storage.create(&name)?;
-        output.put(&to_json(self)?)?;
+        output.put(&self.to_bytes()?)?;
         output.sync()?;
         output.commit()?;
         storage.sync(&[name.as_str()])
@@ -291,6 +316,16 @@ impl Receipt {
             Ok(())
         });
         read.map(|()| checksum.finalize() == self.crc32)
+    }
+
+    /// The output's file, below the folder.
+    pub(super) fn path(&self) -> &String {
+        self.file.as_ref().map_or(&self.output, |file| &file.path)
+    }
+
+    /// How messages name the output. The name of a table's file would tell nothing.
+    pub(super) fn shown(&self) -> &String {
+        if self.file.is_some() { &self.input } else { &self.output }
     }
 
     /// Makes the output out of date, whatever its input is like.

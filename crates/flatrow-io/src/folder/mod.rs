@@ -3,6 +3,7 @@
 mod auto;
 mod commit;
 mod contents;
+mod delta;
 mod earlier;
 mod gone;
 mod manifest;
@@ -25,18 +26,21 @@ use flatrow::internal::layout_of;
 use flatrow::{Notice, Plan};
 
 use self::contents::Contents;
+use self::delta::DeltaOutput;
 use self::gone::Gone;
-use self::manifest::{Generation, Inferred, Manifest, Stamp, Table};
+use self::manifest::{Generation, Inferred, Manifest, Receipt, Stamp, Table};
+pub(crate) use self::options::digest_of;
 use self::options::{NAMING, options_of};
 use self::recognise::Member;
 use self::stems::{Located, locate};
 use self::step::{Handle, Target, Task, Work};
 pub use self::step::{Outcome, Step};
 use crate::auto::choices::Choices;
-use crate::base::address::{join, url};
+use crate::base::address::{display, join, url};
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::parallel::with_stack;
+use crate::base::settings::Format;
 use crate::format::sink::OutputFormat;
 use crate::pipeline::inputs::Inputs;
 use crate::pipeline::summary::Summary;
@@ -89,8 +93,11 @@ pub struct Folder {
     gone: Gone,
     /// Outputs to remove, each once the member or task at a position has succeeded.
     superseded: Vec<(usize, String)>,
+    /// The files for a Delta table that an earlier job wrote, and did not commit.
+    resumed: Vec<Receipt>,
     contents: Contents,
     manifest: Manifest,
+    delta: Option<DeltaOutput>,
     stage: Stage,
     /// The inputs that types are being inferred from, by position.
     fresh: Vec<usize>,
@@ -133,7 +140,14 @@ impl Folder {
             let is_new = !output.exists();
             let lock = storage.lock()?;
             let contents = Contents::of(&storage)?;
-            let manifest = Manifest::load(&*storage, &contents)?;
+            let is_delta = format.format == Format::Delta;
+            delta::check_kind(&contents, is_delta, &display(output))?;
+            let (delta, manifest) = if is_delta {
+                DeltaOutput::open(context, output, &*storage, &contents)
+                    .map(|(it, manifest)| (Some(it), manifest))?
+            } else {
+                (None, Manifest::load(&*storage, &contents)?)
+            };
             drop_outputs(&mut inputs, &named, &manifest, output);
             let mut folder = Self {
                 context: context.clone(),
@@ -152,8 +166,10 @@ impl Folder {
                 has_altered_source: false,
                 gone: Gone::default(),
                 superseded: Vec::new(),
+                resumed: Vec::new(),
                 contents,
                 manifest,
+                delta,
                 stage: Stage::Listed,
                 fresh: Vec::new(),
                 waiting: HashSet::new(),
@@ -374,7 +390,8 @@ impl Folder {
             self.stage = Stage::Parsing(Box::new(source));
             return Ok(self.step(Work::Parse(types), &self.fresh));
         }
-        let source = source.finish(&self.context, &[], Folders::Mirrored)?;
+        let folder_keys = self.folder_keys();
+        let source = source.finish(&self.context, &[], Folders::Named(&folder_keys))?;
         self.manifest.follow_numbered_meta(&source.types.fields);
         let options = options_of(&self.context, self.format);
         let same_naming =
@@ -393,21 +410,39 @@ impl Folder {
                     || self.has_altered_source
                     || !self.is_up_to_date()));
         self.remember_fresh();
-        if self.recall(changes) {
+        let only_gains = changes && self.only_gains_columns(&next);
+        if self.recall(changes && !only_gains) {
             return Ok(self.survey());
         }
-        if changes {
+        if only_gains {
+            self.manifest.extend(next);
+        } else if changes {
             self.manifest.advance(next);
         }
         let from_json = source.types.json.is_some() || !source.types.parsed.is_empty();
-        let tasks = self.schedule(from_json)?;
-        self.manifest.save(&*self.storage)?;
+        let mut tasks = self.schedule(from_json)?;
+        if self.expire_merged(&tasks) {
+            tasks = self.schedule(from_json)?;
+        }
+        if self.delta.is_none() {
+            self.manifest.save(&*self.storage)?;
+        } else if self.manifest.table.fields.is_empty() {
+            tasks.clear();
+        }
+        let receipt_prefix = self.resume(&mut tasks)?;
 
         let busy = tasks.iter().map(|task| task.position).chain(self.failures.keys().copied());
         let busy = busy.filter(|position| *position < self.named).collect::<HashSet<_>>().len();
         self.stage = Stage::Converting { source: Box::new(source), plan, busy, change };
         let (columns, generation) = (self.manifest.table.columns.clone(), self.manifest.generation);
-        let target = Target { types, columns, folder: self.output.clone(), generation };
+        let target = Target {
+            types,
+            columns,
+            folder: self.output.clone(),
+            generation,
+            folder_keys,
+            receipt_prefix,
+        };
         Ok(self.step_of(Work::Convert(Box::new(target)), tasks))
     }
 
@@ -451,7 +486,7 @@ impl Folder {
 /// Takes our own outputs off the inputs, where a glob reaches into the output folder. If the user
 /// named nothing else they stay, to be refused by name.
 fn drop_outputs(inputs: &mut Vec<Located>, named: &[PathBuf], manifest: &Manifest, output: &Path) {
-    let ours: HashSet<_> = manifest.outputs.iter().map(|receipt| &receipt.output).collect();
+    let ours: HashSet<_> = manifest.outputs.iter().map(Receipt::path).collect();
     let folder = identity(output);
     let is_ours =
         |file: &str| below(&folder, file).is_some_and(|names| ours.contains(&names.join("/")));

@@ -1,14 +1,22 @@
 //! The options that affect a folder's outputs, as its manifest holds them.
 
 use std::collections::BTreeMap;
+use std::hash::{DefaultHasher, Hasher};
 
 use flatrow::internal::{Setting, table_settings};
 use flatrow::{Options, Path};
+use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::manifest::{Stamp, to_json};
+use super::sources::columns_of;
 use crate::base::context::Context;
+use crate::base::error::Result;
 use crate::base::settings::{ReadOptions, WriteOptions};
 use crate::format::sink::OutputFormat;
+use crate::scan::source::Source;
+use crate::schema::saved::SavedSchema;
+use crate::storage::input::Input;
 
 /// The options that decide what names columns have.
 pub(super) const NAMING: [&str; 4] = ["separator", "names", "rename", "safe-names"];
@@ -82,4 +90,33 @@ fn as_json(setting: Setting) -> Value {
         Setting::Text(text) => text.into(),
         Setting::List(items) => items.into_iter().map(as_json).collect(),
     }
+}
+
+/// Differs if a job on these inputs may give other rows.
+pub(crate) fn digest_of(context: &Context, inputs: &[Input], source: &Source) -> Result<u64> {
+    let state = |input: &Input| {
+        let columns = input.entry.as_ref().map(|entry| columns_of(entry.table()));
+        let name = context.read.source_column.as_ref().map(|_| &input.name);
+        digest(&(
+            input.location.identity(),
+            &input.relative,
+            name,
+            Stamp::of(input),
+            input.location.change_mark(),
+            columns,
+        ))
+    };
+    let states = inputs.iter().map(state).collect::<Result<Vec<_>>>()?;
+    digest(&(
+        options_of(context, context.folder_format()?),
+        SavedSchema::new(&source.types),
+        states,
+    ))
+}
+
+/// It may be another in a later release, which only repeats work.
+pub(super) fn digest(value: &impl Serialize) -> Result<u64> {
+    let mut hasher = DefaultHasher::new();
+    hasher.write(&to_json(value)?);
+    Ok(hasher.finish())
 }

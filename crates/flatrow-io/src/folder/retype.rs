@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchOptions, new_null_array};
 use arrow_schema::extension::EXTENSION_TYPE_METADATA_KEY;
-use arrow_schema::{DataType, Field, Fields, SchemaRef};
+use arrow_schema::{DataType, Field, FieldRef, Fields, SchemaRef};
 use flatrow::Path;
 use flatrow::internal::{conform, element, same_name};
 use serde::{Deserialize, Serialize};
@@ -15,6 +15,7 @@ use crate::base::error::{Error, Result};
 use crate::schema::geometry;
 use crate::schema::merge::widen;
 use crate::schema::saved::load;
+use crate::table::delta::schema::is_same_type;
 
 /// How the outputs of one earlier table become the new one.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -51,6 +52,16 @@ impl Retyping {
             unfit.extend((!fits).then(|| field.name().clone()));
         }
         keeps_rows.then_some(Self { unfit })
+    }
+
+    /// Whether the `new` table is the `old` one with more columns, as far as Delta can tell.
+    pub(super) fn is_needless(old: &Table, new: &Table, context: &Context) -> bool {
+        let (Ok(before), Ok(after)) = (load(&old.fields), load(&new.fields)) else { return false };
+        let stays = |(field, at): (&FieldRef, Option<usize>)| {
+            at.is_some_and(|at| is_same_type(field.data_type(), after[at].data_type()))
+        };
+        Self::between(old, new, context, false).is_some_and(|retyping| retyping.unfit.is_empty())
+            && before.iter().zip(same_name(&before, &after)).all(stays)
     }
 
     /// A batch of an output whose file has these `fields`, in the new `schema`.

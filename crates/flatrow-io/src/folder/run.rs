@@ -11,12 +11,13 @@ use flatrow::internal::Rows;
 use super::manifest::{Receipt, Stamp, to_json};
 use super::recognise::fingerprint;
 use super::retype::Retyping;
-use super::step::{Outcome, Step, Task, Work};
+use super::step::{Outcome, Step, Target, Task, Work};
 use crate::auto::profile::Profiled;
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, ErrorKind, Result};
 use crate::base::parallel::{Outbox, ordered, with_stack};
 use crate::base::report::Tally;
+use crate::base::settings::Format;
 use crate::format::for_each_batch;
 use crate::format::sink::OutputFormat;
 use crate::pipeline::conversion::{Conversion, Shaper};
@@ -29,6 +30,7 @@ use crate::schema::saved_measure::SavedMeasure;
 use crate::schema::survey::Survey;
 use crate::storage::input::{Input, Lookahead, total_size};
 use crate::storage::{Finder, OWN, Storage};
+use crate::table::delta::target::{WrittenFile, new_file_name};
 
 /// A file above this size may get all threads to itself.
 const LARGE: u64 = 8 << 20;
@@ -46,7 +48,7 @@ struct Converter<'a> {
     /// The table, in the types that the format stores.
     schema: SchemaRef,
     storage: Arc<dyn Storage>,
-    generation: u64,
+    target: &'a Target,
 }
 
 impl Step {
@@ -61,7 +63,7 @@ impl Step {
                 Work::Convert(target) => Some(restore(context, &target.types)?.finish(
                     context,
                     &[],
-                    Folders::Mirrored,
+                    Folders::Named(&target.folder_keys),
                 )?),
             };
             let runner = match (&self.work, &source) {
@@ -76,7 +78,7 @@ impl Step {
                         conversion: Conversion::new(context, source, Shaper::Flat(plan), sinks),
                         schema,
                         storage: crate::storage::open(context, &target.folder)?,
-                        generation: target.generation,
+                        target,
                     }))
                 }
                 (Work::Profile, _) => Runner::Profile,
@@ -163,6 +165,12 @@ pub(super) fn stored_schema(plan: &Plan, format: &'static OutputFormat) -> Schem
 
 impl Runner<'_> {
     fn run(&self, context: &Context, task: &Task, input: Input, threads: usize) -> Result<Outcome> {
+        // The stem has the input's `key=value` folders, however the input was named.
+        let input = if matches!(self, Self::Convert(it) if !it.target.folder_keys.is_empty()) {
+            input.at_stem(&task.stem)
+        } else {
+            input
+        };
         let inputs = [Input { groups: task.groups.map(|(start, end, _)| start..end), ..input }];
         let mut outcome = Outcome::default();
         match self {
@@ -204,7 +212,10 @@ impl Converter<'_> {
         inputs: &[Input; 1],
         threads: usize,
     ) -> Result<(Receipt, Tally)> {
-        let output = self.storage.create(&task.output)?.with_checksum();
+        // Each attempt at a task has a file of its own in a table, and only one is committed.
+        let is_for_table = self.conversion.context.write.format == Some(Format::Delta);
+        let path = if is_for_table { new_file_name() } else { task.output.clone() };
+        let output = self.storage.create(&path)?.with_checksum();
         let mut delivery = Delivery::to_files(&self.conversion.sinks, vec![output.clone()], None)?;
         let (mut receipt, tally) = match task.retyping.as_deref() {
             None => self.flatten(task, inputs, threads, &mut delivery)?,
@@ -212,12 +223,17 @@ impl Converter<'_> {
                 (receipt.clone(), self.retype(&inputs[0], retyping, &mut delivery)?)
             }
         };
-        delivery.commit_after(&self.conversion.context.monitor, || {
+        delivery.commit_after(&self.conversion.context.monitor, |writer| {
             (receipt.written.size, receipt.crc32) = output.checksum();
-            (receipt.output, receipt.generation) = (task.output.clone(), self.generation);
+            (receipt.output, receipt.generation) = (task.output.clone(), self.target.generation);
+            let (size, statistics) = (receipt.written.size, writer.statistics(0));
+            receipt.file = is_for_table.then_some(WrittenFile { path, size, statistics });
             receipt.written.version.clear();
             self.leave_receipt(task, &receipt)
         })?;
+        if is_for_table {
+            return Ok((receipt, tally));
+        }
         receipt.written.version = output.version();
         // With the ETag, a job that resumes knows the output without downloading it.
         if !self.storage.is_local() {
@@ -232,7 +248,8 @@ impl Converter<'_> {
 
     fn leave_receipt(&self, task: &Task, receipt: &Receipt) -> Result<()> {
         let part = task.groups.map_or(0, |(start, ..)| start);
-        let name = format!("{OWN}/receipts/{}-{part}-{:08x}.json", task.position, receipt.crc32);
+        let (prefix, position) = (&self.target.receipt_prefix, task.position);
+        let name = format!("{OWN}/receipts/{prefix}{position}-{part}-{:08x}.json", receipt.crc32);
         let mut file = self.storage.create(&name)?;
         file.put(&to_json(receipt)?)?;
         file.flush().map_err(|source| file.failed(source))?;
@@ -271,6 +288,7 @@ impl Converter<'_> {
             rejected: tally.rejected,
             written: Stamp { size: 0, version: String::new() },
             crc32: 0,
+            file: None,
         };
         Ok((receipt, tally))
     }

@@ -51,11 +51,14 @@ impl Folder {
                 };
                 return Err(Error::usage(format!(
                     "{} holds the rows of {theirs}, not of {own}; write elsewhere, or replace it with {}",
-                    shown(&receipt.output),
+                    shown(receipt.path()),
                     if is_gone { "--prune" } else { "--overwrite" }
                 )));
             }
-            if in_the_way.is_none() && self.contents.get(&task.output)?.is_some() {
+            if in_the_way.is_none()
+                && self.delta.is_none()
+                && self.contents.get(&task.output)?.is_some()
+            {
                 return Err(Error::usage(format!(
                     "{} exists, and flatrow did not write it as it is now; move it, or replace it with --overwrite",
                     shown(&task.output)

@@ -20,11 +20,7 @@ impl Folder {
     /// Has each table whose columns have changed inferred again, and tells whether there is one.
     /// Unless they were only added to, its files no longer give the rows that they gave.
     pub(super) fn follow_sources(&mut self) -> bool {
-        let describe = |(id, table): (&String, &LoggedTable)| {
-            let mut columns = BTreeSet::new();
-            describe(&table.columns, &Path::default(), &mut columns);
-            (id.clone(), columns)
-        };
+        let describe = |(id, table): (&String, &LoggedTable)| (id.clone(), columns_of(table));
         let mut has_changed = false;
         for (id, now) in self.sources().into_iter().map(describe).collect::<Vec<_>>() {
             let before = self.manifest.sources.insert(id.clone(), now.clone());
@@ -51,7 +47,13 @@ impl Receipt {
     }
 }
 
-/// Adds a line for each column at any depth: its path, its type, and where its values are.
+/// A line for each column at any depth: its path, its type, and where its values are.
+pub(super) fn columns_of(table: &LoggedTable) -> BTreeSet<String> {
+    let mut lines = BTreeSet::new();
+    describe(&table.columns, &Path::default(), &mut lines);
+    lines
+}
+
 fn describe(columns: &[LoggedColumn], parent: &Path, lines: &mut BTreeSet<String>) {
     for LoggedColumn { field, stored_name, below, .. } in columns {
         let path = parent.child(field.name());

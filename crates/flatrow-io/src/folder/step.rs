@@ -52,6 +52,10 @@ pub(super) struct Target {
     /// The output folder. As a URL it may hold a secret.
     pub folder: PathBuf,
     pub generation: u64,
+    /// The `key=value` folders that become columns.
+    pub folder_keys: Vec<String>,
+    /// What the names of receipts start with.
+    pub receipt_prefix: String,
 }
 
 impl std::fmt::Debug for Target {

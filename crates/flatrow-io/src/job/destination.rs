@@ -10,6 +10,7 @@ use crate::base::context::Context;
 use crate::base::error::Result;
 use crate::base::parallel::{with_stack, with_stack_while};
 use crate::storage::output::Output;
+use crate::storage::paths::is_stream;
 
 /// Where a table is written. Any path or URL converts into one; `-` is standard output.
 ///
@@ -82,6 +83,10 @@ pub(super) struct Outlet {
 impl Outlet {
     pub(super) fn is_folder(&self) -> bool {
         self.relayed.is_none() && is_folder(&self.address)
+    }
+
+    pub(super) fn may_be_folder(&self) -> bool {
+        !is_stream(&self.address) && !self.address.is_file()
     }
 
     pub(super) fn open(&self, context: &Context) -> Result<Output> {

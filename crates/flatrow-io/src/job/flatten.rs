@@ -7,6 +7,7 @@ use super::destination::{Destination, Outlet};
 use crate::auto::choices::Goal;
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, ErrorKind, Result};
+use crate::base::settings::Format;
 use crate::folder::Folder;
 use crate::format::sink::OutputFormat;
 use crate::pipeline::conversion::{Conversion, Shaper};
@@ -49,7 +50,9 @@ impl Job {
     ) -> Result<Summary> {
         let context = self.context();
         destination.into().serve(|outlet| {
-            if outlet.is_folder() {
+            if outlet.is_folder()
+                || (context.write.format == Some(Format::Delta) && outlet.may_be_folder())
+            {
                 return Folder::open(&context, inputs, &outlet.address)?.run();
             }
             context.flatten(inputs, &outlet)

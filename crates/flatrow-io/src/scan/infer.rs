@@ -39,7 +39,7 @@ const SAMPLE: u64 = 2 << 20;
 
 impl Source {
     /// The source with types from every record, or from `--schema`.
-    pub(crate) fn infer(context: &Context, inputs: &[Input], layout: Folders) -> Result<Self> {
+    pub(crate) fn infer(context: &Context, inputs: &[Input], layout: Folders<'_>) -> Result<Self> {
         let source = if let Some(path) = &context.read.schema {
             Self::saved(context, path, total_size(inputs))?
         } else {
@@ -145,7 +145,12 @@ impl Source {
         Ok(Self::new(types, Trust::Saved, None, weight))
     }
 
-    fn complete(mut self, context: &Context, inputs: &[Input], layout: Folders) -> Result<Self> {
+    fn complete(
+        mut self,
+        context: &Context,
+        inputs: &[Input],
+        layout: Folders<'_>,
+    ) -> Result<Self> {
         self.parse_known(context)?;
         while let Some(route) = self.next_route(context)? {
             context.monitor.begin(Phase::Inferring, total_size(inputs));
@@ -166,7 +171,7 @@ impl Source {
         mut self,
         context: &Context,
         inputs: &[Input],
-        layout: Folders,
+        layout: Folders<'_>,
     ) -> Result<Self> {
         self.check_readings(context)?;
         self.findings.as_ref().map_or(Ok(()), Findings::check)?;

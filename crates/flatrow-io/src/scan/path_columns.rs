@@ -13,11 +13,13 @@ use crate::storage::input::Input;
 
 /// Whether `key=value` folders become columns.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Folders {
+pub(crate) enum Folders<'a> {
     /// Each key becomes a column, as the folders are gone from the output.
     AsColumns,
     /// No key becomes a column, as the output has the same folders.
     Mirrored,
+    /// These keys become columns, whichever the inputs have.
+    Named(&'a [String]),
 }
 
 #[derive(Debug, Clone, Default)]
@@ -27,8 +29,13 @@ pub(crate) struct PathColumns {
 }
 
 impl PathColumns {
-    pub(crate) fn new(context: &Context, inputs: &[Input], data: &Fields, layout: Folders) -> Self {
-        let mut keys: Vec<String> = Vec::new();
+    pub(crate) fn new(
+        context: &Context,
+        inputs: &[Input],
+        data: &Fields,
+        layout: Folders<'_>,
+    ) -> Self {
+        let mut keys = if let Folders::Named(keys) = layout { keys.to_vec() } else { Vec::new() };
         for (key, _) in
             inputs.iter().filter(|_| layout == Folders::AsColumns).flat_map(Input::partitions)
         {

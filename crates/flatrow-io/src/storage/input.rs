@@ -129,6 +129,11 @@ impl Input {
         }
     }
 
+    /// The input as if it lay at this path below its folder.
+    pub(crate) fn at_stem(self, stem: &str) -> Self {
+        Self { relative: stem.split('/').map(str::to_owned).collect(), ..self }
+    }
+
     /// The keys and values of its `key=value` folders. Hive's marker for no value is `None`.
     pub(crate) fn partitions(&self) -> impl Iterator<Item = (String, Option<String>)> {
         let decode = |text: &str| {
