@@ -1,6 +1,7 @@
 //! [`Job`] and its verbs, each of which joins inputs to a delivery.
 
 mod batch_reader;
+mod delta_tables;
 mod describe;
 mod destination;
 mod flat_table;

@@ -1,19 +1,19 @@
 //! Linked tables, one file each.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use flatrow::internal::{TablePlan, listing, notice, unique_names};
 
-use super::Job;
 use super::typed::Typed;
+use super::{Job, delta_tables};
 use crate::auto::choices::Goal;
-use crate::base::address::{join, url};
+use crate::base::address::join;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::with_stack;
+use crate::base::settings::Format;
 use crate::format::batch_sink::BatchSink;
 use crate::format::sink::OutputFormat;
 use crate::pipeline::conversion::{Conversion, Shaper};
@@ -22,7 +22,7 @@ use crate::pipeline::inputs::Inputs;
 use crate::pipeline::summary::Summary;
 use crate::scan::source::Source;
 use crate::storage::input::Input;
-use crate::storage::local::staged::create_folder;
+use crate::storage::local::staged::MadeFolders;
 use crate::storage::output::Output;
 use crate::storage::paths::is_stream;
 
@@ -44,7 +44,8 @@ pub struct LinkedTable {
 impl Job {
     /// Writes linked tables into a folder: `main`, and one for each list or map.
     ///
-    /// No file appears until all are complete. Other files in the folder are left alone.
+    /// No file appears until all are complete. Other files in the folder are left alone. As Delta, each
+    /// table is a folder, and gets a new version unless it is up to date.
     ///
     /// # Errors
     /// As [`flatten`](Self::flatten).
@@ -114,19 +115,17 @@ impl Context {
                     folder.display()
                 )));
             }
-            let inputs = inputs.find(self)?;
-            let missing =
-                if url(folder).is_some() { Ok(Vec::new()) } else { create_folder(folder) };
-            let missing = missing.map_err(|source| Error::io("write", folder.display(), source))?;
+            let is_delta = format.format == Format::Delta;
+            let inputs = if is_delta { inputs.find_as_files(self) } else { inputs.find(self) }?;
+            let mut made = MadeFolders::default();
+            made.create(folder)?;
             let result = self.settled(&inputs, Goal::Tables).and_then(|context| {
                 context.with_source(&inputs, &[], |source| {
-                    context.link(source, &inputs, folder, format)
+                    context.link(source, &inputs, folder, format, &mut made)
                 })
             });
             if result.is_err() {
-                for folder in &missing {
-                    drop(fs::remove_dir(folder));
-                }
+                made.remove();
             }
             result
         })
@@ -138,6 +137,7 @@ impl Context {
         inputs: &[Input],
         folder: &Path,
         format: &OutputFormat,
+        made: &mut MadeFolders,
     ) -> Result<Summary> {
         let mut plan = TablePlan::new(&source.schema(), &source.options(self))?;
         let safe: Vec<_> = plan.tables.iter().map(|table| file_name(table.name())).collect();
@@ -153,10 +153,10 @@ impl Context {
             plan.notices
                 .push(notice(format!("some table names are not safe as file names, so {changed}")));
         }
-        let paths: Vec<PathBuf> = names
-            .iter()
-            .map(|name| join(folder, &format!("{name}.{}", format.extension())))
-            .collect();
+        let is_delta = format.format == Format::Delta;
+        let ending = if is_delta { String::new() } else { format!(".{}", format.extension()) };
+        let names: Vec<_> = names.iter().map(|name| format!("{name}{ending}")).collect();
+        let paths: Vec<PathBuf> = names.iter().map(|name| join(folder, name)).collect();
         if let Some(link) = paths.iter().find(|path| path.is_symlink()) {
             return Err(Error::usage(format!(
                 "{} is a link, which could lead out of the folder; remove it",
@@ -164,17 +164,26 @@ impl Context {
             )));
         }
         let rejects = self.open_rejects(&paths, inputs)?;
-        let outputs = paths.iter().map(|path| Output::open(self, path)).collect::<Result<_>>()?;
+
         let sinks = plan
             .tables
             .iter()
             .map(|table| (format.sink)(table.schema(), &self.write))
             .collect::<Result<Vec<_>>>()?;
-        let delivery = Delivery::to_files(&sinks, outputs, rejects)?;
+        let fields = plan.tables.iter().map(|table| table.schema().fields().clone());
+        let tables: Vec<_> = paths.iter().cloned().zip(fields).collect();
         let conversion = Conversion::new(self, source, Shaper::Linked(Box::new(plan)), sinks);
-        let mut summary = conversion.deliver(inputs, delivery)?;
+        let mut summary = if is_delta {
+            let up_to_date = || Summary { up_to_date: inputs.len(), ..Summary::default() };
+            delta_tables::write(&conversion, inputs, &tables, rejects, made)?
+                .unwrap_or_else(up_to_date)
+        } else {
+            let outputs =
+                paths.iter().map(|path| Output::open(self, path)).collect::<Result<_>>()?;
+            conversion.deliver(inputs, Delivery::to_files(&conversion.sinks, outputs, rejects)?)?
+        };
         for (table, name) in summary.written.iter_mut().zip(names) {
-            table.name = format!("{name}.{}", format.extension());
+            table.name = name;
         }
         Ok(summary)
     }
