@@ -89,5 +89,5 @@ pub mod internal {
     };
     pub use crate::tables::{Split, TablePlan};
     pub use crate::text::number::{write_f64, write_i64};
-    pub use crate::text::{Cell, Speller, write_json_string};
+    pub use crate::text::{Cell, Speller, VARIANT, write_json_string};
 }

@@ -13,6 +13,7 @@ pub(crate) mod pandas;
 pub(crate) mod parquet;
 pub(crate) mod sink;
 mod unread;
+pub(crate) mod variant;
 
 use std::ops::ControlFlow;
 

@@ -32,13 +32,17 @@ pub(crate) fn blank(fields: &Fields, parent: &Path, context: &Context) -> Fields
     fields.iter().map(|field| blank_field(field, &path_of(parent, field), context)).collect()
 }
 
-fn blank_field(field: &Field, path: &Path, context: &Context) -> Field {
+/// Whether the options leave out all at and below a path.
+pub(crate) fn is_left_out(path: &Path, context: &Context) -> bool {
     let options = &context.options;
     let related = |other: &Path| other.holds(path) || path.holds(other);
     let excluded = options.exclude.iter().any(|excluded| excluded.holds(path));
-    let selected = options.select.is_empty() || options.select.iter().any(related);
+    excluded || !(options.select.is_empty() || options.select.iter().any(related))
+}
+
+fn blank_field(field: &Field, path: &Path, context: &Context) -> Field {
     let data_type = match (field.data_type(), element(field.data_type())) {
-        _ if excluded || !selected => DataType::Null,
+        _ if is_left_out(path, context) => DataType::Null,
         (DataType::Struct(fields), _) => DataType::Struct(blank(fields, path, context)),
         (list, Some(item)) => with_element(list, Arc::new(blank_field(&item, path, context))),
         (leaf, None) => leaf.clone(),

@@ -8,6 +8,7 @@ use super::hint::{Hint, Reading};
 use super::keys::Keys;
 use super::moment::Moments;
 use super::saved::is_default;
+use super::variant::OwnKinds;
 
 pub(crate) const BOOL: u8 = 1;
 pub(crate) const STRING: u8 = 2;
@@ -20,6 +21,9 @@ pub(crate) const HUGE: u8 = 16;
 pub(crate) const FRACTION: u8 = 32;
 /// A number that no numeric type holds.
 pub(crate) const BEYOND: u8 = 64;
+
+/// A scalar of a VARIANT that JSON has no type for.
+pub(crate) const OWN: u8 = 128;
 
 /// An object with more distinct keys is a map whatever it holds, so its keys are not kept.
 pub(crate) const MOST_KEYS: usize = 10_000;
@@ -36,6 +40,8 @@ pub(crate) struct Shape {
     /// What the strings are, if the job looks for dates.
     #[serde(default, skip_serializing_if = "is_default")]
     pub moments: Moments,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub own: OwnKinds,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub object: Option<Box<Object>>,
     /// The elements of all lists.
@@ -84,6 +90,7 @@ impl Shape {
     pub(crate) fn merge(&mut self, other: Self) {
         self.scalars |= other.scalars;
         self.moments.merge(other.moments);
+        self.own.merge(other.own);
         self.hint = self.hint.take().or(other.hint);
         if let Some(elements) = other.list {
             self.list.get_or_insert_default().merge(*elements);

@@ -1,20 +1,137 @@
-//! How fields say that they hold VARIANT values.
+//! How fields say that they hold VARIANT values, and the type table for the scalars that JSON lacks.
+
+use std::sync::Arc;
 
 use arrow_schema::extension::EXTENSION_TYPE_NAME_KEY;
-use arrow_schema::{DataType, Field};
+use arrow_schema::{DataType, Field, FieldRef, Fields, TimeUnit};
+use flatrow::internal::{VARIANT, children, element, with_element};
+use serde::{Deserialize, Serialize};
 
-const EXTENSION: &str = "arrow.parquet.variant";
+use super::shape::{FRACTION, LARGE, SMALL};
 
-pub(crate) fn is_variant(field: &Field) -> bool {
-    field.extension_type_name() == Some(EXTENSION)
+/// Whether a field holds VARIANT values, in whatever form.
+#[must_use]
+pub fn is_variant(field: &Field) -> bool {
+    field.extension_type_name() == Some(VARIANT)
 }
 
 pub(crate) fn marked(mut field: Field) -> Field {
-    field.metadata_mut().insert(EXTENSION_TYPE_NAME_KEY, EXTENSION);
+    field.metadata_mut().insert(EXTENSION_TYPE_NAME_KEY, VARIANT);
     field
 }
 
 /// A leaf that stands for VARIANT values, however they are stored.
 pub(crate) fn leaf(name: &str) -> Field {
     marked(Field::new(name, DataType::Binary, true))
+}
+
+/// Whether the field is such a [`leaf`]. The schemas of release 0.1.0 may have the encoding instead.
+pub(crate) fn is_leaf(field: &Field) -> bool {
+    is_variant(field) && *field.data_type() == DataType::Binary
+}
+
+/// Normalized fields with a [`leaf`] for each VARIANT, as files shred the same values in different ways.
+pub(crate) fn as_leaves(fields: &Fields) -> Fields {
+    fn as_leaf(field: &FieldRef) -> FieldRef {
+        let data_type = match (field.data_type(), element(field.data_type())) {
+            (DataType::Struct(_), _) if is_variant(field) => return Arc::new(leaf(field.name())),
+            (DataType::Struct(fields), _) => DataType::Struct(as_leaves(fields)),
+            (list, Some(item)) => with_element(list, as_leaf(&item)),
+            _ => return field.clone(),
+        };
+        Arc::new(Field::clone(field).with_data_type(data_type))
+    }
+    if any_in(fields) { fields.iter().map(as_leaf).collect() } else { fields.clone() }
+}
+
+pub(crate) fn any_in(fields: &[FieldRef]) -> bool {
+    fields.iter().any(|field| {
+        is_variant(field)
+            || any_in(children(field.data_type()))
+            || any_in(element(field.data_type()).as_slice())
+    })
+}
+
+pub(crate) const FLOAT: u16 = 1;
+const DECIMAL: u16 = 2;
+pub(crate) const DATE: u16 = 4;
+pub(crate) const TIME: u16 = 8;
+pub(crate) const LOCAL: u16 = 16;
+pub(crate) const UTC: u16 = 32;
+pub(crate) const BYTES: u16 = 64;
+pub(crate) const UUID: u16 = 128;
+/// A timestamp in nanoseconds, and one beyond the years that those reach.
+pub(crate) const NANOSECONDS: u16 = 256;
+pub(crate) const FAR: u16 = 512;
+
+/// The scalars at one path that JSON has no type for. A folder's manifest stores it.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct OwnKinds {
+    /// As bits.
+    pub kinds: u16,
+    /// The most digits that a decimal has before its point, after it, and in all.
+    whole: u8,
+    scale: u8,
+    digits: u8,
+}
+
+impl OwnKinds {
+    pub(crate) fn of_decimal(unscaled: i128, scale: u8) -> Self {
+        let digits =
+            unscaled.unsigned_abs().checked_ilog10().map_or(0, |log| log.to_le_bytes()[0] + 1);
+        Self { kinds: DECIMAL, whole: digits.saturating_sub(scale), scale, digits }
+    }
+
+    pub(crate) fn merge(&mut self, other: Self) {
+        self.kinds |= other.kinds;
+        self.whole = self.whole.max(other.whole);
+        self.scale = self.scale.max(other.scale);
+        self.digits = self.digits.max(other.digits);
+    }
+
+    /// Whether these and the `plain` kinds of scalar beside them are all numbers.
+    pub(super) fn are_numbers(self, plain: u8) -> bool {
+        self.kinds & !(FLOAT | DECIMAL) == 0 && plain & !(SMALL | LARGE | FRACTION) == 0
+    }
+
+    /// A field whose type holds these and the `plain` kinds exactly, if one does.
+    pub(super) fn field(self, name: &str, plain: u8) -> Option<Field> {
+        let unit = if self.kinds & NANOSECONDS == 0 {
+            TimeUnit::Microsecond
+        } else {
+            TimeUnit::Nanosecond
+        };
+        let data_type = match (self.kinds & !(NANOSECONDS | FAR), plain) {
+            _ if self.kinds & (NANOSECONDS | FAR) == NANOSECONDS | FAR => return None,
+            (FLOAT, 0) => DataType::Float32,
+            (DATE, 0) => DataType::Date32,
+            (TIME, 0) => DataType::Time64(TimeUnit::Microsecond),
+            (LOCAL, 0) => DataType::Timestamp(unit, None),
+            (UTC, 0) => DataType::Timestamp(unit, Some("UTC".into())),
+            (BYTES, 0) => DataType::Binary,
+            (UUID, 0) => {
+                let field = Field::new(name, DataType::FixedSizeBinary(16), true);
+                return Some(field.with_extension_type(arrow_schema::extension::Uuid));
+            }
+            (DECIMAL, _) if plain & !(SMALL | LARGE) == 0 => {
+                let integers = if plain & LARGE != 0 {
+                    19
+                } else if plain != 0 {
+                    16
+                } else {
+                    0
+                };
+                (self.whole.max(integers) + self.scale <= 38)
+                    .then_some(DataType::Decimal128(38, self.scale.cast_signed()))?
+            }
+            _ if self.are_numbers(plain)
+                && plain & LARGE == 0
+                && u32::from(self.digits) <= f64::DIGITS =>
+            {
+                DataType::Float64
+            }
+            _ => return None,
+        };
+        Some(Field::new(name, data_type, true))
+    }
 }

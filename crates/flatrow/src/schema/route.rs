@@ -75,7 +75,8 @@ impl Route {
     }
 
     /// Whether it ends at the elements of a list.
-    pub(crate) fn is_element(&self) -> bool {
+    #[must_use]
+    pub fn is_element(&self) -> bool {
         matches!(self.steps.last(), Some(None))
     }
 

@@ -21,6 +21,9 @@ pub struct Speller<'a> {
     kind: Kind<'a>,
 }
 
+/// The extension type of VARIANT values. As text they are JSON, and are written as they are.
+pub const VARIANT: &str = "arrow.parquet.variant";
+
 enum Kind<'a> {
     Null,
     Utf8(&'a StringArray),
@@ -57,6 +60,10 @@ impl<'a> Speller<'a> {
                 Box::new(Self::new(field, array.values())?),
             ),
             DataType::Null => Kind::Null,
+            DataType::Utf8 if field.extension_type_name() == Some(VARIANT) => {
+                let array = array.as_string::<i32>();
+                Kind::Nested(Box::new(move |row, out| out.extend_from_slice(array.value(row).as_bytes())))
+            }
             DataType::Utf8 => Kind::Utf8(array.as_string()),
             DataType::LargeUtf8 => {
                 let array = array.as_string::<i64>();

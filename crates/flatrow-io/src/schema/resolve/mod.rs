@@ -11,7 +11,7 @@ use flatrow::{Notice, Path};
 
 use self::shaped::was_rewritten;
 use super::hint::{Hint, Reading};
-use super::shape::{BOOL, FRACTION, HUGE, LARGE, Object, SMALL, STRING, Shape};
+use super::shape::{BOOL, FRACTION, HUGE, LARGE, OWN, Object, SMALL, STRING, Shape};
 use crate::base::caveat::Caveats;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
@@ -254,6 +254,14 @@ impl Findings {
                 self.unsettled |= hint.is_some_and(|hint| hint.is_listed);
                 Role::Unknown.mark(field(DataType::Utf8))
             }
+            _ if kinds & OWN != 0 => shape.own.field(name, kinds & !OWN).unwrap_or_else(|| {
+                let are_numbers = shape.own.are_numbers(kinds & !OWN);
+                self.decide(
+                    if are_numbers { Decision::Digits } else { Decision::Mixed },
+                    path,
+                    text,
+                )
+            }),
             BOOL => field(DataType::Boolean),
             STRING if are_dates && (self.dates || moments.is_declared()) => {
                 moments.mark(field(DataType::Utf8))
