@@ -29,6 +29,8 @@ pub(crate) struct Context {
     pub chosen: Chosen,
     /// Whether JSON is cut without regard to records, which are not known yet.
     pub cuts_anywhere: bool,
+    /// Whether a VARIANT stays one leaf, for a caller that takes it as JSON text.
+    pub keeps_variants_whole: bool,
 }
 
 /// What the user is told of the flags that `--auto` chose. Without it, nothing.

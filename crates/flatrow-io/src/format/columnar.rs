@@ -99,17 +99,18 @@ impl Chunk for BatchChunk {
 
     fn decode(
         self: Box<Self>,
-        _: &mut Decoding<'_>,
+        decoding: &mut Decoding<'_>,
         input: &Input,
         emit: &mut dyn FnMut(Decoded<'_>) -> Result<()>,
     ) -> Result<()> {
         let Range { start: mut first, end } = self.records;
+        let slice_rows = self.slice_rows.min(decoding.most_rows);
         let (mut batches, records) = ((self.start)(), end - first);
         while let Some(batch) = batches()? {
             let rows = batch.num_rows();
             let weight = scale(self.weight, rows as u64, records);
-            for start in (0..rows).step_by(self.slice_rows) {
-                let len = self.slice_rows.min(rows - start);
+            for start in (0..rows).step_by(slice_rows) {
+                let len = slice_rows.min(rows - start);
                 let slice = if len == rows { batch.clone() } else { batch.slice(start, len) };
                 emit(Decoded::Batch(
                     slice,

@@ -170,6 +170,8 @@ pub(crate) struct Decoding<'a> {
     pub kept: Option<Box<dyn Any>>,
     /// How many records of the next chunk were emitted before, and are passed over.
     pub passed: usize,
+    /// A columnar batch with more rows is emitted in slices.
+    pub most_rows: usize,
     /// What the user should hear of this chunk.
     pub remarks: Tally,
 }

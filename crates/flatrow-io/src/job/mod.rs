@@ -119,6 +119,7 @@ impl Job {
             stores: self.stores.clone(),
             chosen: Chosen::default(),
             cuts_anywhere: false,
+            keeps_variants_whole: false,
         }
     }
 }

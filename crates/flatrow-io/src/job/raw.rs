@@ -20,10 +20,12 @@ use crate::format::input::{Stored, Wanted};
 use crate::format::json::chunks::CHUNK_BYTES;
 use crate::format::json::passes;
 use crate::format::json::split::MAX_RECORD;
-use crate::format::{batches, open_text};
+use crate::format::{batches, open_text, variant};
 use crate::scan::morsels::{Morsel, Pass};
 use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
+use crate::scan::variants::for_each_opened;
+use crate::storage::identity::identity;
 use crate::storage::input::{Input, total_size};
 use crate::storage::unpacked::Stream;
 
@@ -35,14 +37,20 @@ const MORSEL: u64 = 16 << 20;
 pub struct RawFile(Input);
 
 impl RawFile {
-    /// The inputs at a path, glob or URL whose [`relative`](Self::relative) path is `wanted`.
+    /// The inputs at a path, glob or URL whose [`relative`](Self::relative) path is `wanted`. A table's own
+    /// folder gives all its files.
     ///
     /// # Errors
     /// If they cannot be listed, or belong to a table that may not be read as bare files.
     pub fn list(job: &Job, path: &Path, wanted: impl Fn(&[String]) -> bool) -> Result<Vec<Self>> {
         let context = &job.context();
         let mut inputs = crate::table::list_unchecked(context, path)?;
-        inputs.retain(|input| wanted(&input.relative));
+        let root = identity(path);
+        let is_named_table =
+            |input: &Input| input.entry.as_ref().is_some_and(|entry| entry.table().root == root);
+        inputs.retain(|input| {
+            is_named_table(input) || (input.entry.is_none() && wanted(&input.relative))
+        });
         crate::table::check(&inputs).map(|()| inputs.into_iter().map(Self).collect())
     }
 
@@ -78,6 +86,12 @@ impl RawFile {
         &self.0.relative
     }
 
+    /// Whether a table's log lists it.
+    #[must_use]
+    pub fn is_in_table(&self) -> bool {
+        self.0.entry.is_some()
+    }
+
     /// What fetching it cost.
     #[must_use]
     pub fn request_units(&self) -> Option<f64> {
@@ -97,7 +111,7 @@ impl RawFile {
     /// # Errors
     /// If one is bad, or they do not merge.
     pub fn schema(job: &Job, files: &[Self]) -> Result<SchemaRef> {
-        let context = &job.context();
+        let context = &Context { keeps_variants_whole: true, ..job.context() };
         with_stack(|| Ok(Source::infer(context, &inputs(files), Folders::Mirrored)?.schema()))
     }
 }
@@ -120,7 +134,7 @@ pub enum Unit {
 /// Some rows of one file.
 #[derive(Debug)]
 pub enum Raw {
-    /// Records of Parquet or Arrow.
+    /// Records of Parquet or Arrow. A field that is marked as VARIANT holds JSON text.
     Batch(RecordBatch),
     /// Stretches of UTF-8. Records among them are valid JSON.
     Texts(Buffer, Vec<Range<usize>>),
@@ -164,7 +178,11 @@ pub fn read_raw(
                             let spans = passes::spans(context, input, &mut chunk)?;
                             emit(position, Raw::Texts(Buffer::from_vec(chunk.text), spans), outbox)
                         }
-                        Stored::Batch(batch) => emit(position, Raw::Batch(batch), outbox),
+                        Stored::Batch(batch) => {
+                            for_each_opened(batch, input, variant::as_json, |batch| {
+                                emit(position, Raw::Batch(batch), outbox)
+                            })
+                        }
                     })
                 })
             };

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{Field, Fields};
-use flatrow::internal::{Route, map_leaves, normalize};
+use arrow_schema::{DataType, Field, Fields};
+use flatrow::internal::{Role, Route, map_leaves, normalize};
 use flatrow::{Measures, Path};
 
 use super::morsels::Morsel;
@@ -25,12 +25,13 @@ use crate::format::json::parse_json;
 use crate::format::open_text;
 use crate::format::origin::Origin;
 use crate::schema::added::added_keys;
-use crate::schema::hint::Hint;
+use crate::schema::hint::{Hint, Reading};
 use crate::schema::presented::presented;
+use crate::schema::prune::is_left_out;
 use crate::schema::resolve::Findings;
 use crate::schema::shape::{Seen, Shape};
 use crate::schema::survey::Survey;
-use crate::schema::{Trust, Types, saved};
+use crate::schema::{Trust, Types, saved, variant};
 use crate::storage::input::{Input, total_size};
 use crate::table::list;
 
@@ -53,7 +54,9 @@ impl Source {
     /// them. `None` for any other input, or if an option of reading may change the types.
     pub(crate) fn stated(context: &Context, inputs: &[Input]) -> Result<Option<Self>> {
         let [input] = inputs else { return Ok(None) };
-        let Some(fields) = unnamed_fields(input).filter(|_| context.read == ReadOptions::default())
+        let Some(fields) = unnamed_fields(input)
+            .filter(|_| context.read == ReadOptions::default())
+            .filter(|fields| !variant::any_in(fields))
         else {
             return Ok(None);
         };
@@ -185,8 +188,17 @@ impl Source {
         Ok(self)
     }
 
-    /// The next text to parse. Outer ones come first, as they may hold the inner ones.
+    /// The next VARIANT to open, or text to parse. Outer ones come first, as they may hold the inner ones.
     pub(crate) fn next_route(&self, context: &Context) -> Result<Option<Route>> {
+        if let Some(route) = self.next_variant().filter(|_| !context.keeps_variants_whole) {
+            if context.read.parse_json.contains(&route.path) {
+                return Err(Error::usage(format!(
+                    "--parse-json: {} is VARIANT, which is flattened without it; drop it",
+                    route.path
+                )));
+            }
+            return Ok(Some(route));
+        }
         let is_left = |path: &&Path| {
             !self.fields.is_empty() && self.routes.iter().all(|(route, _)| route.path != **path)
         };
@@ -197,13 +209,20 @@ impl Source {
 
     /// Settles what the texts at the end of a route hold.
     pub(crate) fn resolve_text(&mut self, context: &Context, route: &Route, shape: Shape) {
-        let hint = Hint::of(context);
-        let hint = hint.at(&route.path).map(Arc::as_ref);
+        if is_within_json(context, route) {
+            let text = variant::marked(Role::Json.mark(Field::new(
+                route.end.name(),
+                DataType::Utf8,
+                true,
+            )));
+            return self.types.parsed.push((route.path.clone(), Arc::new(text)));
+        }
+        let hint = hint_at(context, route);
         let field = self.findings.get_or_insert_with(|| Findings::new(context)).field(
             route.end.name(),
             shape,
             &route.path,
-            hint,
+            hint.as_deref(),
         );
         self.types.parsed.push((route.path.clone(), Arc::new(field)));
     }
@@ -228,15 +247,25 @@ impl Source {
         first: u64,
         route: &Route,
     ) -> Result<Shape> {
-        let (hint, mut all) = (Hint::of(context), Shape::default());
+        let (hint, mut all) = (hint_at(context, route), Shape::default());
+        let is_variant = variant::is_leaf(&route.end);
+        if is_variant && (is_left_out(&route.path, context) || is_within_json(context, route)) {
+            return Ok(all);
+        }
         let see = |shape: &mut Shape, batch: &RecordBatch, origin: &Origin<'_>, seen: &mut Seen| {
-            shape.hint = hint.at(&route.path).cloned();
-            match parse_json::observe(context, route, batch, shape, seen)?.into_iter().next() {
-                Some((record, fault)) if context.read.on_error == OnError::Fail => {
-                    Err(bad_text(origin, route, record, &fault))
-                }
-                _ => Ok(shape.paths() * 256),
-            }
+            shape.hint.clone_from(&hint);
+            let error = if is_variant {
+                let faults = crate::format::variant::observe(context, route, batch, shape, seen)?;
+                faults.into_iter().next().map(|(record, cause)| {
+                    Error::bad_record(origin.place(record), cause).at_path(route.path.clone())
+                })
+            } else {
+                let faults = parse_json::observe(context, route, batch, shape, seen)?;
+                faults.first().map(|(record, fault)| bad_text(origin, route, *record, fault))
+            };
+            error
+                .filter(|_| context.read.on_error == OnError::Fail)
+                .map_or(Ok(shape.paths() * 256), Err)
         };
         let text = route.replace(&self.fields, &route.end, true);
         self.gather(context, threads, (inputs, first), &text, see, |shape| all.merge(shape))?;
@@ -273,6 +302,22 @@ impl Source {
         };
         scan.run(threads, |_| true, work, commit)
     }
+}
+
+/// Whether a route leads to a VARIANT that is a part of a column of JSON text.
+fn is_within_json(context: &Context, route: &Route) -> bool {
+    let (hint, keys) = (Hint::of(context), route.path.keys());
+    let is_json = |depth| {
+        hint.at(&Path::new(&keys[..depth])).is_some_and(|it| it.reading == Some(Reading::Raw))
+    };
+    variant::is_leaf(&route.end) && (1..keys.len() + usize::from(route.is_element())).any(is_json)
+}
+
+/// What the options say of the values at the end of a route. Only text is rewritten as it is read,
+/// so the engine reshapes the lists of a VARIANT.
+fn hint_at(context: &Context, route: &Route) -> Option<Arc<Hint>> {
+    let hint = Hint::of(context).at(&route.path)?.clone();
+    Some(if variant::is_leaf(&route.end) { Arc::new(hint.without_list_rules()) } else { hint })
 }
 
 fn survey(context: &Context, inputs: &[Input], sample: Option<u64>) -> Result<Survey> {

@@ -10,3 +10,4 @@ pub(crate) mod read;
 pub(crate) mod source;
 pub(crate) mod survey;
 pub(crate) mod text_dates;
+pub(crate) mod variants;

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use arrow_array::{Array, BooleanArray, RecordBatch, StructArray};
-use arrow_schema::{DataType, Field, Fields};
+use arrow_schema::{DataType, Field, FieldRef, Fields};
 use arrow_select::filter::filter_record_batch;
 use flatrow::Path;
 use flatrow::internal::{FastPath, Layout, Route, Speller, bad_records, children, normalize};
@@ -29,7 +29,7 @@ use crate::schema::batch::normalized;
 use crate::schema::moment::Moments;
 use crate::schema::presented::{presented, presented_fields};
 use crate::schema::prune::needed;
-use crate::schema::{Trust, merge};
+use crate::schema::{Trust, merge, variant};
 use crate::storage::input::Input;
 
 pub(crate) enum Event<'a> {
@@ -56,6 +56,7 @@ pub(crate) struct Scan<'a> {
     dated: Vec<Route>,
     /// The weight of a morsel.
     target: u64,
+    most_rows: usize,
     /// The weight of all inputs that it was chosen for, if it depends on that.
     pub expected: u64,
     /// What is asked of each input, but for the wanted fields.
@@ -88,6 +89,7 @@ impl<'a> Scan<'a> {
             dated: text_dates::routes(&wanted, &|leaf| Moments::typing(leaf).is_some()),
             wanted,
             target,
+            most_rows: source.most_rows(),
             expected: u64::MAX,
             request: Request::new(None),
             sliced: None,
@@ -150,6 +152,7 @@ impl<'a> Scan<'a> {
             wanted: &self.wanted,
             kept: None,
             passed: morsel.passed,
+            most_rows: self.most_rows,
             remarks: Tally::default(),
         };
         let mut tally = Tally::default();
@@ -238,7 +241,9 @@ impl<'a> Scan<'a> {
             Trust::Inferred => return Ok(()),
             Trust::Saved => {}
         }
-        let Some(cause) = self.misfit(&normalize(&declared.fields)?) else { return Ok(()) };
+        let Some(cause) = self.misfit(&variant::as_leaves(&normalize(&declared.fields)?)) else {
+            return Ok(());
+        };
         // Version 0.1.0 saved the declared types, and its schemas still give what they gave.
         if self.misfit(&normalize(&declared.bare_fields)?).is_none() {
             return Ok(());
@@ -301,24 +306,16 @@ impl<'a> Scan<'a> {
             let Some(wanted) = route.follow(&self.selected) else { continue };
             let wanted = needed(presented(field).data_type(), &wanted);
             loop {
-                let (parsed, faults) = parse_json::decode(
-                    self.context,
-                    route,
-                    &batch,
-                    passes::column(field, &wanted, route.path.clone())?,
-                )?;
+                let (parsed, faults) = self.parse((route, field), &wanted, &batch, &origin)?;
                 if faults.is_empty() {
                     batch = parsed;
                     break;
                 }
-                let is_fatal = |(_, fault): &&(usize, Box<Fault>)| fault.kind == FaultKind::Limit;
-                if let Some((record, fault)) = faults.iter().find(is_fatal) {
-                    return Err(bad_text(&origin, route, *record, fault));
-                }
-                let causes = faults.iter().map(|(record, fault)| BadValue {
-                    record: *record,
-                    path: Some(route.path.clone()),
-                    cause: text_cause(route, fault),
+                let path = Some(&route.path);
+                let causes = faults.into_iter().map(|(record, cause)| BadValue {
+                    record,
+                    path: path.cloned(),
+                    cause,
                 });
                 batch = self.reject(&batch, &mut origin, causes, tally, visit)?;
             }
@@ -337,6 +334,31 @@ impl<'a> Scan<'a> {
         }
         tally.records += (batch.num_rows() - origin.continued().min(batch.num_rows())) as u64;
         visit(Event::Batch(self.source.path_columns.append(batch, origin.input)?, &origin))
+    }
+
+    /// The batch with the `wanted` part of a field at the end of its route, and why some records are bad.
+    /// It is sound only if none is.
+    fn parse(
+        &self,
+        (route, field): (&Route, &FieldRef),
+        wanted: &DataType,
+        batch: &RecordBatch,
+        origin: &Origin<'_>,
+    ) -> Result<(RecordBatch, Vec<(usize, String)>)> {
+        if variant::is_leaf(&route.end) {
+            return crate::format::variant::decode(route, batch, field, wanted);
+        }
+        let column = passes::column(field, wanted, route.path.clone())?;
+        let (parsed, faults) = parse_json::decode(self.context, route, batch, column)?;
+        if let Some((record, fault)) =
+            faults.iter().find(|(_, fault)| fault.kind == FaultKind::Limit)
+        {
+            return Err(bad_text(origin, route, *record, fault));
+        }
+        Ok((
+            parsed,
+            faults.iter().map(|(record, fault)| (*record, text_cause(route, fault))).collect(),
+        ))
     }
 
     /// Skips the records that have a cause against them, or fails at the first. Gives the others.

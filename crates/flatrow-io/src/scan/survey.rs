@@ -13,6 +13,7 @@ use crate::format;
 use crate::format::input::{Chunk, Declared, Opened, Request, Slicing};
 use crate::schema::hint::Hint;
 use crate::schema::survey::Survey;
+use crate::schema::variant;
 use crate::storage::input::Input;
 
 /// The weight of one task.
@@ -96,7 +97,7 @@ impl Survey {
             )));
         }
         let Declared { fields, bare_fields, caveats, weight, .. } = declared;
-        let normal = normalize(&fields)?;
+        let normal = variant::as_leaves(&normalize(&fields)?);
         let marked = date64::marked(context, input, normal.clone())?;
         let is_refined = fields != bare_fields || marked != normal;
         let columnar = vec![(input.name.clone(), text_dates::marked(context, input, marked)?)];

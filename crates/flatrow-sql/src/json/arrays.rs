@@ -9,10 +9,10 @@ use datafusion::arrow::array::{
 use datafusion::arrow::compute::take;
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef};
 use flatrow::internal::{Cell, Speller, covered, element, masked, open};
-use flatrow_io::internal::JsonKind;
+use flatrow_io::internal::{JsonKind, is_variant};
 
 use super::path::{JsonPath, Step};
-use super::{Opened, Values, strict_miss};
+use super::{Opened, Texts, Values, strict_miss};
 use crate::convert::text;
 use crate::error::Result;
 
@@ -44,12 +44,19 @@ impl Arrays {
         Ok((Self { field: item, array }, None, extents))
     }
 
-    pub(super) fn at(&self, path: &JsonPath) -> Result<Self> {
+    /// A VARIANT comes as JSON text, in which the path goes on.
+    pub(super) fn at(&self, path: &JsonPath) -> Result<Values> {
         let live = self.array.len() - self.array.logical_null_count();
-        path.steps.iter().try_fold(self.clone(), |current, step| match current.step(step)? {
-            (_, hits) if path.strict && hits < live => Err(strict_miss(path, "value")),
-            (found, _) => Ok(found),
-        })
+        let (mut current, mut steps) = (self.clone(), &path.steps[..]);
+        while !is_variant(&current.field) {
+            let Some(step) = steps.split_off_first() else { return Ok(Values::Arrays(current)) };
+            current = match current.step(step)? {
+                (_, hits) if path.strict && hits < live => return Err(strict_miss(path, "value")),
+                (found, _) => found,
+            };
+        }
+        Values::Texts(Texts::of_variants(&current.array))
+            .at(&JsonPath { steps: steps.to_vec(), ..path.clone() })
     }
 
     /// What one step leads to, and in how many rows it exists, be it as null.
@@ -83,6 +90,9 @@ impl Arrays {
     }
 
     pub(super) fn kinds(&self) -> Result<ArrayRef> {
+        if let Values::Texts(variants) = self.at(&JsonPath::default())? {
+            return Ok(variants.kinds());
+        }
         let speller = Speller::new(&self.field, &self.array)?;
         let kind = |row| match (speller.cell(row), self.array.data_type()) {
             (Cell::Null, _) => JsonKind::Null,

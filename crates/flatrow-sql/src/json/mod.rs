@@ -139,7 +139,7 @@ impl Values {
 
     fn at(&self, path: &JsonPath) -> Result<Self> {
         match self {
-            Self::Arrays(arrays) => arrays.at(path).map(Self::Arrays),
+            Self::Arrays(arrays) => arrays.at(path),
             Self::Texts(texts) => texts.at(path).map(Self::Texts),
         }
     }

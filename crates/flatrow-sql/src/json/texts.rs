@@ -3,8 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, Int32Array, StringViewArray, StringViewBuilder};
+use datafusion::arrow::array::{
+    Array, ArrayRef, AsArray, Int32Array, StringViewArray, StringViewBuilder,
+};
 use datafusion::arrow::buffer::Buffer;
+use datafusion::arrow::datatypes::ArrowNativeType;
 use flatrow_io::ErrorKind;
 use flatrow_io::internal::{JsonKind, JsonValue};
 
@@ -50,6 +53,15 @@ impl Texts {
             spans.push(start..text.len());
         }
         Ok(Self { text: Buffer::from_vec(text), spans })
+    }
+
+    /// The values of a VARIANT, which are valid JSON and may be scalars.
+    pub(super) fn of_variants(texts: &ArrayRef) -> Self {
+        let texts = texts.as_string::<i32>();
+        let ends = texts.offsets().windows(2).map(|ends| ends[0].as_usize()..ends[1].as_usize());
+        let spans =
+            ends.enumerate().map(|(row, span)| if texts.is_valid(row) { span } else { 0..0 });
+        Self { text: texts.values().clone(), spans: spans.collect() }
     }
 
     fn values(&self) -> impl Iterator<Item = JsonValue<'_>> {

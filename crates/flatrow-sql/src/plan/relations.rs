@@ -78,6 +78,7 @@ fn default_columns(job: &Job, call: &OpenRowset, files: &[File]) -> Result<Vec<C
         let is_record = Role::Inline.of(field) || Role::Value.of(field);
         let is_text = (is_record && fields.len() > 1)
             || Role::EmptyObject.of(field)
+            || flatrow_io::internal::is_variant(field)
             || field.extension_type_name() == Some("arrow.uuid");
         let to = if is_text { SqlType::text() } else { SqlType::of(field.data_type()) };
         Column {

@@ -4,9 +4,10 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef};
 use arrow_buffer::NullBuffer;
 use arrow_schema::{ArrowError, DataType, Field};
-use flatrow::internal::{Speller, children, covered, element, open};
+use flatrow::internal::{Role, Speller, children, covered, element, open};
 
 use super::{ENTRY_FIELDS, Profile, is_value_name};
+use crate::schema::variant::is_variant;
 
 /// Adds the values that are `shown`. `batch` tells this batch from the others. The texts of a field
 /// that `is_counted` may be keys.
@@ -24,8 +25,9 @@ pub(super) fn observe(
         DataType::Dictionary(_, values) => values,
         other => other,
     };
-    if let Some(item) = element(field.data_type()).filter(|_| field.extension_type_name().is_none())
-    {
+    // The values of a VARIANT come in their own types.
+    let is_opaque = field.extension_type_name().is_some() && !is_variant(field);
+    if let Some(item) = element(field.data_type()).filter(|_| !is_opaque) {
         let (values, extents) = open(array, shown.as_ref());
         let inner = covered(&extents, values.len());
         let lists = profile.lists.get_or_insert_default();
@@ -40,12 +42,18 @@ pub(super) fn observe(
         return observe(&mut lists.elements, (&item, &values), Some(&inner), batch, is_entry);
     }
     match leaf {
-        _ if field.extension_type_name().is_some() => profile.others += count,
+        _ if is_opaque => profile.others += count,
         DataType::Struct(fields) => {
+            let members = fields.iter().zip(array.as_struct().columns());
+            let (inline, keyed): (Vec<_>, Vec<_>) =
+                members.partition(|(field, _)| Role::Inline.of(field));
+            for (field, column) in inline {
+                observe(profile, (field, column), shown.as_ref(), batch, false)?;
+            }
             let objects = profile.objects.get_or_insert_default();
             objects.count += count;
-            objects.size += count * fields.len() as u64;
-            for (field, column) in fields.iter().zip(array.as_struct().columns()) {
+            objects.size += count * keyed.len() as u64;
+            for (field, column) in keyed {
                 let is_key =
                     is_counted && !field.data_type().is_nested() && !is_value_name(field.name());
                 observe(

@@ -15,7 +15,9 @@ use crate::base::settings::ReadOptions;
 use crate::format::input::Stored;
 use crate::format::json::passes;
 use crate::format::json::split::JsonChunk;
+use crate::format::variant;
 use crate::scan::morsels::{Morsel, Pass};
+use crate::scan::variants::for_each_opened;
 use crate::schema::batch::normalized;
 use crate::schema::shape::{MAX_PATHS, TOO_MANY_PATHS};
 use crate::storage::input::Input;
@@ -67,7 +69,15 @@ impl Profiled {
                         Stored::Json(chunk) => {
                             found.add_text(context, (input, first + position as u64), chunk)
                         }
-                        Stored::Batch(records) => found.add_batch(records, &mut batch),
+                        Stored::Batch(records) => {
+                            // A damaged value is for the later passes to report, or to skip.
+                            let open = |route: &_, records: &_| {
+                                Ok((variant::as_typed(context, route, records)?.0, Vec::new()))
+                            };
+                            for_each_opened(records, input, open, |records| {
+                                found.add_batch(records, &mut batch)
+                            })
+                        }
                     }
                 })
             })?;

@@ -17,7 +17,7 @@ use parquet::file::reader::{ChunkReader, Length};
 use parquet::schema::types::ColumnDescPtr;
 use serde_json::Value;
 
-use super::{hints, spark};
+use super::{hints, spark, variants};
 use crate::base::caveat::{Caveat, Caveats};
 use crate::format::pandas::{RangeIndex, note_timedeltas};
 use crate::format::parquet::leaves::with_leaves;
@@ -110,7 +110,8 @@ impl Footer {
             }
             leaf => leaf.clone(),
         });
-        let stored = refined(&declared, &metadata, &chunks, &mut caveats);
+        let stored =
+            variants::marked(refined(&declared, &metadata, &chunks, &mut caveats), &metadata);
         let with_intervals = |fields: &Fields| {
             let whole = DataType::Interval(IntervalUnit::MonthDayNano);
             retype(fields, |column, leaf| {

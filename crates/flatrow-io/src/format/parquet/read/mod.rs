@@ -9,6 +9,7 @@ mod required;
 mod spark;
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) mod unaided;
+mod variants;
 
 use std::sync::Arc;
 

@@ -1,7 +1,9 @@
 //! Finds the columns that hold the wanted fields.
 
-use arrow_schema::{DataType, Fields};
+use arrow_schema::{DataType, Field, Fields};
 use flatrow::internal::{children, element, same_name};
+
+use crate::schema::variant::is_variant;
 
 /// Notes for each leaf whether it is needed. A wanted list or struct needs at least one leaf, to
 /// tell its length or whether it is null, even if this file lacks all its wanted fields.
@@ -11,11 +13,7 @@ pub(super) fn mark(data_type: &DataType, wanted: Option<&DataType>, needed: &mut
         (DataType::Struct(fields), _) => {
             let among: Fields = wanted.map(children).unwrap_or_default().into();
             for (field, position) in fields.iter().zip(same_name(fields, &among)) {
-                mark(
-                    field.data_type(),
-                    position.map(|position| among[position].data_type()),
-                    needed,
-                );
+                mark_field(field, position.map(|position| among[position].data_type()), needed);
             }
         }
         // The reader takes a map only with both its key and its value.
@@ -27,14 +25,14 @@ pub(super) fn mark(data_type: &DataType, wanted: Option<&DataType>, needed: &mut
                     .flat_map(|among| children(among.data_type()))
                     .find(|other| other.name() == field.name());
                 let below = wanted.map(|_| same.map_or(&DataType::Null, |same| same.data_type()));
-                mark(field.data_type(), below, needed);
+                mark_field(field, below, needed);
             }
         }
         (_, Some(item)) => {
             let among = wanted.map(|wanted| {
                 element(wanted).map_or(DataType::Null, |item| item.data_type().clone())
             });
-            mark(item.data_type(), among.as_ref(), needed);
+            mark_field(&item, among.as_ref(), needed);
         }
         _ => needed.push(wanted.is_some()),
     }
@@ -43,7 +41,13 @@ pub(super) fn mark(data_type: &DataType, wanted: Option<&DataType>, needed: &mut
         && let Some(first) = children(data_type).first()
     {
         let mut shortest = Vec::new();
-        mark(first.data_type(), Some(&DataType::Null), &mut shortest);
+        mark_field(first, Some(&DataType::Null), &mut shortest);
         needed[start..start + shortest.len()].copy_from_slice(&shortest);
     }
+}
+
+/// A VARIANT is read whole or not at all.
+fn mark_field(field: &Field, wanted: Option<&DataType>, needed: &mut Vec<bool>) {
+    let whole = field.data_type();
+    mark(whole, wanted.map(|part| if is_variant(field) { whole } else { part }), needed);
 }

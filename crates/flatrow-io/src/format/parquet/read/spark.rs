@@ -75,8 +75,12 @@ pub(super) fn note_intervals(metadata: &ParquetMetaData, caveats: &mut Caveats) 
             }
         }
     }
-    let schema = entry(metadata, SCHEMA).filter(|schema| schema.contains("\"interval "));
-    if let Some(schema) = schema.and_then(|schema| serde_json::from_str(schema).ok()) {
+    if let Some(schema) = schema_with(metadata, "\"interval ") {
         walk(&schema, &Path::default(), caveats);
     }
+}
+
+/// Spark's own schema of the file, if this text is in it.
+pub(super) fn schema_with(metadata: &ParquetMetaData, text: &str) -> Option<Value> {
+    serde_json::from_str(entry(metadata, SCHEMA).filter(|schema| schema.contains(text))?).ok()
 }
