@@ -181,8 +181,11 @@ impl Context {
         let Some(Statement::Select(mut view)) = template else {
             return Err(at(place, "the table cannot be registered"));
         };
-        view.rowsets[0].target =
-            Target::Files { paths: vec![folder.to_string_lossy().into_owned()], data_source: None };
+        view.rowsets[0].target = Target::Files {
+            paths: vec![folder.to_string_lossy().into_owned()],
+            data_source: None,
+            is_delta: false,
+        };
         self.catalog
             .0
             .insert((Kind::View, name.to_owned()), Entry::View(Box::new(view), Vec::new()));

@@ -6,7 +6,7 @@ use flatrow_io::Job;
 use flatrow_io::internal::RawFile;
 
 use crate::catalog::Catalog;
-use crate::error::{Result, bad_input};
+use crate::error::{Result, at, bad_input};
 use crate::syntax::rowset::{OpenRowset, Target};
 
 /// A file, and what each `*` in its path matched.
@@ -62,12 +62,18 @@ pub(crate) fn list(job: &Job, catalog: &Catalog, call: &OpenRowset) -> Result<Ve
                 wildcards: Vec::new(),
             });
         }
-        Target::Files { paths, data_source } => {
+        Target::Files { paths, data_source, is_delta } => {
             for path in paths {
                 files.extend(matches(
                     job,
                     &catalog.locate(path, data_source.as_deref(), call.place)?,
                 )?);
+            }
+            if *is_delta && !files.iter().all(|file| file.raw.is_in_table()) {
+                return Err(at(
+                    call.place,
+                    "FORMAT='DELTA' takes a table's own folder, which holds _delta_log",
+                ));
             }
         }
     }

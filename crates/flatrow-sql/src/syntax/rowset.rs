@@ -23,7 +23,7 @@ pub(crate) struct OpenRowset {
 /// It holds secrets, so it has no `Debug` form.
 #[derive(Clone)]
 pub(crate) enum Target {
-    Files { paths: Vec<String>, data_source: Option<String> },
+    Files { paths: Vec<String>, data_source: Option<String>, is_delta: bool },
     Cosmos(Cosmos),
 }
 
@@ -39,6 +39,7 @@ pub(crate) struct Cosmos {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Format {
     Records,
+    Delta,
     Csv,
     Cosmos,
 }
@@ -105,10 +106,12 @@ fn named(cursor: &mut Cursor<'_>, place: Location) -> Result<(Target, Unit)> {
     let formats = [
         ("parquet", Format::Records),
         ("json", Format::Records),
+        ("delta", Format::Delta),
         ("csv", Format::Csv),
         ("cosmosdb", Format::Cosmos),
     ];
-    let unit = match (settings.choose("FORMAT", &formats)?, &paths[..]) {
+    let format = settings.choose("FORMAT", &formats)?;
+    let unit = match (format, &paths[..]) {
         (_, []) => return Err(at(place, "OPENROWSET needs BULK 'path'")),
         (Some(Format::Cosmos), [connection]) => {
             return Ok((Target::Cosmos(cosmos(connection, None, settings, place)?), Unit::Record));
@@ -120,7 +123,9 @@ fn named(cursor: &mut Cursor<'_>, place: Location) -> Result<(Target, Unit)> {
         _ => Unit::Record,
     };
     let data_source = settings.take_name("DATA_SOURCE");
-    settings.finish().map(|()| (Target::Files { paths, data_source }, unit))
+    settings.finish().map(|()| {
+        (Target::Files { paths, data_source, is_delta: format == Some(Format::Delta) }, unit)
+    })
 }
 
 /// Only the idiom that reads JSON: a separator and a quote that never occur.
