@@ -5,27 +5,32 @@
 
 use std::sync::Arc;
 
-use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
+use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey, AwsCredentialProvider};
 use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
 use object_store::gcp::{GoogleCloudStorageBuilder, GoogleConfigKey};
-use object_store::{ClientConfigKey, ObjectStore};
+use object_store::{Certificate, ClientConfigKey, ObjectStore, StaticCredentialProvider};
 
+use super::aws_profile::{Origin, Profile};
 use super::failure::unbuilt;
-use super::locate::{Service, Url};
+use super::locate::{ONELAKE, Service, Url};
+use super::onelake::Remover;
 use super::patience::retries;
-use super::transport::Connector;
+use super::transport::{Connector, Trusting};
 use crate::base::error::{Error, Result};
 
 pub(super) fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().filter(|value| !value.is_empty())
 }
 
-pub(super) fn connect(url: &Url, instance_identity: bool) -> Result<Arc<dyn ObjectStore>> {
+/// A store's client, and what removes its files if the client cannot.
+pub(super) type Connected = (Arc<dyn ObjectStore>, Option<Remover>);
+
+pub(super) fn connect(url: &Url, instance_identity: bool) -> Result<Connected> {
     let name = url.name();
     let (built, remedy) = match &url.service {
         Service::S3 { bucket } => (
-            s3(bucket, instance_identity),
-            "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_SKIP_SIGNATURE=true for public data",
+            s3(bucket, instance_identity)?,
+            "set AWS_PROFILE, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_SKIP_SIGNATURE=true for public data",
         ),
         Service::Google { bucket } => (
             google(bucket, instance_identity),
@@ -37,7 +42,8 @@ pub(super) fn connect(url: &Url, instance_identity: bool) -> Result<Arc<dyn Obje
                 super::azure::settings(url, account.as_deref(), host.as_deref())?,
                 instance_identity,
             ),
-            "add a SAS token to the URL, set AZURE_STORAGE_KEY or AZURE_STORAGE_CONNECTION_STRING, \
+            "install the Azure CLI and run `az login`, add a SAS token to the URL, set AZURE_STORAGE_KEY \
+             or AZURE_STORAGE_CONNECTION_STRING, \
              set AZURE_SKIP_SIGNATURE=true for public data",
         ),
         Service::Http | Service::Cosmos { .. } | Service::Own => {
@@ -57,10 +63,10 @@ pub(super) fn connect(url: &Url, instance_identity: bool) -> Result<Arc<dyn Obje
 }
 
 /// `None` without credentials. Plain HTTP is allowed, but used only if the user names such an endpoint.
-type Built = Option<object_store::Result<Arc<dyn ObjectStore>>>;
+type Built = Option<object_store::Result<Connected>>;
 
-fn shared(store: impl ObjectStore) -> Arc<dyn ObjectStore> {
-    Arc::new(store)
+fn shared(store: impl ObjectStore) -> Connected {
+    (Arc::new(store), None)
 }
 
 fn is_on(value: Option<String>) -> bool {
@@ -69,15 +75,50 @@ fn is_on(value: Option<String>) -> bool {
     })
 }
 
-fn s3(bucket: &str, instance_identity: bool) -> Built {
+/// The environment outranks a profile, and so does the machine's identity where that was asked for.
+fn s3(bucket: &str, instance_identity: bool) -> Result<Built> {
     use AmazonS3ConfigKey as Key;
-    let builder = AmazonS3Builder::from_env().with_bucket_name(bucket).with_retry(retries());
+    let mut builder = AmazonS3Builder::from_env().with_bucket_name(bucket).with_retry(retries());
     let has = |key| builder.get_config_value(&key).is_some();
     let given = (has(Key::AccessKeyId) && has(Key::SecretAccessKey))
-        || (has(Key::WebIdentityTokenFile) && has(Key::RoleArn));
-    (given || instance_identity || is_on(builder.get_config_value(&Key::SkipSignature))).then(
-        || builder.with_allow_http(true).with_http_connector(Connector::Store).build().map(shared),
-    )
+        || (has(Key::WebIdentityTokenFile) && has(Key::RoleArn))
+        || is_on(builder.get_config_value(&Key::SkipSignature));
+    let profile = match (given, instance_identity) {
+        (true, _) => None,
+        (false, true) => Profile::load().ok().filter(Profile::needs_instance_identity),
+        (false, false) => Some(Profile::load()?),
+    };
+    if let Some(profile) = &profile {
+        let credentials: AwsCredentialProvider = match profile.origin(instance_identity) {
+            _ if profile.needs_instance_identity() && !instance_identity => {
+                return Err(Error::usage(
+                    "the AWS profile has a credential_source, which is this machine's identity; allow it \
+                     with --instance-identity",
+                ));
+            }
+            Some(Origin::Keys(keys)) => Arc::new(StaticCredentialProvider::new(keys)),
+            Some(Origin::Command(fetcher)) => Arc::new(fetcher),
+            None => return Ok(None),
+        };
+        builder = builder.with_credentials(credentials);
+        for (key, name) in [(Key::Region, "region"), (Key::Endpoint, "endpoint_url")] {
+            if let (None, Some(value)) = (builder.get_config_value(&key), profile.get(name)) {
+                builder = builder.with_config(key, value);
+            }
+        }
+    }
+    let bundle = variable("AWS_CA_BUNDLE").or_else(|| profile?.get("ca_bundle"));
+    let connector = Trusting(bundle.map(|path| certificates(&path)).unwrap_or_default());
+    Ok(Some(builder.with_allow_http(true).with_http_connector(connector).build().map(shared)))
+}
+
+/// The certificates in a file. One that cannot be read adds none, and a host that needs it is then
+/// refused by a message that names the setting.
+fn certificates(path: &str) -> Vec<Certificate> {
+    std::fs::read(path)
+        .ok()
+        .and_then(|pem| Certificate::from_pem_bundle(&pem).ok())
+        .unwrap_or_default()
 }
 
 fn google(bucket: &str, instance_identity: bool) -> Built {
@@ -121,6 +162,7 @@ fn azure(container: &str, settings: super::azure::Settings, instance_identity: b
         None if instance_identity || is_on(settings.get(&Key::SkipSignature).cloned()) => {
             "managed_identity"
         }
+        None if is_installed("az") => "azure_cli",
         None => return None,
     };
     let builder = MicrosoftAzureBuilder::new()
@@ -128,7 +170,18 @@ fn azure(container: &str, settings: super::azure::Settings, instance_identity: b
         .with_retry(retries())
         .with_allow_http(true);
     let builder = builder.with_http_connector(Connector::Store);
+    let is_onelake = settings.get(&Key::AccountName).is_some_and(|account| account == ONELAKE);
+    let endpoint = settings.get(&Key::Endpoint).filter(|_| is_onelake).cloned();
     let builder =
         settings.into_iter().fold(builder, |builder, (key, value)| builder.with_config(key, value));
-    Some(builder.with_config(Key::CredentialType, kind).build().map(shared))
+    Some(builder.with_config(Key::CredentialType, kind).build().map(|store| {
+        let (workspace, credentials) = (container.to_owned(), store.credentials().clone());
+        (shared(store).0, endpoint.map(|endpoint| Remover { endpoint, workspace, credentials }))
+    }))
+}
+
+fn is_installed(program: &str) -> bool {
+    let name = if cfg!(windows) { format!("{program}.cmd") } else { program.to_owned() };
+    std::env::var_os("PATH")
+        .is_some_and(|all| std::env::split_paths(&all).any(|it| it.join(&name).is_file()))
 }

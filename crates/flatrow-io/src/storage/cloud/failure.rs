@@ -83,6 +83,12 @@ pub(super) fn failure(error: &(dyn Error + 'static)) -> io::Error {
         return io::Error::other(cause.clone());
     }
     let text = chain(error).map(ToString::to_string).collect::<Vec<_>>().join(" ");
+    // The command's own words may name an account, or hold a token.
+    if text.contains("'az account get-access-token'") || text.contains("azure cli response") {
+        return io::Error::other(
+            "the Azure CLI gave no token; install it, and sign in with `az login`",
+        );
+    }
     let after = |marker: &str| text.split_once(marker).map(|(_, rest)| rest);
     if let (Some(object_store::Error::NotFound { .. }), None) =
         (error.downcast_ref(), status_in(&text))
@@ -110,7 +116,9 @@ pub(super) fn failure(error: &(dyn Error + 'static)) -> io::Error {
     } else if says("AccessDenied") || says("AuthorizationPermissionMismatch") || says("code: 403") {
         NOT_ALLOWED.to_owned()
     } else if is_certificate(error) {
-        format!("{cause}; check the host, or name its authority's certificate in SSL_CERT_FILE")
+        format!(
+            "{cause}; check the host, or name its authority's certificate in SSL_CERT_FILE or AWS_CA_BUNDLE"
+        )
     } else if says("dns error") {
         "the host's name is not known; check the address".to_owned()
     } else if is_network {

@@ -64,9 +64,16 @@ const SIGNING: &str = "sig se st sp sv sr spr sip si ss srt skoid sktid skt ske 
 const AZURE_DOMAINS: [&str; 3] =
     ["core.windows.net", "core.chinacloudapi.cn", "core.usgovcloudapi.net"];
 
+/// The account that all of `OneLake` is, whichever regional or private host it is reached at.
+pub(super) const ONELAKE: &str = "onelake";
+
 /// The account and blob host of `ACCOUNT.dfs.DOMAIN` or `ACCOUNT.blob.DOMAIN`.
 fn azure_host(host: &str) -> Option<(String, String)> {
     let host = host.to_ascii_lowercase();
+    let fabric = [".dfs.fabric.microsoft.com", ".blob.fabric.microsoft.com"];
+    if let Some(start) = fabric.iter().find_map(|domain| host.strip_suffix(domain)) {
+        return is_name(start).then(|| (ONELAKE.to_owned(), format!("{start}{}", fabric[1])));
+    }
     let (account, rest) = host.split_once('.')?;
     let domain = rest.strip_prefix("dfs.").or_else(|| rest.strip_prefix("blob."))?;
     (is_name(account) && AZURE_DOMAINS.contains(&domain))
@@ -93,7 +100,8 @@ impl Url {
         let mut root = format!("{scheme}://{authority}/");
         let azure = |container: &str, host: Option<(String, String)>| {
             let (account, host) = host.unzip();
-            Service::Azure { account, host, container: container.to_owned() }
+            let container = percent_decode_str(container).decode_utf8_lossy().into_owned();
+            Service::Azure { account, host, container }
         };
         let service = match (scheme.to_ascii_lowercase().as_str(), authority.split_once('@')) {
             ("https", None) if azure_host(authority).is_some() => {
@@ -104,7 +112,8 @@ impl Url {
             }
             ("http" | "https", _) => Service::Http,
             ("abfs" | "abfss" | "wasb" | "wasbs" | "az", Some((container, host))) => {
-                let expected = "write CONTAINER@ACCOUNT.dfs.core.windows.net or CONTAINER@ACCOUNT.blob.core.windows.net";
+                let expected = "write CONTAINER@ACCOUNT.dfs.core.windows.net, CONTAINER@ACCOUNT.blob.core.windows.net \
+                                or WORKSPACE@onelake.dfs.fabric.microsoft.com";
                 azure(container, Some(azure_host(host).ok_or_else(|| wrong(expected))?))
             }
             ("abfs" | "abfss" | "az", None) => azure(authority, None),
@@ -118,6 +127,11 @@ impl Url {
             }
         };
         match &service {
+            // A workspace's name is no part of a host's, and may hold a space.
+            Service::Azure { account: Some(account), container, .. }
+                if account == ONELAKE
+                    && !container.is_empty()
+                    && !container.contains([':', '/']) => {}
             Service::Azure { container: name, .. }
             | Service::S3 { bucket: name }
             | Service::Google { bucket: name }

@@ -3,6 +3,7 @@
 //! The rest of the crate is synchronous. Requests run on a small runtime of their own, and the
 //! thread that needs an answer waits for it.
 
+mod aws_profile;
 mod azure;
 mod cosmos;
 mod credentials;
@@ -12,6 +13,7 @@ mod http;
 mod keys;
 mod listing;
 mod locate;
+mod onelake;
 mod patience;
 mod small;
 mod store;

@@ -8,6 +8,7 @@ use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutMode};
 
 use super::download::Object;
 use super::locate::Url;
+use super::onelake::Remover;
 use super::small::Shelf;
 use super::upload::Upload;
 use super::{credentials, failure, keys, wait};
@@ -24,6 +25,7 @@ pub(super) struct Store {
     pub(super) monitor: Monitor,
     pub(super) url: Url,
     shelf: Arc<Shelf>,
+    remover: Option<Remover>,
 }
 
 /// An `ETag`, which listings and headers quote differently; or else the time of the last change.
@@ -34,11 +36,11 @@ pub(super) fn version(meta: &ObjectMeta) -> String {
 
 impl Store {
     pub(super) fn connect(context: &Context, url: Url) -> Result<Self> {
-        let client = match context.stores.serving(&url.text) {
-            Some((_, own)) => own,
+        let (client, remover) = match context.stores.serving(&url.text) {
+            Some((_, own)) => (own, None),
             None => credentials::connect(&url, context.instance_identity)?,
         };
-        Ok(Self { client, monitor: context.monitor.clone(), url, shelf: Arc::default() })
+        Ok(Self { client, monitor: context.monitor.clone(), url, shelf: Arc::default(), remover })
     }
 
     pub(super) fn serves(&self, url: &Url) -> bool {
@@ -138,6 +140,10 @@ impl Storage for Store {
             .iter()
             .map(|relative| self.key(&self.below(relative)))
             .collect::<Result<_>>()?;
+        let failed = |source| Error::io("remove files from", self.url.name(), source);
+        if let Some(remover) = self.remover.clone() {
+            return wait(&self.monitor, remover.remove(keys))?.map_err(failed);
+        }
         let client = self.client.clone();
         let removed = wait(&self.monitor, async move {
             let mut results =
@@ -149,6 +155,6 @@ impl Storage for Store {
                 }
             }
         })?;
-        removed.map_err(|error| Error::io("remove files from", self.url.name(), failure(&error)))
+        removed.map_err(|error| failed(failure(&error)))
     }
 }

@@ -8,11 +8,11 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use http_body::Frame;
 use http_body_util::{BodyExt, StreamBody};
-use object_store::ClientOptions;
 use object_store::client::{
     HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse,
     HttpResponseBody, HttpService, ReqwestConnector,
 };
+use object_store::{Certificate, ClientOptions};
 use reqwest::header::{AUTHORIZATION, CONTENT_LENGTH, ETAG, HeaderMap};
 
 use super::failure::{Explained, refusal};
@@ -41,6 +41,18 @@ impl HttpConnector for Connector {
         let client =
             ReqwestConnector::default().connect(&options.clone().with_timeout_disabled())?;
         Ok(HttpClient::new(Transport { client, host: Arc::default(), connector: *self }))
+    }
+}
+
+/// As [`Connector::Store`], and trusts these certificates besides the machine's.
+#[derive(Debug)]
+pub(super) struct Trusting(pub Vec<Certificate>);
+
+impl HttpConnector for Trusting {
+    fn connect(&self, options: &ClientOptions) -> object_store::Result<HttpClient> {
+        Connector::Store.connect(
+            &self.0.iter().cloned().fold(options.clone(), ClientOptions::with_root_certificate),
+        )
     }
 }
 
