@@ -49,11 +49,17 @@ impl Folder {
                         (format!("an earlier input named {}", input.name), "this one".to_owned())
                     }
                 };
-                return Err(Error::usage(format!(
-                    "{} holds the rows of {theirs}, not of {own}; write elsewhere, or replace it with {}",
-                    shown(receipt.path()),
-                    if is_gone { "--prune" } else { "--overwrite" }
-                )));
+                let flag = if is_gone { "--prune" } else { "--overwrite" };
+                return Err(Error::usage(match &self.delta {
+                    None => format!(
+                        "{} holds the rows of {theirs}, not of {own}; write elsewhere, or replace it with {flag}",
+                        shown(&receipt.output)
+                    ),
+                    Some(_) => format!(
+                        "the table holds the rows of {theirs} under the name that {own} has; to keep both, \
+                         name a folder above them, or else replace those rows with {flag}"
+                    ),
+                }));
             }
             if in_the_way.is_none()
                 && self.delta.is_none()
