@@ -10,7 +10,7 @@ use flatrow::internal::{listing, notice};
 
 use super::Folder;
 use super::manifest::{Receipt, Stamp};
-use super::recognise::{Claim, Member, fingerprint, local_file};
+use super::recognise::{Claim, Member, fingerprint, local_file, needs_fingerprint};
 use super::stems::input_key;
 use crate::base::address::url;
 use crate::base::error::Result;
@@ -136,7 +136,7 @@ impl Folder {
             self.manifest.outputs.iter().map(|receipt| (&receipt.stem, receipt)).collect();
         let mut contents = HashMap::<_, Vec<_>>::new();
         for Member { input, stem, claim, .. } in &self.members {
-            if input.location.path().is_some() && sizes.contains(&input.size) {
+            if needs_fingerprint(input) && sizes.contains(&input.size) {
                 let own = known
                     .get(stem)
                     .filter(|receipt| *claim == Claim::Owner && receipt.read == Stamp::of(input));

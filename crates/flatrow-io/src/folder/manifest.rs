@@ -92,7 +92,7 @@ pub(super) struct Inferred {
     pub measures: BTreeMap<String, SavedMeasure>,
 }
 
-/// One state of one input: its size, its time or `ETag`, and what a log says of it.
+/// One state of one input: its size, and its time or `ETag`, or what a log says of it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Stamp {
     pub size: u64,
@@ -101,11 +101,11 @@ pub(super) struct Stamp {
 
 impl Stamp {
     pub(super) fn of(file: &Input) -> Self {
-        let version = match &file.entry {
-            Some(entry) => format!("{} {}", file.version, entry.revision()),
-            None => file.version.clone(),
+        let (size, version) = match &file.entry {
+            Some(entry) => entry.revision(),
+            None => (file.size, file.version.clone()),
         };
-        Self { size: file.size, version }
+        Self { size, version }
     }
 }
 
@@ -172,7 +172,7 @@ impl Manifest {
     }
 
     /// Its stored form, without what no output needs any more.
-    pub(super) fn to_bytes(&mut self) -> Result<Vec<u8>> {
+    pub(super) fn stored(&mut self) -> Result<Vec<u8>> {
         self.version = VERSION;
         self.outputs.sort_by(|a, b| a.output.cmp(&b.output));
         self.earlier
@@ -292,7 +292,7 @@ impl Manifest {
     fn write(&mut self, storage: &dyn Storage) -> Result<()> {
         let name = format!("{OWN}/manifest.json");
         let mut output = storage.create(&name)?;
-        output.put(&self.to_bytes()?)?;
+        output.put(&self.stored()?)?;
         output.sync()?;
         output.commit()?;
         storage.sync(&[name.as_str()])
@@ -330,7 +330,7 @@ impl Receipt {
 
     /// Makes the output out of date, whatever its input is like.
     pub(super) fn expire(&mut self) {
-        self.read.version = "expired".to_owned();
+        "expired".clone_into(&mut self.read.version);
     }
 
     /// Where the output's skipped records are kept.

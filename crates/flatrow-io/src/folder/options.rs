@@ -9,6 +9,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::manifest::{Stamp, to_json};
+use super::recognise::change_mark;
 use super::sources::columns_of;
 use crate::base::context::Context;
 use crate::base::error::Result;
@@ -102,7 +103,7 @@ pub(crate) fn digest_of(context: &Context, inputs: &[Input], source: &Source) ->
             &input.relative,
             name,
             Stamp::of(input),
-            input.location.change_mark(),
+            change_mark(input),
             columns,
         ))
     };

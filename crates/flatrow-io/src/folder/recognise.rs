@@ -57,6 +57,16 @@ pub(super) fn fingerprint(input: &Input) -> Result<u32> {
     Ok(checksum.finalize())
 }
 
+/// Whether only its content tells one state of an input from another of the same size and time.
+pub(super) fn needs_fingerprint(input: &Input) -> bool {
+    input.location.path().is_some() && input.entry.is_none()
+}
+
+/// Differs if such an input may have been replaced.
+pub(super) fn change_mark(input: &Input) -> Option<i64> {
+    input.location.change_mark().filter(|_| needs_fingerprint(input))
+}
+
 /// The local file that has this identity now.
 pub(super) fn local_file(identity: &str) -> Option<Input> {
     let path = local_path(identity)?;
@@ -78,9 +88,7 @@ impl Receipt {
     /// Whether an input of the same size and time is still the same. It is read only if the system
     /// says that it was touched.
     pub(super) fn confirm(&mut self, input: &Input) -> bool {
-        let Some(mark) =
-            input.location.change_mark().filter(|mark| Some(*mark) != self.change_mark)
-        else {
+        let Some(mark) = change_mark(input).filter(|mark| Some(*mark) != self.change_mark) else {
             return true;
         };
         let Ok(now) = fingerprint(input) else { return true };
@@ -93,6 +101,9 @@ impl Receipt {
 
     /// Whether an input of another identity is this one's, moved or copied.
     fn has_moved_to(&self, Located { input, link, .. }: &Located, folder: &str) -> bool {
+        if let Some(entry) = &input.entry {
+            return self.source.as_ref() == Some(&entry.table().id);
+        }
         let is_web = |name: &str| url(Path::new(name)).is_some_and(|url| url.starts_with("http"));
         let same_stamp = self.read == Stamp::of(input);
         if !self.identified && self.input == input.name {

@@ -9,7 +9,7 @@ use flatrow::Plan;
 use flatrow::internal::Rows;
 
 use super::manifest::{Receipt, Stamp, to_json};
-use super::recognise::fingerprint;
+use super::recognise::{change_mark, fingerprint, needs_fingerprint};
 use super::retype::Retyping;
 use super::step::{Outcome, Step, Target, Task, Work};
 use crate::auto::profile::Profiled;
@@ -279,8 +279,8 @@ impl Converter<'_> {
             real_input: input.location.identity(),
             identified: true,
             link: task.link.clone(),
-            fingerprint: input.location.path().map(|_| fingerprint(input)).transpose()?,
-            change_mark: input.location.change_mark(),
+            fingerprint: needs_fingerprint(input).then(|| fingerprint(input)).transpose()?,
+            change_mark: change_mark(input),
             source: input.entry.as_ref().map(|entry| entry.table().id.clone()),
             read: Stamp::of(input),
             groups: task.groups,

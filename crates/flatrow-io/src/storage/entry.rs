@@ -20,8 +20,9 @@ pub(crate) trait Entry: Any + Debug + Send + Sync {
     /// Whether each column is in the file under its own name, and no row is deleted.
     fn is_plain(&self) -> bool;
 
-    /// Changes if the same bytes come to hold other rows, as when some are deleted.
-    fn revision(&self) -> String;
+    /// The file's size, and a text that changes whenever its rows do, as when some are deleted. Both
+    /// are the log's word: a table's files never change, though a copy gives them new times.
+    fn revision(&self) -> (u64, String);
 
     /// The one value that a partition column has in this file. `None` for any other column.
     fn constant(&self, column: &LoggedColumn) -> Result<Option<ArrayRef>, String>;

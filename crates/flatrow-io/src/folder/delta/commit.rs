@@ -34,7 +34,7 @@ impl Folder {
             added.extend((!output.recorded.contains(&file.path)).then(|| file.clone()));
             file.statistics = None;
         }
-        let (before, manifest) = (output.target.mark(MARK), self.manifest.to_bytes()?);
+        let (before, manifest) = (output.target.mark(MARK), self.manifest.stored()?);
         let count = before.map_or(0, |mark| mark >> RANDOM_BITS);
         let mark = (count + 1) << RANDOM_BITS | i64::from(Uuid::new_v4().as_fields().0);
         let change = Change { fields: &fields, added, removed, mark: (MARK, mark) };

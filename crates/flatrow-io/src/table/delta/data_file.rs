@@ -94,6 +94,8 @@ pub(crate) struct DataFile {
     /// By the columns' stored names.
     partition_values: Texts,
     deletion: Option<Deletion>,
+    size: u64,
+    modification_time: i64,
     is_placeholder: bool,
 }
 
@@ -111,12 +113,21 @@ impl DataFile {
             table: table.clone(),
             partition_values: add.partition_values,
             deletion,
+            size: add.size,
+            modification_time: add.modification_time,
             is_placeholder: false,
         })
     }
 
     pub(super) fn placeholder(table: Arc<SourceTable>) -> Self {
-        Self { table, partition_values: Texts::new(), deletion: None, is_placeholder: true }
+        Self {
+            table,
+            partition_values: Texts::new(),
+            deletion: None,
+            size: 0,
+            modification_time: 0,
+            is_placeholder: true,
+        }
     }
 
     /// The input that a placeholder is.
@@ -142,12 +153,13 @@ impl Entry for DataFile {
         *mapping == Mapping::None && partition_columns.is_empty() && self.deletion.is_none()
     }
 
-    fn revision(&self) -> String {
+    fn revision(&self) -> (u64, String) {
         let values =
             self.partition_values.iter().filter_map(|(name, value)| Some((name, value.as_ref()?)));
         let values: Vec<_> = values.map(|(name, value)| format!("{name}={value}")).collect();
         let deleted = self.deletion.as_ref().map(Deletion::id).unwrap_or_default();
-        format!("{}/{deleted}", values.join("/"))
+        let (table, time) = (&self.table.logged.id, self.modification_time);
+        (self.size, format!("{table} {time} {}/{deleted}", values.join("/")))
     }
 
     fn constant(&self, column: &LoggedColumn) -> Result<Option<ArrayRef>, String> {
