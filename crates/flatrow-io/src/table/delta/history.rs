@@ -29,9 +29,9 @@ impl Target {
         for (_, commit) in snapshot.log.commits.range(since.map_or(0, |since| since + 1)..) {
             let (mut added, mut removed, mut changes_data) = (Vec::new(), Vec::new(), false);
             read_commit(commit, &mut |action| {
-                let adds = action.add.map(|add| (&mut added, add.path, add.data_change));
-                let removes = action.remove.map(|it| (&mut removed, it.path, it.data_change));
-                for (paths, path, is_change) in adds.into_iter().chain(removes) {
+                let addition = action.add.map(|add| (&mut added, add.path, add.data_change));
+                let removal = action.remove.map(|it| (&mut removed, it.path, it.data_change));
+                for (paths, path, is_change) in addition.into_iter().chain(removal) {
                     paths.push(Place::of(&path).into_text());
                     changes_data |= is_change;
                 }

@@ -105,7 +105,8 @@ impl Snapshot {
         }
         let (checkpoint, mut replay) = start(&log, name, version, purpose)?;
         let first = checkpoint.map_or(0, |checkpoint| checkpoint + 1);
-        let commits: Vec<_> = log.commits.range(first..version + 1).map(|(_, file)| file).collect();
+        let later = log.commits.range(first..).take_while(|(number, _)| **number <= version);
+        let commits: Vec<_> = later.map(|(_, file)| file).collect();
         let mut lookahead = Lookahead::default();
         for (position, file) in commits.iter().enumerate() {
             context.monitor.check()?;

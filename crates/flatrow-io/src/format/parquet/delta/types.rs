@@ -98,13 +98,15 @@ fn spelled(values: &ArrayRef, leaf: &DataType) -> Result<ArrayRef> {
 }
 
 fn inexact(leaf: &DataType, column: &str) -> Error {
-    let cause = match leaf {
-        DataType::Timestamp(TimeUnit::Nanosecond, _) => {
-            "times that are finer than Delta's microseconds"
-        }
-        _ => "a value that is out of Delta's range",
-    };
-    Error::data(format!("{column} has {cause}; --cast PATH=string keeps every digit"))
+    Error::data(match leaf {
+        DataType::Timestamp(TimeUnit::Nanosecond, _) => format!(
+            "{column} has times that are finer than Delta's microseconds; --cast PATH=string keeps \
+             every digit, and --cast PATH=timestamp drops the last three"
+        ),
+        _ => format!(
+            "{column} has a value that is out of Delta's range; --cast PATH=string keeps every digit"
+        ),
+    })
 }
 
 /// Refuses the names that Delta's readers would.
@@ -122,12 +124,12 @@ pub(super) fn check_names(fields: &Fields) -> Result<()> {
         children(data_type).iter().any(is_or_holds)
             || element(data_type).is_some_and(|item| holds_bad(item.data_type()))
     }
-    let named = |is_wrong: &dyn Fn(&Field) -> bool| {
+    let list = |is_wrong: &dyn Fn(&Field) -> bool| {
         let wrong = fields.iter().filter(|field| is_wrong(field));
         Some(listing(wrong.map(|field| format!("`{}`", field.name())))).filter(|it| !it.is_empty())
     };
     let rule = "a Delta name cannot be empty, hold a space or any of ,;{}()=";
-    match (named(&is_bad), named(&|field| holds_bad(field.data_type()))) {
+    match (list(&is_bad), list(&|field| holds_bad(field.data_type()))) {
         (Some(names), _) => Err(Error::usage(format!(
             "{rule}, which rules out {names}; use --safe-names, or --rename"
         ))),
@@ -148,18 +150,19 @@ pub(super) fn notice_of(fields: &Fields) -> Option<Notice> {
     };
     let is_local =
         |leaf: &Field| matches!(parquet::stored(leaf).data_type(), DataType::Timestamp(_, None));
-    let describe = |(is_such, what): (&dyn Fn(&Field) -> bool, &str)| {
+    let describe = |is_such: &dyn Fn(&Field) -> bool, what: &str| {
         let such = fields.iter().filter(|field| leaves(field).iter().any(is_such));
         let names = listing(such.map(|field| field.name()));
         (!names.is_empty()).then(|| format!("{what}: {names}"))
     };
-    let kinds: [(&dyn Fn(&Field) -> bool, _); 2] = [
-        (&is_spelled, "types that Delta lacks are stored as text"),
-        (
+    let told = [
+        describe(&is_spelled, "types that Delta lacks are stored as text"),
+        describe(
             &is_local,
-            "timestamps without a zone keep their digits and are stored as UTC, so that Synapse can read the table",
+            "timestamps without a zone keep their digits and are stored as UTC, so that Synapse \
+             can read the table",
         ),
     ];
-    let told: Vec<_> = kinds.into_iter().filter_map(describe).collect();
+    let told: Vec<_> = told.into_iter().flatten().collect();
     (!told.is_empty()).then(|| notice(told.join("; ")))
 }
