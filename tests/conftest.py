@@ -37,13 +37,13 @@ def require(program):
 
 @pytest.fixture
 def flatrow(tmp_path):
-    """Runs the command in a scratch folder, and checks its exit status."""
+    """Runs the command in a scratch folder, and checks its exit status. It finds no real login."""
 
     def run(*arguments, status=0, env=None):
         done = subprocess.run(
             [BINARY, *map(str, arguments)],
             cwd=tmp_path,
-            env=os.environ | {"HOME": str(tmp_path)} | (env or {}),
+            env=os.environ | {"HOME": str(tmp_path), "PATH": str(tmp_path)} | (env or {}),
             capture_output=True,
             text=True,
             timeout=200,
@@ -98,7 +98,7 @@ def azure():
     from azure.storage.blob import ContainerClient
 
     flags = ["--inMemoryPersistence", "--disableTelemetry", "--skipApiVersionCheck", "--silent"]
-    accounts = {"AZURITE_ACCOUNTS": f"acct:{DUMMY_KEY}"}
+    accounts = {"AZURITE_ACCOUNTS": f"acct:{DUMMY_KEY};onelake:{DUMMY_KEY}"}
     with server(
         "azurite-blob", *flags, "--blobHost", "127.0.0.1", "--blobPort", env=accounts
     ) as url:

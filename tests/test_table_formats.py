@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from conftest import BINARY
+from delta_tables import add, commit, header
 from folder_files import note, printed_ids, put
 
 
@@ -17,7 +18,7 @@ def data(root):
 
 def delta(root):
     data(root)
-    put(root / "_delta_log/00000000000000000000.json", {"remove": {"path": "old.parquet"}})
+    commit(root, 0, *header({"id": "long"}), add("day=2/hour=1/new.parquet"))
 
 
 def iceberg(root, operations=("append", "overwrite"), name="{:05}-c0ffee.metadata.json", start=0):
@@ -49,32 +50,36 @@ def query(path):
 
 @pytest.mark.parametrize(
     ("make", "named"),
-    [
-        (delta, it)
-        for it in ["lake/t", "lake/t/", "lake", ".", "lake/t/day=1", "lake/t/day=1/hour=1"]
-    ]
+    [(delta, it) for it in ["lake/t/day=1", "lake/t/day=1/hour=1"]]
     + [(iceberg, it) for it in ["lake/t", "lake", "lake/t/data", "lake/t/data/day=1/hour=1"]],
 )
-def test_delta_and_iceberg_are_refused_by_name(flatrow, tmp_path, make, named):
+def test_iceberg_and_a_part_of_a_delta_table_are_refused_by_name(flatrow, tmp_path, make, named):
     make(tmp_path / "lake/t")
     put(tmp_path / "lake/plain.parquet", 3)
     for verb, *more in [["flatten"], ["schema"], ["flatten", "-o", "_out/", "--keep-going"]]:
         done = flatrow(verb, named, *more, status=1)
-        assert make.__name__.title() in done.stderr and "glob" in done.stderr
+        assert make.__name__.title() in done.stderr
+        assert ("own folder" if make is delta else "glob") in done.stderr
         assert "lake/t" in done.stderr and not done.stdout
     assert not (tmp_path / "_out").exists()
 
 
-@pytest.mark.parametrize("target", ["t", "t/day=1"])
-def test_a_link_does_not_hide_a_table(flatrow, tmp_path, target):
+@pytest.mark.parametrize(
+    ("named", "ids"), [("lake/t", [2]), ("lake/t/", [2]), ("lake", [2, 3]), (".", [2, 3])]
+)
+def test_a_delta_table_is_read_through_its_log_from_any_folder_above(flatrow, tmp_path, named, ids):
+    delta(tmp_path / "lake/t")
+    put(tmp_path / "lake/plain.parquet", 3)
+    done = flatrow("flatten", named)
+    assert printed_ids(done) == ids and not note(done, "")
+
+
+def test_a_link_does_not_hide_a_table(flatrow, tmp_path):
     delta(tmp_path / "t")
-    (tmp_path / "link").symlink_to(target)
-    assert "Delta" in flatrow("flatten", "link", status=1).stderr
-
-
-def test_a_delta_table_without_data_is_refused_too(flatrow, tmp_path):
-    put(tmp_path / "t/_delta_log/00000000000000000000.json", {"metaData": {}})
-    assert "Delta" in flatrow("flatten", "t", status=1).stderr
+    (tmp_path / "whole").symlink_to("t")
+    (tmp_path / "part").symlink_to("t/day=1")
+    assert printed_ids(flatrow("flatten", "whole")) == [2]
+    assert "Delta" in flatrow("flatten", "part", status=1).stderr
 
 
 @pytest.mark.parametrize("operation", ["overwrite", "delete", "replace"])
@@ -121,7 +126,6 @@ def test_a_glob_over_a_table_gets_a_notice(flatrow, tmp_path, make):
 @pytest.mark.parametrize(
     ("make", "path"),
     [
-        (delta, "t"),
         (delta, "t/**"),
         (delta, "t/day=1/**"),
         (delta, "t/day=1/hour=1/"),
@@ -150,7 +154,7 @@ def test_names_alone_make_no_table(flatrow, tmp_path):
 
 @pytest.mark.parametrize(
     ("make", "named", "status"),
-    [(delta, "", 1), (delta, "day=1", 1), (iceberg, "", 1), (iceberg, "data", 1), (hudi, "", 0)],
+    [(delta, "day=1", 1), (iceberg, "", 1), (iceberg, "data", 1), (hudi, "", 0)],
 )
 def test_tables_in_a_store_are_known_too(flatrow, tmp_path, s3, make, named, status):
     client, env = s3
