@@ -8,6 +8,7 @@ import threading
 import time
 from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from pyspark.sql import functions as F
@@ -15,6 +16,7 @@ from pyspark.sql import functions as F
 import flatrow
 import flatrow.spark
 from conftest import TELEMETRY
+from delta_tables import add, array_of, commit, deletion, header, live_files, read, rows, version
 from spark_session import spark_session
 
 SCHEMA = """k long, s struct<t string, at timestamp>, m map<string, decimal(9,2)>,
@@ -162,6 +164,34 @@ def test_a_cluster_chooses_as_one_machine_does(spark, tmp_path):
     alone = flatrow.convert(tmp_path / "in", f"{tmp_path}/alone/", auto=True)
     assert cluster.flags == alone.flags and "--pivot" in alone.flags
     assert pq.read_table(tmp_path / "cluster") == pq.read_table(tmp_path / "alone")
+
+
+def test_convert_keeps_a_delta_table_in_step(spark, tmp_path):
+    source, flat, count = tmp_path / "in", tmp_path / "flat", 5000
+    start = header({"id": "long", "v": array_of("long"), "p": "date"}, ["p"], ["deletionVectors"])
+    file = {"partitionValues": {"p": "2024-01-31"}}
+
+    def convert():
+        flatrow.spark.convert(spark, source, flat, format="delta", split_bytes=20_000)
+        return sorted(read(flat)["id"].to_pylist()), version(flat)
+
+    commit(source, 0, *start)
+    assert convert() == ([], 0)
+    data = pa.table({"id": range(count), "v": [[it] for it in range(count)]})
+    pq.write_table(data, source / "a.parquet", row_group_size=1000)
+    commit(source, 1, add("a.parquet", **file))
+    assert convert() == (list(range(count)), 1) and len(live_files(flat)) > 1
+    vector = deletion(source, {0, count - 1})
+    commit(source, 2, add("a.parquet", "remove"), add("a.parquet", deletionVector=vector, **file))
+    assert convert() == convert() == (list(range(1, count - 1)), 2)
+    assert spark.read.parquet(*live_files(flat)).dtypes[-1] == ("p", "date")
+
+
+def test_convert_flattens_the_variant_that_spark_writes(spark, tmp_path):
+    documents = """VALUES ('{"a": 1.5, "l": [1, 2]}'), ('{"a": 2, "s": "x"}') AS t(text)"""
+    spark.sql(f"SELECT parse_json(text) v FROM {documents}").write.parquet(str(tmp_path / "in"))
+    flatrow.spark.convert(spark, tmp_path / "in", tmp_path / "flat", format="delta")
+    assert rows(tmp_path / "flat") == [(1.5, 1, None), (1.5, 2, None), (2, None, "x")]
 
 
 def test_a_large_ndjson_file_is_converted_in_parts_only_when_asked(spark, tmp_path):
