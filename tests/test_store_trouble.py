@@ -192,7 +192,10 @@ def test_a_self_signed_certificate_is_named(flatrow, tmp_path):
         for name in EVERY_SERVICE:
             said = failure(flatrow, url, name.format(url))
             assert "certificate" in said and "SSL_CERT_FILE" in said
-    assert asked == []
+        assert asked == []
+        trusting = reaching(url) | {"AWS_CA_BUNDLE": str(files[0])}
+        flatrow("flatten", "s3://lake/a.json", env=trusting, status=1)
+    assert "/lake/a.json" in asked
 
 
 def test_a_misspelled_certificate_file_is_named():
