@@ -13,7 +13,11 @@ from .peers import best
 
 
 def reader(path: Path) -> str:
-    return f"'{path}/**/*.parquet'" if path.is_dir() else f"'{path}'"
+    """All data files of a folder. A Delta table's log is left out."""
+    if not path.is_dir():
+        return f"'{path}'"
+    files = [str(file) for file in path.rglob("*.parquet") if file.parent.name != "_delta_log"]
+    return f"read_parquet({files})"
 
 
 def types(path: Path) -> dict[str, str]:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import pyarrow.parquet as pq
+from deltalake import write_deltalake
 
 FILES = 200
 SMALL_FILES = 11_750
@@ -73,6 +74,11 @@ def write(form: str, data: Path, path: Path) -> None:
         size = len(table) // FILES
         for file in range(FILES):
             pq.write_table(table.slice(file * size, size), path / f"{file:03}.parquet")
+    elif form.startswith("delta-"):
+        table, files = pq.read_table(data / "data.parquet"), int(form.removeprefix("delta-"))
+        size = len(table) // files
+        for file in range(files):
+            write_deltalake(path, table.slice(file * size, size), mode="append")
     elif form in ("ndjson-files", "small-files"):
         path.mkdir()
         lines = (data / "data.ndjson").read_bytes().splitlines(keepends=True)

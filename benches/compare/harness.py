@@ -45,11 +45,11 @@ class Bench:
             os.sync()
         return folder
 
-    def form(self, name: str, form: str) -> Path:
+    def form(self, name: str, form: str, scale: int = 1) -> Path:
         """A workload saved in another way, or one of the extreme inputs; see `forms`."""
-        path = self.folder / "forms" / f"{name}-{form}"
+        path = self.folder / "forms" / (f"{name}-{form}" + f"-x{scale}" * (scale > 1))
         if not path.exists():
-            self.python("forms", form, self.data(name), path)
+            self.python("forms", form, self.data(name, scale), path)
             os.sync()
         return path
 

@@ -1,7 +1,8 @@
 """The flattening job as each peer's users would write it. One process runs one peer.
 
 usage: python -m compare.peers PEER INPUT OUTPUT THREADS RUNS [--no-explode]
-OUTPUT is a .parquet or .csv file, or ends in .arrow for a job from memory to memory.
+OUTPUT is a .parquet or .csv file, or ends in .arrow for a job from memory to memory. For Polars
+it may end in .delta, and then INPUT is a Delta table too.
 It prints the best time in seconds, which leaves out start-up and imports.
 """
 
@@ -121,9 +122,20 @@ def polars_job(task: Task) -> Job:
         return lambda: flatten(loaded.lazy()).collect()
     lines = partial(pl.scan_ndjson, infer_schema_length=task.sample(100))
     scan: Any = pl.scan_parquet if source.suffix == ".parquet" else lines
+    if output.suffix == ".delta":
+        return partial(polars_delta, lambda: flatten(pl.scan_delta(str(source))), output)
     if output.suffix == ".csv":
         return lambda: flatten(scan(source)).sink_csv(output)
     return lambda: flatten(scan(source)).sink_parquet(output, compression=codec(source))
+
+
+def polars_delta(flat: Callable[[], Any], output: Path) -> None:
+    """Writes a new table: as a stream if the output's name says so, and else from memory."""
+    shutil.rmtree(output, ignore_errors=True)
+    if "stream" in output.name:
+        flat().sink_delta(str(output))
+    else:
+        flat().collect().write_delta(str(output))
 
 
 def datafusion_job(task: Task) -> Job:
@@ -269,7 +281,8 @@ def best(job: Job, runs: int) -> tuple[float, Any]:
 
 
 def main(peer: str, path: Path, output: Path, threads: int, runs: int, explodes: bool) -> None:
-    schema = pq.read_schema(path.with_name("data.parquet"))
+    typed = next(path.glob("*.parquet")) if path.is_dir() else path.with_name("data.parquet")
+    schema = pq.read_schema(typed)
     source = pq.read_table(path) if output.suffix == ".arrow" else path
     seconds, result = best(JOBS[peer](Task(schema, source, output, threads, explodes)), runs)
     if output.suffix == ".arrow":
