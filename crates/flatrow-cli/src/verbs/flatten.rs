@@ -26,13 +26,13 @@ pub(crate) struct Flatten {
     rows: Rows,
     #[command(flatten)]
     writing: Writing,
-    /// With -o DIR/, replace files that flatrow did not write
+    /// With -o DIR/, replace files, or rows of a Delta table, that flatrow did not write
     #[arg(long)]
     overwrite: bool,
     /// With -o DIR/, convert the good files, list the bad ones and exit with 1
     #[arg(long)]
     keep_going: bool,
-    /// With -o DIR/, remove the outputs whose input, under the named folders, is gone
+    /// With -o DIR/, remove the outputs or Delta rows whose input, under the named folders, is gone
     #[arg(long)]
     prune: bool,
 }
