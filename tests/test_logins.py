@@ -40,9 +40,9 @@ def stand_in(tmp_path):
 def aws(flatrow, tmp_path):
     """Reads from S3 with these shared files. Gives the result, and the keys and regions used."""
 
-    def run(config="", credentials="", status=0, **env):
+    def run(config="", credentials="", status=0, encoding="utf-8", **env):
         (tmp_path / ".aws").mkdir(exist_ok=True)
-        (tmp_path / ".aws/config").write_text(config)
+        (tmp_path / ".aws/config").write_text(config, encoding)
         (tmp_path / ".aws/credentials").write_text(credentials)
         signed, serve = set(), bucket({"a.json": DATA})
 
@@ -84,6 +84,20 @@ def test_a_profile_gives_keys_and_region_unless_the_environment_does(aws):
     given = {"AWS_ACCESS_KEY_ID": "given", "AWS_SECRET_ACCESS_KEY": DUMMY_KEY}
     assert aws(*files, AWS_PROFILE="my work", **given)[1] == {("given", "us-east-1")}
     assert "`other`" in aws(*files, AWS_PROFILE="other", status=2)[0].stderr
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_profile_is_read_as_editors_save_it(aws, encoding):
+    config = f'# Åse\r[default] ; ours\rregion = "eu-west-1"  # checked\r{keys("usual")}'
+    assert aws(config, encoding=encoding)[1] == {("usual", "eu-west-1")}
+
+
+def test_what_no_header_can_hold_is_refused(aws, stand_in):
+    assert "region" in aws(f"[default]\nregion = eu\u2013west\n{keys('a')}", status=2)[0].stderr
+    given = {"AWS_ACCESS_KEY_ID": "given\n", "AWS_SECRET_ACCESS_KEY": DUMMY_KEY}
+    assert "access key id" in aws(status=2, **given)[0].stderr
+    stand_in("fetch", exported(3600) | {"SessionToken": "a\nb"})
+    assert "credential_process" in aws("[default]\ncredential_process = fetch", status=1)[0].stderr
 
 
 @pytest.mark.parametrize("setting", ["sso_session = work", "role_arn = dummy\nsource_profile = a"])

@@ -37,7 +37,7 @@ pub(super) enum Origin {
 /// The settings in one section of an INI file, if it has that section.
 fn section(text: &str, is_wanted: impl Fn(&[&str]) -> bool) -> Option<Settings> {
     let (mut found, mut is_inside, mut nested_beyond) = (None::<Settings>, false, usize::MAX);
-    for line in text.trim_start_matches('\u{feff}').lines() {
+    for line in text.split(['\n', '\r']) {
         let (indent, line) = (line.len() - line.trim_start().len(), line.trim());
         if let Some((header, _)) = line.strip_prefix('[').and_then(|rest| rest.split_once(']')) {
             let words = shlex::split(header).unwrap_or_default();
@@ -48,20 +48,30 @@ fn section(text: &str, is_wanted: impl Fn(&[&str]) -> bool) -> Option<Settings> 
                 found.as_mut().filter(|_| is_inside && !line.starts_with(['#', ';']))
             && indent <= nested_beyond
         {
+            let key = key.trim().to_lowercase();
+            let value = if key == "credential_process" { value.trim() } else { bare(value) };
             // A key without a value opens the settings of one service, which are indented further.
             nested_beyond = if value.is_empty() { indent } else { usize::MAX };
-            settings.extend(
-                (!value.is_empty()).then(|| (key.trim().to_lowercase(), value.trim().to_owned())),
-            );
+            settings.extend((!value.is_empty()).then(|| (key, value.to_owned())));
         }
     }
     found
 }
 
+/// A value without a comment after it, and without quotes around it.
+fn bare(value: &str) -> &str {
+    let comments = [" #", " ;", "\t#", "\t;"].into_iter().filter_map(|start| value.find(start));
+    let value = value[..comments.min().unwrap_or(value.len())].trim();
+    let within = |quote| value.strip_prefix(quote)?.strip_suffix(quote);
+    within('"').or_else(|| within('\'')).unwrap_or(value)
+}
+
 fn shared_file(named_by: &str, name: &str) -> String {
     let usual = || Some(std::env::home_dir()?.join(".aws").join(name));
     let path = variable(named_by).map(PathBuf::from).or_else(usual);
-    path.and_then(|path| std::fs::read_to_string(path).ok()).unwrap_or_default()
+    let bytes = path.and_then(|path| std::fs::read(path).ok()).unwrap_or_default();
+    // A byte-order mark may choose UTF-16. Bytes of a code page can be only in comments and names.
+    encoding_rs::UTF_8.decode(&bytes).0.into_owned()
 }
 
 impl Profile {
@@ -139,6 +149,11 @@ impl Profile {
     }
 }
 
+/// Whether a key's id, a token or a region can stand in a header. The client would panic at any other.
+pub(super) fn is_sendable(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_graphic())
+}
+
 /// Runs a command for credentials, and again before they expire.
 pub(super) struct Fetcher {
     words: Vec<String>,
@@ -192,6 +207,7 @@ impl Fetcher {
             session_token: token,
             ..
         } = printed;
+        token.iter().chain([&key_id]).all(|text| is_sendable(text)).then_some(())?;
         Some(Held { credential: Arc::new(AwsCredential { key_id, secret_key, token }), renew_at })
     }
 }

@@ -5,12 +5,12 @@
 
 use std::sync::Arc;
 
-use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey, AwsCredentialProvider};
+use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey, AwsCredential};
 use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
 use object_store::gcp::{GoogleCloudStorageBuilder, GoogleConfigKey};
-use object_store::{Certificate, ClientConfigKey, ObjectStore, StaticCredentialProvider};
+use object_store::{Certificate, ClientConfigKey, ObjectStore};
 
-use super::aws_profile::{Origin, Profile};
+use super::aws_profile::{Origin, Profile, is_sendable};
 use super::failure::unbuilt;
 use super::locate::{ONELAKE, Service, Url};
 use super::onelake::Remover;
@@ -89,22 +89,36 @@ fn s3(bucket: &str, instance_identity: bool) -> Result<Built> {
         (false, false) => Some(Profile::load()?),
     };
     if let Some(profile) = &profile {
-        let credentials: AwsCredentialProvider = match profile.origin(instance_identity) {
+        builder = match profile.origin(instance_identity) {
             _ if profile.needs_instance_identity() && !instance_identity => {
                 return Err(Error::usage(
                     "the AWS profile has a credential_source, which is this machine's identity; allow it \
                      with --instance-identity",
                 ));
             }
-            Some(Origin::Keys(keys)) => Arc::new(StaticCredentialProvider::new(keys)),
-            Some(Origin::Command(fetcher)) => Arc::new(fetcher),
+            Some(Origin::Keys(AwsCredential { key_id, secret_key, token })) => {
+                let builder = builder.with_access_key_id(key_id).with_secret_access_key(secret_key);
+                token.into_iter().fold(builder, AmazonS3Builder::with_token)
+            }
+            Some(Origin::Command(fetcher)) => builder.with_credentials(Arc::new(fetcher)),
             None => return Ok(None),
         };
-        builder = builder.with_credentials(credentials);
         for (key, name) in [(Key::Region, "region"), (Key::Endpoint, "endpoint_url")] {
             if let (None, Some(value)) = (builder.get_config_value(&key), profile.get(name)) {
                 builder = builder.with_config(key, value);
             }
+        }
+    }
+    for (key, name) in [
+        (Key::Region, "region"),
+        (Key::AccessKeyId, "access key id"),
+        (Key::Token, "session token"),
+    ] {
+        if builder.get_config_value(&key).is_some_and(|value| !is_sendable(&value)) {
+            return Err(Error::usage(format!(
+                "the AWS {name} holds a space, or a character beyond ASCII; correct it in the \
+                 environment or the profile"
+            )));
         }
     }
     let bundle = variable("AWS_CA_BUNDLE").or_else(|| profile?.get("ca_bundle"));
