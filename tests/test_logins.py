@@ -83,13 +83,30 @@ def test_a_profile_gives_keys_and_region_unless_the_environment_does(aws):
     assert aws(*files, AWS_REGION="us-west-2")[1] == {("usual", "us-west-2")}
     given = {"AWS_ACCESS_KEY_ID": "given", "AWS_SECRET_ACCESS_KEY": DUMMY_KEY}
     assert aws(*files, AWS_PROFILE="my work", **given)[1] == {("given", "us-east-1")}
-    assert "`other`" in aws(*files, AWS_PROFILE="other", status=2)[0].stderr
+    assert "[profile other]" in aws(*files, AWS_PROFILE="other", status=2)[0].stderr
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_profile_is_read_as_editors_save_it(aws, encoding):
     config = f'# Åse\r[default] ; ours\rregion = "eu-west-1"  # checked\r{keys("usual")}'
     assert aws(config, encoding=encoding)[1] == {("usual", "eu-west-1")}
+
+
+def test_other_spellings_of_a_profile(aws, tmp_path):
+    (tmp_path / "keys").write_text(f"[default]\n{keys('usual').replace('=', ':', 2)}")
+    env = {"AWS_ACCESS_KEY_ID": "", "AWS_SECRET_ACCESS_KEY": ""}
+    env |= {"AWS_SHARED_CREDENTIALS_FILE": "~/keys"}
+    assert aws("[default]\nregion: eu-west-1", **env)[1] == {("usual", "eu-west-1")}
+
+
+def test_a_profile_may_name_the_server_of_one_service(flatrow, tmp_path):
+    with scripted(bucket({"a.json": DATA})) as url, fence() as (proxy, asked):
+        (tmp_path / "config").write_text(
+            f"[default]\nservices = own\n{keys('usual')}[services own]\n"
+            f"s3 =\n  endpoint_url = {url}\nsts =\n  endpoint_url = {url}/other\n"
+        )
+        done = flatrow("flatten", "s3://lake/a.json", env=proxy | {"AWS_CONFIG_FILE": "config"})
+    assert printed_ids(done) == [7] and not asked
 
 
 def test_what_no_header_can_hold_is_refused(aws, stand_in):
@@ -149,8 +166,10 @@ def test_an_az_login_signs_requests(flatrow, stand_in, url, path):
         env = proxy | {"AZURE_STORAGE_ENDPOINT": server, "AZURE_MSI_ENDPOINT": server}
         assert "az login" in flatrow("flatten", url, env=env, status=2).stderr
         calls = stand_in("az", TOKEN)
-        assert printed_ids(flatrow("flatten", url, env=env)) == [7]
-        assert calls()[0][:2] == ["account", "get-access-token"]
+        for other in [{"AZURE_USE_AZURE_CLI": "false"}, {"AZURE_CLIENT_SECRET": DUMMY_KEY}]:
+            flatrow("flatten", url, env=env | other, status=2)
+        assert printed_ids(flatrow("flatten", url, url, env=env)) == [7, 7]
+        assert [call[:2] for call in calls()] == [["account", "get-access-token"]]
         stand_in("az", TOKEN, status=1)
         refusal = flatrow("flatten", url, env=env, status=1).stderr
     assert "az login" in refusal and DUMMY_KEY not in refusal

@@ -21,6 +21,9 @@ pub(crate) struct Context {
     pub instance_identity: bool,
     #[cfg(feature = "cloud")]
     pub stores: super::own_stores::OwnStores,
+    /// What the stores keep from one URL of the job to the next, so that it signs in once.
+    #[cfg(feature = "cloud")]
+    pub clients: std::sync::Arc<std::sync::OnceLock<Box<dyn std::any::Any + Send + Sync>>>,
     pub monitor: Monitor,
     /// The size of a chunk of text, if it is not the usual one.
     pub chunk_bytes: Option<usize>,

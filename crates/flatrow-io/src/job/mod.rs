@@ -117,6 +117,8 @@ impl Job {
             explains_rows: self.explains_rows,
             #[cfg(feature = "cloud")]
             stores: self.stores.clone(),
+            #[cfg(feature = "cloud")]
+            clients: std::sync::Arc::default(),
             chosen: Chosen::default(),
             cuts_anywhere: false,
             keeps_variants_whole: false,

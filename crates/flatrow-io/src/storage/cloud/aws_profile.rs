@@ -20,6 +20,8 @@ use crate::base::error::{Error, Result};
 /// Credentials are renewed this long before they expire, or halfway there if that is later.
 const MARGIN: TimeDelta = TimeDelta::minutes(5);
 
+const TOKENS: [&str; 2] = ["aws_session_token", "aws_security_token"];
+
 type Settings = HashMap<String, String>;
 
 /// It has no `Debug` form, as it may hold keys.
@@ -34,25 +36,30 @@ pub(super) enum Origin {
     Command(Fetcher),
 }
 
-/// The settings in one section of an INI file, if it has that section.
+/// The settings in one section of an INI file, if it has that section. One service's are
+/// named like `s3.endpoint_url`.
 fn section(text: &str, is_wanted: impl Fn(&[&str]) -> bool) -> Option<Settings> {
-    let (mut found, mut is_inside, mut nested_beyond) = (None::<Settings>, false, usize::MAX);
+    let (mut found, mut is_inside) = (None::<Settings>, false);
+    // A key without a value opens the settings of one service, which are indented further.
+    let mut service = None::<(String, usize)>;
     for line in text.split(['\n', '\r']) {
         let (indent, line) = (line.len() - line.trim_start().len(), line.trim());
         if let Some((header, _)) = line.strip_prefix('[').and_then(|rest| rest.split_once(']')) {
             let words = shlex::split(header).unwrap_or_default();
             is_inside = is_wanted(&words.iter().map(String::as_str).collect::<Vec<_>>());
-            (found, nested_beyond) = (found.or(is_inside.then(Settings::new)), usize::MAX);
-        } else if let Some((key, value)) = line.split_once('=')
+            (found, service) = (found.or(is_inside.then(Settings::new)), None);
+        } else if let Some((key, value)) = line.split_once(['=', ':'])
             && let Some(settings) =
                 found.as_mut().filter(|_| is_inside && !line.starts_with(['#', ';']))
-            && indent <= nested_beyond
         {
             let key = key.trim().to_lowercase();
             let value = if key == "credential_process" { value.trim() } else { bare(value) };
-            // A key without a value opens the settings of one service, which are indented further.
-            nested_beyond = if value.is_empty() { indent } else { usize::MAX };
-            settings.extend((!value.is_empty()).then(|| (key, value.to_owned())));
+            service.take_if(|(_, own)| indent <= *own);
+            match &service {
+                _ if value.is_empty() => service = service.or(Some((key, indent))),
+                Some((name, _)) => drop(settings.insert(format!("{name}.{key}"), value.to_owned())),
+                None => drop(settings.insert(key, value.to_owned())),
+            }
         }
     }
     found
@@ -67,8 +74,11 @@ fn bare(value: &str) -> &str {
 }
 
 fn shared_file(named_by: &str, name: &str) -> String {
-    let usual = || Some(std::env::home_dir()?.join(".aws").join(name));
-    let path = variable(named_by).map(PathBuf::from).or_else(usual);
+    let path = variable(named_by).unwrap_or_else(|| format!("~/.aws/{name}"));
+    let path = match path.strip_prefix("~/") {
+        Some(rest) => std::env::home_dir().map(|home| home.join(rest)),
+        None => Some(PathBuf::from(path)),
+    };
     let bytes = path.and_then(|path| std::fs::read(path).ok()).unwrap_or_default();
     // A byte-order mark may choose UTF-16. Bytes of a code page can be only in comments and names.
     encoding_rs::UTF_8.decode(&bytes).0.into_owned()
@@ -79,7 +89,8 @@ impl Profile {
     pub(super) fn load() -> Result<Self> {
         let named = variable("AWS_PROFILE").or_else(|| variable("AWS_DEFAULT_PROFILE"));
         let name = named.clone().unwrap_or_else(|| "default".to_owned());
-        let config = section(&shared_file("AWS_CONFIG_FILE", "config"), |header| {
+        let config_file = shared_file("AWS_CONFIG_FILE", "config");
+        let mut config = section(&config_file, |header| {
             header == ["profile", &name] || (header == ["default"] && name == "default")
         });
         let keys = section(&shared_file("AWS_SHARED_CREDENTIALS_FILE", "credentials"), |it| {
@@ -87,8 +98,20 @@ impl Profile {
         });
         if named.is_some() && config.is_none() && keys.is_none() {
             return Err(Error::usage(format!(
-                "the AWS profile `{name}` is in neither ~/.aws/config nor ~/.aws/credentials; check AWS_PROFILE"
+                "there is no [profile {name}] in ~/.aws/config, and no [{name}] in \
+                 ~/.aws/credentials; check AWS_PROFILE"
             )));
+        }
+        if let Some(config) = &mut config {
+            // A token belongs to the keys beside it.
+            if keys.as_ref().is_some_and(|keys| keys.contains_key("aws_access_key_id")) {
+                config.retain(|key, _| !TOKENS.contains(&key.as_str()));
+            }
+            let services = config.get("services").and_then(|services| {
+                section(&config_file, |header| header == ["services", services])
+            });
+            let endpoint = services.and_then(|mut services| services.remove("s3.endpoint_url"));
+            config.extend(endpoint.map(|endpoint| ("endpoint_url".to_owned(), endpoint)));
         }
         Ok(Self { name, settings: config.into_iter().chain(keys).flatten().collect() })
     }
@@ -124,8 +147,8 @@ impl Profile {
             return fetcher(
                 words.map(str::to_owned).into(),
                 format!(
-                    "`aws configure export-credentials` gave no credentials for the profile `{name}`; install \
-                 the AWS CLI 2, and sign in with `aws sso login`"
+                    "`aws configure export-credentials --profile {name}` gave no credentials; it \
+                     needs the AWS CLI 2, and for SSO `aws sso login --profile {name}`"
                 ),
             );
         }
@@ -135,7 +158,7 @@ impl Profile {
             return Some(Origin::Keys(AwsCredential {
                 key_id,
                 secret_key,
-                token: self.get("aws_session_token"),
+                token: TOKENS.iter().find_map(|key| self.get(key)),
             }));
         }
         let line = self.get("credential_process")?;
@@ -197,10 +220,12 @@ impl Fetcher {
         let done = tokio::task::spawn_blocking(move || command.output()).await.ok()?.ok()?;
         let printed: Printed =
             serde_json::from_slice(&done.stdout).ok().filter(|_| done.status.success())?;
-        let expiry =
-            printed.expiration.map(|time| DateTime::parse_from_rfc3339(&time)).transpose().ok()?;
-        let renew_at =
-            expiry.map(|time| time.to_utc() - MARGIN.min((time.to_utc() - Utc::now()) / 2));
+        // A time that cannot be read is taken to be near.
+        let expiry = printed.expiration.map(|time| {
+            let utc = time.parse().or_else(|_| format!("{time}Z").parse());
+            utc.unwrap_or_else(|_| Utc::now() + MARGIN)
+        });
+        let renew_at = expiry.map(|time| time - MARGIN.min((time - Utc::now()) / 2));
         let Printed {
             access_key_id: key_id,
             secret_access_key: secret_key,

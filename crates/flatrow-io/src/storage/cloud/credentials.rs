@@ -3,7 +3,8 @@
 //! Without credentials, `object_store` would ask the instance metadata address, and take long to
 //! fail where there is none. So that happens only when the user asks for it.
 
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
 
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey, AwsCredential};
 use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
@@ -16,7 +17,9 @@ use super::locate::{ONELAKE, Service, Url};
 use super::onelake::Remover;
 use super::patience::retries;
 use super::transport::{Connector, Trusting};
+use crate::base::context::Context;
 use crate::base::error::{Error, Result};
+use crate::base::parallel::lock;
 
 pub(super) fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().filter(|value| !value.is_empty())
@@ -25,7 +28,25 @@ pub(super) fn variable(name: &str) -> Option<String> {
 /// A store's client, and what removes its files if the client cannot.
 pub(super) type Connected = (Arc<dyn ObjectStore>, Option<Remover>);
 
-pub(super) fn connect(url: &Url, instance_identity: bool) -> Result<Connected> {
+/// By the root and the token of their URLs.
+type Clients = Mutex<HashMap<(String, Option<String>), Connected>>;
+
+/// The job's one client for the container that a URL is in.
+pub(super) fn client_for(context: &Context, url: &Url) -> Result<Connected> {
+    let clients = context.clients.get_or_init(|| Box::new(Clients::default()));
+    let clients = clients.downcast_ref::<Clients>();
+    let key = (url.root.clone(), url.query.clone());
+    if let Some(known) = clients.and_then(|clients| lock(clients).get(&key).cloned()) {
+        return Ok(known);
+    }
+    let client = connect(url, context.instance_identity)?;
+    if let Some(clients) = clients {
+        lock(clients).insert(key, client.clone());
+    }
+    Ok(client)
+}
+
+fn connect(url: &Url, instance_identity: bool) -> Result<Connected> {
     let name = url.name();
     let (built, remedy) = match &url.service {
         Service::S3 { bucket } => (
@@ -75,10 +96,21 @@ fn is_on(value: Option<String>) -> bool {
     })
 }
 
+/// An empty variable counts as unset, and so does a session token without its keys.
+fn s3_from_variables() -> AmazonS3Builder {
+    let has_keys = variable("AWS_ACCESS_KEY_ID").is_some();
+    let settings = std::env::vars_os().filter_map(|(name, _)| {
+        let name = name.to_str().filter(|name| name.starts_with("AWS_"))?;
+        Some((name.to_ascii_lowercase().parse().ok()?, variable(name)?))
+    });
+    let settings = settings.filter(|(key, _)| has_keys || *key != AmazonS3ConfigKey::Token);
+    settings.fold(AmazonS3Builder::new(), |builder, (key, value)| builder.with_config(key, value))
+}
+
 /// The environment outranks a profile, and so does the machine's identity where that was asked for.
 fn s3(bucket: &str, instance_identity: bool) -> Result<Built> {
     use AmazonS3ConfigKey as Key;
-    let mut builder = AmazonS3Builder::from_env().with_bucket_name(bucket).with_retry(retries());
+    let mut builder = s3_from_variables().with_bucket_name(bucket).with_retry(retries());
     let has = |key| builder.get_config_value(&key).is_some();
     let given = (has(Key::AccessKeyId) && has(Key::SecretAccessKey))
         || (has(Key::WebIdentityTokenFile) && has(Key::RoleArn))
@@ -176,7 +208,13 @@ fn azure(container: &str, settings: super::azure::Settings, instance_identity: b
         None if instance_identity || is_on(settings.get(&Key::SkipSignature).cloned()) => {
             "managed_identity"
         }
-        None if is_installed("az") => "azure_cli",
+        // Not in place of an identity that is half set up, nor once it is turned off.
+        None if is_installed("az")
+            && !settings.contains_key(&Key::UseAzureCli)
+            && !settings.contains_key(&Key::ClientSecret) =>
+        {
+            "azure_cli"
+        }
         None => return None,
     };
     let builder = MicrosoftAzureBuilder::new()

@@ -116,6 +116,9 @@ impl Url {
                                 or WORKSPACE@onelake.dfs.fabric.microsoft.com";
                 azure(container, Some(azure_host(host).ok_or_else(|| wrong(expected))?))
             }
+            ("abfs" | "abfss" | "az", None) if azure_host(authority).is_some() => {
+                return Err(wrong("write the container or workspace, and `@`, before the host"));
+            }
             ("abfs" | "abfss" | "az", None) => azure(authority, None),
             ("s3" | "s3a", _) => Service::S3 { bucket: authority.to_owned() },
             ("gs", _) => Service::Google { bucket: authority.to_owned() },

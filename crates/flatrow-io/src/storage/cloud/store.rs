@@ -38,7 +38,7 @@ impl Store {
     pub(super) fn connect(context: &Context, url: Url) -> Result<Self> {
         let (client, remover) = match context.stores.serving(&url.text) {
             Some((_, own)) => (own, None),
-            None => credentials::connect(&url, context.instance_identity)?,
+            None => credentials::client_for(context, &url)?,
         };
         Ok(Self { client, monitor: context.monitor.clone(), url, shelf: Arc::default(), remover })
     }
