@@ -147,6 +147,49 @@ def test_a_saved_schema_takes_only_what_fits(flatrow, tmp_path):
     assert done.stdout == "id,v_d\n0,2.0\n"
 
 
+@pytest.mark.parametrize(
+    ("first", "later", "wanted"),
+    [
+        ("1.5", "2.25", [decimal.Decimal("1.50"), decimal.Decimal("2.25")]),
+        ("7", "2.25", [decimal.Decimal("7.00"), decimal.Decimal("2.25")]),
+        ("0.1", "1e-5", [0.1, 1e-5]),
+    ],
+)
+def test_a_table_takes_wider_numbers_without_its_inputs(flatrow, tmp_path, first, later, wanted):
+    for name, value in [("a.parquet", first), ("b.parquet", later)]:
+        write(tmp_path / name, value)
+        flatrow("flatten", name, "-o", "flat/", "--format=delta")
+        (tmp_path / name).unlink()
+    assert {value for _, value in rows(tmp_path / "flat")} == set(wanted)
+
+
+@pytest.mark.parametrize(
+    ("digits", "wanted"),
+    [("0.30000000000000004", 0.30000000000000004), ("0.30000000000000005", "0.30000000000000005")],
+)
+def test_a_decimal_joins_floats_only_if_it_spells_one(flatrow, tmp_path, digits, wanted):
+    write(tmp_path / "a.parquet", digits, "1e-5")
+    assert printed(flatrow("flatten", "a.parquet", *NDJSON))[0]["v"] == wanted
+
+
+def test_a_saved_scale_takes_other_numbers_if_they_fit_or_are_cast(flatrow, tmp_path):
+    write(tmp_path / "a.parquet", "1.5")
+    write(tmp_path / "b.parquet", "2.500", "2.25")
+    for flags, wanted in [(["--cast=v=float64"], [2.5, 2.25]), ([], [2.5])]:
+        saved = flatrow("schema", "a.parquet", "--format=json", *flags).stdout
+        (tmp_path / "saved").write_text(saved)
+        flags += ["--schema=saved", "--on-error=skip", "--rejects=bad", *NDJSON]
+        assert [row["v"] for row in printed(flatrow("flatten", "b.parquet", *flags))] == wanted
+    rejected = json.loads(json.loads((tmp_path / "bad").read_text())["record"])
+    assert float(rejected["v"]) == 2.25
+
+
+def test_an_object_is_pivoted_as_a_map(flatrow, tmp_path):
+    write(tmp_path / "a.parquet", of_json({"o": {"a": 1, "b": 2}}))
+    done = flatrow("flatten", "a.parquet", "--map=v.o", "--pivot=v.o", *NDJSON)
+    assert printed(done) == [{"id": 0, "v_o_a": 1, "v_o_b": 2}]
+
+
 def test_auto_and_sql_look_inside(flatrow, tmp_path):
     documents = [{"tags": ["a", "b"], "u": {"n": at}} for at in range(3)]
     put(tmp_path / "in.json", *({"id": at, "v": it} for at, it in enumerate(documents)))

@@ -116,6 +116,13 @@ fn holds(old: &Field, new: &Field, from_json: bool) -> bool {
         (_, _, Some((old, new))) => holds(&old, &new, from_json),
         (DataType::Int64, DataType::Float64 | DataType::Utf8, _)
         | (DataType::Boolean | DataType::Decimal128(38, 0), DataType::Utf8, _) => from_json,
+        // The decimals of VARIANT, whose values decide. Beyond 10^22, Arrow's division rounds twice.
+        (DataType::Int64 | DataType::Decimal128(38, _), DataType::Decimal128(38, _), _)
+        | (DataType::Decimal128(38, ..=22), DataType::Float64, _)
+            if from_json =>
+        {
+            true
+        }
         (DataType::Date64, DataType::Date32, _) => true,
         _ => widen(from, to).or_else(|| widen(to, from)).as_ref() == Some(to),
     };

@@ -316,8 +316,10 @@ fn is_within_json(context: &Context, route: &Route) -> bool {
 /// What the options say of the values at the end of a route. Only text is rewritten as it is read,
 /// so the engine reshapes the lists of a VARIANT.
 fn hint_at(context: &Context, route: &Route) -> Option<Arc<Hint>> {
-    let hint = Hint::of(context).at(&route.path)?.clone();
-    Some(if variant::is_leaf(&route.end) { Arc::new(hint.without_list_rules()) } else { hint })
+    let is_variant = variant::is_leaf(&route.end);
+    let hint =
+        if is_variant { Arc::new(Hint::before_list_rules(context)) } else { Hint::of(context) };
+    hint.at(&route.path).cloned()
 }
 
 fn survey(context: &Context, inputs: &[Input], sample: Option<u64>) -> Result<Survey> {

@@ -12,6 +12,7 @@ use super::morsels::{Morsel, Pass};
 use super::queue::Queue;
 use super::source::Source;
 use super::text_dates;
+use super::variants::spelled_with_variants;
 use crate::base::caveat::Caveats;
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
@@ -384,6 +385,10 @@ impl<'a> Scan<'a> {
             }
             if std::mem::replace(&mut keep[record], false) {
                 let mut text = origin.text_of(record).unwrap_or_default().to_vec();
+                if text.is_empty() {
+                    let alone = batch.slice(record, 1);
+                    text = spelled_with_variants(alone, origin.input).unwrap_or_default();
+                }
                 if text.is_empty() {
                     speller.json(record, &mut text);
                 }

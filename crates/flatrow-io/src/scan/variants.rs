@@ -1,12 +1,13 @@
 //! Where a job meets VARIANT values.
 
-use arrow_array::RecordBatch;
-use flatrow::internal::Route;
+use arrow_array::{Array, RecordBatch, StructArray};
+use arrow_schema::Field;
+use flatrow::internal::{Route, Speller};
 
 use super::source::Source;
 use super::text_dates::routes;
 use crate::base::error::{Error, Result};
-use crate::format::variant::Faults;
+use crate::format::variant::{Faults, as_json};
 use crate::schema::batch::normalized;
 use crate::schema::marks::leaves;
 use crate::schema::variant::{any_in, is_leaf, is_variant};
@@ -57,4 +58,17 @@ pub(crate) fn for_each_opened(
         take(slice)?;
     }
     Ok(())
+}
+
+/// A record as JSON, with each VARIANT as JSON text. `None` if it has none, or one that is damaged.
+pub(super) fn spelled_with_variants(record: RecordBatch, input: &Input) -> Option<Vec<u8>> {
+    any_in(record.schema_ref().fields()).then_some(())?;
+    let mut text = Vec::new();
+    let spell = |record: RecordBatch| {
+        let record = StructArray::from(record);
+        let field = Field::new("", record.data_type().clone(), false);
+        Speller::new(&field, &record)?.json(0, &mut text);
+        Ok(())
+    };
+    for_each_opened(record, input, as_json, spell).ok().map(|()| text)
 }

@@ -71,6 +71,13 @@ impl Hint {
 
     /// The readings that the options ask for.
     pub(crate) fn of(context: &Context) -> Arc<Self> {
+        let mut hint = Self::before_list_rules(context);
+        hint.add_list_rules(context);
+        Arc::new(hint)
+    }
+
+    /// The readings where it is the engine that reshapes lists, after they are read.
+    pub(crate) fn before_list_rules(context: &Context) -> Self {
         let (options, read) = (&context.options, &context.read);
         let mut hint = Self::default();
         let casts = || options.cast.iter().chain(&options.try_cast);
@@ -112,8 +119,7 @@ impl Hint {
         for (_, path) in options.list_rules() {
             hint.entry(path.bare().keys(), path.keys(), false).is_listed = true;
         }
-        hint.add_list_rules(context);
-        Arc::new(hint)
+        hint
     }
 
     /// The engine takes the lists at one path from the inside, so only the innermost is rewritten.

@@ -63,35 +63,52 @@ pub(crate) const UUID: u16 = 128;
 /// A timestamp in nanoseconds, and one beyond the years that those reach.
 pub(crate) const NANOSECONDS: u16 = 256;
 pub(crate) const FAR: u16 = 512;
+/// A decimal that is not the spelling of any float.
+const PRECISE: u16 = 1024;
+
+/// The float that is spelled with a decimal's digits, if there is one.
+pub(crate) fn float_of(unscaled: i128, scale: u8) -> Option<f64> {
+    let float: f64 = format!("{unscaled}e-{scale}").parse().ok()?;
+    let is_spelled_so = || {
+        let shortest = format!("{float:e}").replace('.', "");
+        shortest.split('e').next() == Some(unscaled.to_string().trim_end_matches('0'))
+    };
+    (is_short(unscaled) || is_spelled_so()).then_some(float)
+}
+
+/// A float keeps any number of so few digits.
+fn is_short(unscaled: i128) -> bool {
+    unscaled.unsigned_abs() < 10_u128.pow(f64::DIGITS)
+}
 
 /// The scalars at one path that JSON has no type for. A folder's manifest stores it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct OwnKinds {
     /// As bits.
     pub kinds: u16,
-    /// The most digits that a decimal has before its point, after it, and in all.
+    /// The most digits that a decimal has before its point, and after it.
     whole: u8,
     scale: u8,
-    digits: u8,
 }
 
 impl OwnKinds {
     pub(crate) fn of_decimal(unscaled: i128, scale: u8) -> Self {
         let digits =
             unscaled.unsigned_abs().checked_ilog10().map_or(0, |log| log.to_le_bytes()[0] + 1);
-        Self { kinds: DECIMAL, whole: digits.saturating_sub(scale), scale, digits }
+        let is_float = is_short(unscaled) || float_of(unscaled, scale).is_some();
+        let kinds = if is_float { DECIMAL } else { DECIMAL | PRECISE };
+        Self { kinds, whole: digits.saturating_sub(scale), scale }
     }
 
     pub(crate) fn merge(&mut self, other: Self) {
         self.kinds |= other.kinds;
         self.whole = self.whole.max(other.whole);
         self.scale = self.scale.max(other.scale);
-        self.digits = self.digits.max(other.digits);
     }
 
     /// Whether these and the `plain` kinds of scalar beside them are all numbers.
     pub(super) fn are_numbers(self, plain: u8) -> bool {
-        self.kinds & !(FLOAT | DECIMAL) == 0 && plain & !(SMALL | LARGE | FRACTION) == 0
+        self.kinds & !(FLOAT | DECIMAL | PRECISE) == 0 && plain & !(SMALL | LARGE | FRACTION) == 0
     }
 
     /// A field whose type holds these and the `plain` kinds exactly, if one does.
@@ -101,7 +118,7 @@ impl OwnKinds {
         } else {
             TimeUnit::Nanosecond
         };
-        let data_type = match (self.kinds & !(NANOSECONDS | FAR), plain) {
+        let data_type = match (self.kinds & !(NANOSECONDS | FAR | PRECISE), plain) {
             _ if self.kinds & (NANOSECONDS | FAR) == NANOSECONDS | FAR => return None,
             (FLOAT, 0) => DataType::Float32,
             (DATE, 0) => DataType::Date32,
@@ -124,10 +141,7 @@ impl OwnKinds {
                 (self.whole.max(integers) + self.scale <= 38)
                     .then_some(DataType::Decimal128(38, self.scale.cast_signed()))?
             }
-            _ if self.are_numbers(plain)
-                && plain & LARGE == 0
-                && u32::from(self.digits) <= f64::DIGITS =>
-            {
+            _ if self.are_numbers(plain) && plain & LARGE == 0 && self.kinds & PRECISE == 0 => {
                 DataType::Float64
             }
             _ => return None,

@@ -20,6 +20,7 @@ use super::value::Value;
 use crate::schema::batch::holding;
 use crate::schema::moment::Moments;
 use crate::schema::type_names::spell;
+use crate::schema::variant::float_of;
 
 /// A value, and the record that has it.
 pub(super) type Slot<'a> = (&'a Value<'a>, usize);
@@ -95,13 +96,9 @@ impl Builder<'_> {
             Value::Object(members) if members.is_empty() && takes_empty_object => None,
             _ => take(value).or_else(|| {
                 let shown: String = json(value).unwrap_or_default().chars().take(60).collect();
-                self.fault(
-                    record,
-                    &format!(
-                        "{path} holds {shown}, but the schema has {}",
-                        spell(field.data_type())
-                    ),
-                );
+                let typed = Moments::typing(field).and_then(Moments::data_type);
+                let kind = spell(typed.as_ref().unwrap_or(field.data_type()));
+                self.fault(record, &format!("{path} holds {shown}, but the schema has {kind}"));
                 None
             }),
         };
@@ -284,9 +281,7 @@ fn double(value: &Value<'_>) -> Option<f64> {
         Value::Double(value) => Some(value),
         Value::Float(value) => Some(value.into()),
         Value::Integer(value) => (value.unsigned_abs() <= 1 << 53).then_some(value as f64),
-        Value::Decimal(digits, scale) if digits.unsigned_abs() < 10_u128.pow(f64::DIGITS) => {
-            format!("{digits}e-{scale}").parse().ok()
-        }
+        Value::Decimal(digits, scale) => float_of(digits, scale),
         _ => None,
     }
 }
@@ -298,7 +293,13 @@ fn decimal(value: &Value<'_>, scale: i8) -> Option<i128> {
         Value::Decimal(digits, own) => (digits, own),
         _ => return None,
     };
-    digits.checked_mul(10_i128.checked_pow(u8::try_from(scale).ok()?.checked_sub(own)?.into())?)
+    let scale = u8::try_from(scale).ok()?;
+    let factor = 10_i128.checked_pow(scale.abs_diff(own).into())?;
+    if scale < own {
+        (digits % factor == 0).then_some(digits / factor)
+    } else {
+        digits.checked_mul(factor)
+    }
 }
 
 /// An integer, or the ticks of a time.
@@ -312,6 +313,7 @@ fn count(value: &Value<'_>, to: &DataType) -> Option<i64> {
         ) if *is_utc == zone.is_some() => match (is_in_nanoseconds, unit) {
             (true, TimeUnit::Nanosecond) | (false, TimeUnit::Microsecond) => Some(*ticks),
             (false, TimeUnit::Nanosecond) => ticks.checked_mul(1000),
+            (true, TimeUnit::Microsecond) => (ticks % 1000 == 0).then_some(ticks / 1000),
             _ => None,
         },
         _ => None,

@@ -38,10 +38,11 @@ fn with_values(
             let Some(record) = owner else { return Value::Null };
             stored.as_ref().map_err(String::clone).and_then(|it| it.value(row)).unwrap_or_else(
                 |cause| {
-                    let remedy = "leave it out with --exclude, or use --on-error skip";
+                    let path = &route.path;
+                    let remedy = format!("use --exclude {path}, or --on-error skip");
                     faults.push((
                         *record,
-                        format!("the VARIANT in {} cannot be read ({cause}); {remedy}", route.path),
+                        format!("the VARIANT in {path} cannot be read ({cause}); {remedy}"),
                     ));
                     Value::Null
                 },

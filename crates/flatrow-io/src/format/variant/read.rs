@@ -187,7 +187,9 @@ fn decode<'a>(metadata: &'a [u8], value: &'a [u8]) -> Result<Value<'a>, String> 
             &mut value.len(),
         )
     };
-    catch(decode).unwrap_or_else(|_| Err("its bytes are damaged".to_owned()))
+    catch(decode).unwrap_or_else(|_| {
+        Err("its bytes are damaged, or a date or time is out of range".to_owned())
+    })
 }
 
 /// Each value takes a byte at least of those that are `left`, unless values overlap.

@@ -254,6 +254,13 @@ impl Findings {
                 self.unsettled |= hint.is_some_and(|hint| hint.is_listed);
                 Role::Unknown.mark(field(DataType::Utf8))
             }
+            // A cast reads each number's own digits, so no scale need hold them all.
+            _ if kinds & OWN != 0
+                && shape.own.are_numbers(kinds & !OWN)
+                && hint.is_some_and(|hint| hint.keeps_text) =>
+            {
+                text
+            }
             _ if kinds & OWN != 0 => shape.own.field(name, kinds & !OWN).unwrap_or_else(|| {
                 let are_numbers = shape.own.are_numbers(kinds & !OWN);
                 self.decide(
