@@ -8,8 +8,10 @@ import uuid
 
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
+from deltalake import DeltaTable
 
 from delta_tables import read
 from folder_files import note
@@ -110,23 +112,41 @@ def test_statistics_bound_every_value(convert, tmp_path):
     }
     texts = ["a" * 500, "z" + "\U0010ffff" * 200]
     times = [datetime.datetime(1969, 12, 31, 23, 59, 59, 999_500, datetime.UTC), INSTANT]
-    unbounded = {
-        "nan": [1.0, math.nan],
-        "inf": [1.0, math.inf],
-        "big": [decimal.Decimal(10**20)] * 2,
-    }
-    columns = exact | {"text": texts, "at": times} | unbounded
+    long = [decimal.Decimal(-(10**20) - 1), decimal.Decimal(10**20 + 1)]
+    columns = exact | {"text": texts, "at": times, "long": long}
     convert({name: [*values, None] for name, values in columns.items()})
     stats = json.loads(action(tmp_path, "add")["stats"])
     low, high = stats["minValues"], stats["maxValues"]
     assert (stats["numRecords"], stats["nullCount"]) == (3, dict.fromkeys(columns, 1))
-    assert low.keys() == high.keys() == columns.keys() - unbounded.keys()
+    assert low.keys() == high.keys() == columns.keys()
+    assert float(low["long"]) < long[0] and long[1] < float(high["long"])
     for name, values in exact.items():
         assert [low[name], high[name]] == [str(it) if name == "day" else it for it in values]
     assert low["text"] <= texts[0] and texts[1] <= high["text"] and len(low["text"]) < 100
     assert (low["at"], high["at"]) == ("1969-12-31T23:59:59.999Z", "2024-01-31T12:00:00.002Z")
     for where in ["n > 0", "f < 0", "d = 7.5", "text > 'z'", "at > '2024-01-31T12:00:00.001Z'"]:
         assert read(tmp_path / "flat", where=where).num_rows == 1
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(
+    "values",
+    [
+        [1.0, math.nan],
+        [1.0, math.inf],
+        [b"a", b"b"],
+        [{"x": 1}, {"x": 2}],
+        [decimal.Decimal(1), decimal.Decimal("9" * 38)],
+        [decimal.Decimal("1.5"), decimal.Decimal("20." + "3" * 18)],
+        [INSTANT, datetime.datetime.max.replace(tzinfo=datetime.UTC)],
+    ],
+)
+def test_a_column_without_bounds_costs_a_filter_no_row(convert, tmp_path, values):
+    convert({"id": [1, 2], "v": values, "none": [None, None]}, "--max-depth=0")
+    table = DeltaTable(tmp_path / "flat")
+    assert table.to_pyarrow_table(filters=[("id", "=", 1)]).num_rows == 1
+    first = pc.field("v", "x") == 1 if isinstance(values[0], dict) else pc.field("v") == values[0]
+    assert table.to_pyarrow_dataset().to_table(filter=first)["id"].to_pylist() == [1]
 
 
 def test_statistics_cover_all_row_groups_of_a_copied_file(flatrow, tmp_path):

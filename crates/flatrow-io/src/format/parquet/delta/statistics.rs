@@ -1,5 +1,5 @@
 //! The statistics of a data file, from those of its column chunks. Readers skip files by them, so a
-//! bound that some reader could get wrong is left out.
+//! bound that some reader could get wrong is widened or left out.
 
 use std::collections::BTreeMap;
 
@@ -15,14 +15,14 @@ use crate::schema::marks::leaves;
 
 /// By default Delta has statistics for this many columns.
 const COLUMNS: usize = 32;
-/// Some readers take a bound for a float, which holds the decimals below this.
-const EXACT_DECIMALS: u128 = 10_u128.pow(15);
 
 #[derive(Default, Serialize)]
 #[serde(rename_all = "camelCase")]
 struct FileStatistics<'a> {
     num_records: u64,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     min_values: BTreeMap<&'a str, Box<RawValue>>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     max_values: BTreeMap<&'a str, Box<RawValue>>,
     null_count: BTreeMap<&'a str, u64>,
 }
@@ -39,6 +39,7 @@ pub(super) fn of(fields: &Fields, groups: &[Vec<ColumnCloseResult>]) -> Option<S
     let rows = groups.iter().filter_map(|chunks| chunks.first()).map(|chunk| chunk.rows_written);
     let (mut file, mut next_leaf) =
         (FileStatistics { num_records: rows.sum(), ..Default::default() }, 0);
+    let mut lacks_bounds = false;
     for field in fields.iter().take(COLUMNS) {
         let (name, data_type, leaf) = (field.name().as_str(), field.data_type(), next_leaf);
         next_leaf += leaves(field).len();
@@ -51,18 +52,25 @@ pub(super) fn of(fields: &Fields, groups: &[Vec<ColumnCloseResult>]) -> Option<S
             continue;
         };
         file.null_count.insert(name, chunks.iter().map(|(_, nulls, _)| nulls).sum());
-        let filled = chunks.iter().filter(|(_, nulls, rows)| nulls < rows);
-        let ranges = filled.map(|(statistics, ..)| range(statistics, data_type));
+        let filled = || chunks.iter().filter(|(_, nulls, rows)| nulls < rows);
+        let ranges = filled().map(|(statistics, ..)| range(statistics, data_type));
         let widest = |(min, max), (low, high)| {
             (if low < min { low } else { min }, if high > max { high } else { max })
         };
         if let Some((min, max)) =
             ranges.collect::<Option<Vec<_>>>().and_then(|it| it.into_iter().reduce(widest))
-            && let Some((min, max)) = json(min, data_type, 0).zip(json(max, data_type, 999))
+            && let Some((min, max)) = json(min, data_type, false).zip(json(max, data_type, true))
         {
             file.min_values.insert(name, min);
             file.max_values.insert(name, max);
+        } else {
+            lacks_bounds |= filled().next().is_some() && !data_type.is_binary();
         }
+    }
+    // Under any filter, deltalake's pyarrow reader skips a file in which only some columns have them.
+    if lacks_bounds {
+        file.min_values.clear();
+        file.max_values.clear();
     }
     serde_json::to_string(&file).ok()
 }
@@ -97,8 +105,18 @@ fn range(statistics: &Statistics, data_type: &DataType) -> Option<(Bound, Bound)
     bound(statistics.min_bytes_opt()?).zip(bound(statistics.max_bytes_opt()?))
 }
 
-/// The log has times in milliseconds, so `round_up` microseconds are added before the rest is cut.
-fn json(bound: Bound, data_type: &DataType, round_up: i128) -> Option<Box<RawValue>> {
+/// Some readers take a decimal bound for a float. One with more digits than that keeps is moved outwards.
+fn widened(digits: i128, is_upper: bool) -> i128 {
+    let length = digits.unsigned_abs().checked_ilog10().map_or(0, |log| log + 1);
+    if length <= f64::DIGITS {
+        return digits;
+    }
+    let step = 10_i128.pow(length - f64::DIGITS);
+    (digits.div_euclid(step) + if is_upper { 2 } else { -1 }).saturating_mul(step)
+}
+
+/// The log has times in milliseconds, so they are rounded outwards.
+fn json(bound: Bound, data_type: &DataType, is_upper: bool) -> Option<Box<RawValue>> {
     let is_plain = |time: &DateTime<Utc>| (1..=9999).contains(&time.year());
     let at =
         |millis: i128| DateTime::from_timestamp_millis(millis.try_into().ok()?).filter(is_plain);
@@ -108,12 +126,14 @@ fn json(bound: Bound, data_type: &DataType, round_up: i128) -> Option<Box<RawVal
             format!("\"{}\"", at(days * 86_400_000)?.date_naive())
         }
         (Bound::Integer(micros), DataType::Timestamp(..)) => {
-            let time = at((micros + round_up).div_euclid(1000))?;
+            let time = at((micros + if is_upper { 999 } else { 0 }).div_euclid(1000))?;
             format!("\"{}\"", time.to_rfc3339_opts(chrono::SecondsFormat::Millis, true))
         }
-        (Bound::Integer(digits), DataType::Decimal128(precision, scale)) => (digits.unsigned_abs()
-            < EXACT_DECIMALS)
-            .then(|| Decimal128Type::format_decimal(digits, *precision, *scale))?,
+        (Bound::Integer(digits), DataType::Decimal128(precision, scale)) => {
+            let digits = widened(digits, is_upper);
+            Decimal128Type::is_valid_decimal_precision(digits, *precision)
+                .then(|| Decimal128Type::format_decimal(digits, *precision, *scale))?
+        }
         (Bound::Integer(value), _) => value.to_string(),
         (Bound::Float(value), _) => serde_json::Number::from_f64(value)?.to_string(),
         (Bound::Bytes(text), _) => serde_json::to_string(str::from_utf8(&text).ok()?).ok()?,
