@@ -17,7 +17,7 @@ NDJSON = ["--format", "ndjson"]
 # Keys are in the order of their names, as a VARIANT has them.
 DOCUMENTS = [
     {"a": 1, "l": [{"k": "x", "n": 1}, {"k": "y", "n": 2}], "o": {"p": True}, "s": "2024-01-31"},
-    {"a": 2.5, "l": {"k": "z"}, "o": 7, "s": None, "t": [[1], []], "z": {}},
+    {"a": 2.5, "l": {"k": "z", "n": 3}, "o": 7, "s": None, "t": [[1], []], "z": {}},
     {"a": None, "l": [], "m": 1, "s": "2024-02-01"},
     {"m": "one"},
 ]

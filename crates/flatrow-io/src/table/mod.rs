@@ -74,9 +74,10 @@ impl Table {
             }
             _ => "",
         };
-        let cause = format!(
-            "these are the files of {kind}, whose log is not read, and they may hold {stale}{remedy}"
-        );
+        let how =
+            if self == Self::Delta { "taken without its log" } else { "whose log is not read" };
+        let cause =
+            format!("these are the files of {kind}, {how}, and they may hold {stale}{remedy}");
         Doubt { folder, cause, refuses }
     }
 }

@@ -106,10 +106,13 @@ impl Log {
 }
 
 pub(super) fn read_commit(file: &Input, take: &mut dyn FnMut(Action)) -> Result<()> {
+    if file.size == 0 {
+        return Err(damaged(file, "it is empty"));
+    }
     actions::parse(&read_whole(file)?, take).map_err(|cause| damaged(file, &cause))
 }
 
 pub(super) fn damaged(file: &Input, cause: &str) -> Error {
-    let remedy = "restore it, or read an earlier version with --table-version";
+    let remedy = "restore it, or in an input read an earlier version with --table-version";
     Error::input(&file.name, format!("this part of a Delta log is damaged ({cause}); {remedy}"))
 }
