@@ -137,7 +137,7 @@ def test_checkpoints_stand_alone(run, flatrow, tmp_path, flat):
     assert len(DeltaTable(flat).vacuum(0, dry_run=False, enforce_retention_duration=False)) == 4
     vacuumed = version(flat)
     run()
-    assert version(flat) == vacuumed and len(list(flat.glob("_flatrow/delta/*"))) == 2
+    assert version(flat) == vacuumed and len(list(flat.glob("_flatrow/delta/*"))) == 1
 
 
 def test_another_writers_rows_and_columns_stay(run, tmp_path, flat):
@@ -234,3 +234,63 @@ def test_linked_tables_are_replaced_only_if_something_changed(flatrow, tmp_path,
     assert (
         "did not write" in flatrow("tables", "in", "-o", "other", "--format=delta", status=2).stderr
     )
+
+
+def test_linked_tables_follow_what_is_gone_or_was_edited(flatrow, tmp_path, flat):
+    append(tmp_path / "in", id=[1], v=[[7]])
+    flatrow("tables", "in", *DELTA)
+    DeltaTable(flat / "v").delete()
+    assert note(flatrow("tables", "in", *DELTA), "another program")
+    for file in flat.glob("main/*.parquet"):
+        file.unlink()
+    flatrow("tables", "in", *DELTA)
+    assert (rows(flat / "main"), rows(flat / "v")) == ([(0, 1)], [(0, 0, 0, 7)])
+    append(flat / "theirs", id=[5])
+    assert note(flatrow("tables", "in", *DELTA, "--exclude=v"), "now empty")
+    assert (rows(flat / "v"), rows(flat / "theirs")) == ([], [(5,)])
+    assert "up to date" in flatrow("tables", "in", *DELTA, "--exclude=v").stderr
+
+
+def test_a_link_to_a_rebuilt_table_replaces_its_rows(run, tmp_path, flat):
+    for number in range(2):
+        append(tmp_path / f"v{number}", id=[number])
+        (tmp_path / "in").unlink(missing_ok=True)
+        (tmp_path / "in").symlink_to(f"v{number}")
+        assert f"version {number} committed" in run().stderr
+        assert rows(flat) == [(number,)]
+
+
+def test_a_table_in_another_place_is_never_mixed_up_in_silence(flatrow, run, tmp_path, flat):
+    append(tmp_path / "in", id=[1])
+    shutil.copytree(tmp_path / "in", tmp_path / "copy")
+    append(tmp_path / "in", id=[2])
+    run()
+    assert note(flatrow("flatten", "copy", *DELTA), "table id") and rows(flat) == [(1,)]
+    shutil.rmtree(tmp_path / "copy")
+    append(tmp_path / "other", id=[1])
+    assert note(flatrow("flatten", "other", *DELTA), "input is gone")
+
+
+def test_an_input_that_has_lost_its_log_is_refused(run, tmp_path, flat):
+    append(tmp_path / "in", id=[1, 2])
+    DeltaTable(tmp_path / "in").delete("id = 1")
+    run()
+    shutil.rmtree(tmp_path / "in/_delta_log")
+    assert "restore the log" in run(status=2).stderr and rows(flat) == [(2,)]
+
+
+def test_no_part_of_a_version_that_replaces_rows_is_committed(run, tmp_path, flat):
+    append(tmp_path / "in", id=[1, 2])
+    run()
+    before = set(tmp_path.glob("in/*.parquet"))
+    DeltaTable(tmp_path / "in").delete("id = 1")
+    (set(tmp_path.glob("in/*.parquet")) - before).pop().write_text("cut")
+    assert "nothing is committed" in run("--keep-going", status=1).stderr
+    assert rows(flat) == [(1,), (2,)]
+
+
+def test_files_that_another_program_took_out_come_back_with_a_notice(run, tmp_path, flat):
+    put(tmp_path / "in/a.json", 1)
+    run()
+    DeltaTable(flat).delete()
+    assert note(run(), "in/a.json") and rows(flat) == [(1,)]

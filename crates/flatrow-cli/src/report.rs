@@ -243,6 +243,7 @@ impl Reporter {
             (!summary.failed.is_empty())
                 .then(|| format!("{} failed", counted(summary.failed.len() as u64, "file"))),
         );
+        parts.extend(summary.committed.map(|version| format!("version {version} committed")));
         parts.extend(summary.request_units.map(|units| format!("{units:.1} request units")));
         parts.push(format!("{:.2} s", self.start.elapsed().as_secs_f64()));
         summary.failed.iter().for_each(|failure| say("error", failure));

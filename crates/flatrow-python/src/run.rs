@@ -79,6 +79,7 @@ pub(crate) fn summary<'py>(py: Python<'py>, summary: &Summary) -> PyResult<Bound
         fields.set_item(name, count)?;
     }
     fields.set_item("flags", &summary.flags)?;
+    fields.set_item("committed", summary.committed)?;
     fields.set_item("failed", &summary.failed)?;
     fields.set_item("request_units", summary.request_units)?;
     fields.set_item("notices", texts(&summary.notices))?;

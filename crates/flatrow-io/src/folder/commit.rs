@@ -29,7 +29,7 @@ impl Folder {
             let Outcome { receipts, tally, .. } = std::mem::take(&mut self.gathered);
             let read = receipts.iter().map(|receipt| &receipt.stem).collect::<HashSet<_>>().len();
             let resumed = std::mem::take(&mut self.resumed);
-            self.record([resumed, receipts].concat(), change)?;
+            let committed = self.record([resumed, receipts].concat(), change)?;
             self.collect_rejects()?;
 
             let sinks = vec![(self.format.sink)(plan.schema(), &self.context.write)?];
@@ -48,13 +48,22 @@ impl Folder {
             summary.notices.extend(self.mismatch_notice());
             let failed =
                 self.failures.range(..self.named).map(|(_, cause)| cause.clone()).collect();
-            Ok(Summary { inputs: read, up_to_date: self.named - busy, failed, ..summary })
+            Ok(Summary {
+                inputs: read,
+                up_to_date: self.named - busy,
+                failed,
+                committed,
+                ..summary
+            })
         })
     }
 
     /// Removes the outputs that these new ones supersede, and saves the manifest. `change` says what
-    /// is new if some of those no longer matched.
-    fn record(&mut self, receipts: Vec<Receipt>, change: &str) -> Result<()> {
+    /// is new if some of those no longer matched. Gives the version of a Delta table, if it commits one.
+    fn record(&mut self, receipts: Vec<Receipt>, change: &str) -> Result<Option<u64>> {
+        if self.delta.is_some() {
+            self.check_whole_versions()?;
+        }
         let written: HashSet<_> = receipts.iter().map(|receipt| &receipt.output).collect();
         let superseded =
             self.superseded.iter().filter(|(position, _)| !self.failures.contains_key(position));
@@ -92,7 +101,7 @@ impl Folder {
             return self.commit_table(output);
         }
         self.storage.remove(&needless)?;
-        self.manifest.save(&*self.storage)
+        self.manifest.save(&*self.storage).map(|()| None)
     }
 
     /// The rejects file holds the skipped records of every output, whichever run wrote it.

@@ -27,7 +27,7 @@ enum Whence {
     Log,
     /// From under the named folders and globs, or by a move into them. `--prune` removes these.
     Named,
-    /// From beside a named file, or from elsewhere while its content is among the inputs. A shell's
+    /// From beside a named file, with its whole table, or from elsewhere while its content is among the inputs. A shell's
     /// glob names only files, and equal content may be chance, so these only get a notice.
     Nearby,
 }
@@ -117,8 +117,11 @@ impl Folder {
                     if (is_covered || has_same_time) && is_missing(path) {
                         Some(Whence::Named)
                     } else {
-                        ((is_beside && is_missing(path)) || (twins.is_some() && !is_unchanged()))
-                            .then_some(Whence::Nearby)
+                        let table = receipt.source.as_ref().and_then(|it| local_path(&it.root));
+                        (table.is_some_and(is_missing)
+                            || (is_beside && is_missing(path))
+                            || (twins.is_some() && !is_unchanged()))
+                        .then_some(Whence::Nearby)
                     }
                 }
             };

@@ -15,6 +15,7 @@ use serde_json::Value;
 
 use super::contents::Contents;
 use super::delta::Standing;
+use super::sources::Origin;
 use crate::auto::choices::Choices;
 use crate::base::error::{Cause, Error, Result};
 use crate::schema::marks::JSON_KEY;
@@ -133,9 +134,9 @@ pub(super) struct Receipt {
     pub fingerprint: Option<u32>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub change_mark: Option<i64>,
-    /// The id of the Delta table that the input was read as a file of.
+    /// The Delta table that the input was read as a file of.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub source: Option<String>,
+    pub source: Option<Origin>,
     pub read: Stamp,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub groups: Option<Groups>,

@@ -190,7 +190,9 @@ impl Folder {
     /// Takes the inputs on, unless one would replace what is not its own.
     fn admit(&mut self, inputs: Vec<Located>, named: &[PathBuf], output: &Path) -> Result<()> {
         self.recognise(inputs)?;
+        self.check_logs()?;
         self.gone = self.find_gone(named)?;
+        self.note_copies();
         self.has_altered_source = self.follow_sources();
         let tasks = || (0..self.named).map(|position| self.task(position));
         // A URL cannot name a key with a `?`. Such a file in the way is still refused below.

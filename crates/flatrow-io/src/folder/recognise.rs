@@ -12,6 +12,7 @@ use flatrow::internal::{listing, notice};
 use super::Folder;
 use super::manifest::{Manifest, Receipt, Stamp};
 use super::names::check_unshared;
+use super::sources::Origin;
 use super::stems::{Located, Stems, distinct};
 use crate::base::address::url;
 use crate::base::error::{Error, Result};
@@ -102,7 +103,7 @@ impl Receipt {
     /// Whether an input of another identity is this one's, moved or copied.
     fn has_moved_to(&self, Located { input, link, .. }: &Located, folder: &str) -> bool {
         if let Some(entry) = &input.entry {
-            return self.source.as_ref() == Some(&entry.table().id);
+            return self.is_of(&entry.table().id);
         }
         let is_web = |name: &str| url(Path::new(name)).is_some_and(|url| url.starts_with("http"));
         let same_stamp = self.read == Stamp::of(input);
@@ -198,6 +199,9 @@ impl Folder {
                     receipt.input.clone_from(&input.name);
                 }
                 (receipt.real_input, receipt.link) = (identity.clone(), link.clone());
+                if let Some(origin) = Origin::of(input).filter(|it| receipt.is_of(&it.id)) {
+                    receipt.source = Some(origin);
+                }
                 (receipt.stem, receipt.identified) = (stem.clone(), true);
             }
             if claim != Claim::Owner {

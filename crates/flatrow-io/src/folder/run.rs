@@ -11,6 +11,7 @@ use flatrow::internal::Rows;
 use super::manifest::{Receipt, Stamp, to_json};
 use super::recognise::{change_mark, fingerprint, needs_fingerprint};
 use super::retype::Retyping;
+use super::sources::Origin;
 use super::step::{Outcome, Step, Target, Task, Work};
 use crate::auto::profile::Profiled;
 use crate::base::context::Context;
@@ -281,7 +282,7 @@ impl Converter<'_> {
             link: task.link.clone(),
             fingerprint: needs_fingerprint(input).then(|| fingerprint(input)).transpose()?,
             change_mark: change_mark(input),
-            source: input.entry.as_ref().map(|entry| entry.table().id.clone()),
+            source: Origin::of(input),
             read: Stamp::of(input),
             groups: task.groups,
             generation: 0,

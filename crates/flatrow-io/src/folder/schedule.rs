@@ -57,7 +57,7 @@ impl Folder {
                     ),
                     Some(_) => format!(
                         "the table holds the rows of {theirs} under the name that {own} has; to keep both, \
-                         name a folder above them, or else replace those rows with {flag}"
+                         save one under another name or name a folder above them, or else replace those rows with {flag}"
                     ),
                 }));
             }

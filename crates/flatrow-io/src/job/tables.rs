@@ -175,7 +175,7 @@ impl Context {
         let conversion = Conversion::new(self, source, Shaper::Linked(Box::new(plan)), sinks);
         let mut summary = if is_delta {
             let up_to_date = || Summary { up_to_date: inputs.len(), ..Summary::default() };
-            delta_tables::write(&conversion, inputs, &tables, rejects, made)?
+            delta_tables::write(&conversion, inputs, folder, &tables, rejects, made)?
                 .unwrap_or_else(up_to_date)
         } else {
             let outputs =

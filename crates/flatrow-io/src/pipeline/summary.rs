@@ -29,6 +29,8 @@ pub struct Summary {
     pub written: Vec<WrittenTable>,
     /// For a folder of outputs: the inputs whose outputs needed no work.
     pub up_to_date: usize,
+    /// For one Delta table: the version that the job committed, if it changed anything.
+    pub committed: Option<u64>,
     /// With `keep_going`: why each input that was not converted failed.
     pub failed: Vec<String>,
     /// What reading from Cosmos DB cost.

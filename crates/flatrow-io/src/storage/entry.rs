@@ -37,6 +37,8 @@ pub(crate) struct LoggedTable {
     pub id: String,
     /// Its folder's [identity](super::identity).
     pub root: String,
+    /// Its folder as it was named, made absolute. A link on the way may later lead elsewhere.
+    pub path: String,
     pub columns: Vec<LoggedColumn>,
 }
 

@@ -110,6 +110,8 @@ class Summary:
     notices: list[str]
     flags: list[str] = field(default_factory=list)
     """What `auto` chose, as arguments of the command."""
+    committed: int | None = None
+    """For one Delta table: the version that the job committed, if it changed anything."""
 
 
 def summarize(fields: dict[str, Any]) -> Summary:

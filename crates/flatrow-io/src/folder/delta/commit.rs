@@ -18,11 +18,15 @@ use crate::table::delta::target::Change;
 const RANDOM_BITS: u32 = 32;
 
 impl Folder {
-    pub(in crate::folder) fn commit_table(&mut self, mut output: DeltaOutput) -> Result<()> {
+    /// Gives the version, if it commits one.
+    pub(in crate::folder) fn commit_table(
+        &mut self,
+        mut output: DeltaOutput,
+    ) -> Result<Option<u64>> {
         let fields = load(&self.manifest.table.fields).map_err(Cause::Internal)?;
         // Delta has no table without columns.
         if fields.is_empty() && output.target.version().is_none() {
-            return Ok(());
+            return Ok(None);
         }
         self.check_one_table(&output)?;
         let mut removed = output.target.files();
@@ -37,22 +41,25 @@ impl Folder {
         let (before, manifest) = (output.target.mark(MARK), self.manifest.stored()?);
         let count = before.map_or(0, |mark| mark >> RANDOM_BITS);
         let mark = (count + 1) << RANDOM_BITS | i64::from(Uuid::new_v4().as_fields().0);
-        let change = Change { fields: &fields, added, removed, mark: (MARK, mark) };
-        match before {
+        let change = Change { fields: Some(&fields), added, removed, mark: (MARK, mark) };
+        let committed = match before {
             Some(before) if output.target.is_unchanged_by(&change)? => {
                 if manifest != output.loaded {
                     self.storage.put(&manifest_name(before), manifest, Existing::Replace)?;
                 }
+                None
             }
             _ => {
                 self.storage.put(&manifest_name(mark), manifest, Existing::Replace)?;
-                self.notices.extend(output.target.commit(&self.context, &change)?);
+                let (version, told) = output.target.commit(&self.context, &change)?;
+                self.notices.extend(told);
+                Some(version)
             }
-        }
-        self.note_foreign_files(&output);
+        };
+        self.note_other_writers(&output);
         // Credentials may allow no deleting, and what stays does no harm.
         drop(self.clear_up(&output, count));
-        Ok(())
+        Ok(committed)
     }
 
     /// All files of a table have its schema, so one that could not be written again stops the commit.
@@ -95,7 +102,7 @@ impl Folder {
         if output.recorded.difference(&kept).any(is_changed) {
             return Err(Error::usage(format!(
                 "{name} is unchanged, as another program has rewritten rows that must now be replaced; \
-                 write to a new folder, or leave only the inputs' rows with --overwrite"
+                 write to a new folder, or drop that program's changes with --overwrite"
             )));
         }
         let stay =

@@ -10,7 +10,7 @@ mod resume;
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use flatrow::internal::notice;
+use flatrow::internal::{listing, notice};
 use serde::{Deserialize, Serialize};
 
 use super::Folder;
@@ -36,6 +36,8 @@ pub(super) struct DeltaOutput {
     recorded: BTreeSet<String>,
     /// The files that neither we wrote nor were merged from ours.
     foreign: BTreeSet<String>,
+    /// The inputs whose files another program has taken out of the table, as a list.
+    taken_out: String,
     /// The stored manifest.
     loaded: Vec<u8>,
     /// The files that a killed job left, and this one has no use for.
@@ -113,18 +115,20 @@ impl DeltaOutput {
             foreign.clear();
             standing.merged = Merged::default();
         }
-        manifest.outputs.retain(|it| {
-            !foreign.is_empty()
-                || live.contains(it.path())
-                || standing.merged.sources.contains(it.path())
-        });
+        let is_out = |it: &mut Receipt| {
+            foreign.is_empty()
+                && !live.contains(it.path())
+                && !standing.merged.sources.contains(it.path())
+        };
+        let taken_out =
+            listing(manifest.outputs.extract_if(.., is_out).map(|it| it.input).collect::<Vec<_>>());
         for receipt in manifest.outputs.iter_mut().filter(|receipt| live.contains(receipt.path())) {
             if contents.get(receipt.path())?.is_none_or(|file| file.size != receipt.written.size) {
                 receipt.expire();
             }
         }
         let recorded = manifest.outputs.iter().map(Receipt::path).cloned().collect();
-        Ok((Self { target, recorded, foreign, loaded, leftovers: Vec::new() }, manifest))
+        Ok((Self { target, recorded, foreign, taken_out, loaded, leftovers: Vec::new() }, manifest))
     }
 }
 
@@ -171,11 +175,18 @@ impl Folder {
         some_must_go
     }
 
-    fn note_foreign_files(&mut self, output: &DeltaOutput) {
+    fn note_other_writers(&mut self, output: &DeltaOutput) {
+        if !output.taken_out.is_empty() && !self.context.write.overwrite {
+            self.notices.push(notice(format!(
+                "another program has removed all rows of {} from {}, and a run that names those inputs \
+                 adds them again; to keep rows out, delete them from the input",
+                output.taken_out, output.target.name
+            )));
+        }
         self.notices.extend((!output.foreign.is_empty()).then(|| {
             notice(format!(
                 "another program has added or changed rows in {}, and those stay as they are; \
-                 --overwrite leaves only the inputs' rows",
+                 --overwrite drops its changes",
                 output.target.name
             ))
         }));

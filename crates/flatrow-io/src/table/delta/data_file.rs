@@ -1,7 +1,7 @@
 //! A data file's [`Entry`], in a form that can travel to another process.
 
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, StringArray, new_null_array};
@@ -14,11 +14,13 @@ use super::actions::{Add, Texts};
 use super::deletion::Deletion;
 use super::schema::{self, Mapping};
 use super::snapshot::Snapshot;
+use crate::base::address::{display, url};
 use crate::base::context::Context;
 use crate::base::error::Result;
 use crate::schema::batch::exactly;
 use crate::schema::type_names::spell;
 use crate::storage::entry::{DeletedRows, Entry, LoggedColumn, LoggedTable};
+use crate::storage::identity::identity;
 use crate::storage::input::Input;
 use crate::storage::memory;
 
@@ -34,6 +36,7 @@ pub(crate) struct SourceTable {
 struct Declaration {
     id: String,
     root: String,
+    path: String,
     schema: String,
     mapping: Mapping,
     /// In lower case.
@@ -51,8 +54,9 @@ impl TryFrom<Declaration> for SourceTable {
 
     fn try_from(declaration: Declaration) -> Result<Self, String> {
         let columns = schema::columns(&schema::parse(&declaration.schema)?, declaration.mapping)?;
+        let Declaration { id, root, path, .. } = &declaration;
         let logged =
-            LoggedTable { id: declaration.id.clone(), root: declaration.root.clone(), columns };
+            LoggedTable { id: id.clone(), root: root.clone(), path: path.clone(), columns };
         Ok(Self { declaration, logged })
     }
 }
@@ -60,7 +64,7 @@ impl TryFrom<Declaration> for SourceTable {
 impl SourceTable {
     pub(super) fn new(
         Snapshot { protocol, metadata, .. }: &Snapshot,
-        root: String,
+        folder: &Path,
     ) -> Result<Self, String> {
         let mode =
             metadata.setting("delta.columnMapping.mode").filter(|_| protocol.may_map_columns());
@@ -74,8 +78,14 @@ impl SourceTable {
                 ));
             }
         };
+        let root = identity(folder);
+        let local = std::path::absolute(folder).ok().filter(|_| url(folder).is_none());
         Self::try_from(Declaration {
             id: metadata.id.clone(),
+            path: local.map_or_else(
+                || root.clone(),
+                |path| display(&path.components().collect::<PathBuf>()),
+            ),
             root,
             schema: metadata.schema_string.clone(),
             mapping,

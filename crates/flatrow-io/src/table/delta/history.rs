@@ -1,4 +1,5 @@
-//! Tells which files other programs have only merged, as `OPTIMIZE` does, by the commits since ours.
+//! Tells what other programs have done to a table by the commits since ours: whether they changed its
+//! rows, or only merged files, as `OPTIMIZE` does.
 
 use std::collections::BTreeSet;
 
@@ -17,6 +18,28 @@ pub(crate) struct Merged {
 }
 
 impl Target {
+    /// Whether a commit has changed its rows since the last with this `mark`, as far as the log goes back.
+    pub(crate) fn is_edited_since(&self, mark: &str) -> Result<bool> {
+        for commit in self.snapshot.iter().flat_map(|snapshot| snapshot.log.commits.values().rev())
+        {
+            let (mut is_marked, mut changes_data) = (false, false);
+            read_commit(commit, &mut |action| {
+                is_marked |= action.txn.is_some_and(|txn| txn.app_id == mark);
+                changes_data |= action.add.is_some_and(|add| add.data_change)
+                    || action.remove.is_some_and(|remove| remove.data_change);
+            })?;
+            if is_marked || changes_data {
+                return Ok(!is_marked);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Whether all its data files are there.
+    pub(crate) fn is_whole(&self) -> bool {
+        self.files().iter().all(|path| self.storage.file(path).is_ok())
+    }
+
     /// What is merged now, if so much was at the version `since`, and these files are `ours`. Once a
     /// merged file is changed in any other way, nothing is known any more.
     pub(crate) fn merged(

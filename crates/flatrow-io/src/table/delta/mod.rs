@@ -46,8 +46,8 @@ impl TableFormat for Delta {
         let snapshot = snapshot.ok_or_else(|| {
             Error::input(&name, "its Delta log has no version; wait for its first write to end")
         })?;
-        let table = SourceTable::new(&snapshot, identity(root))
-            .map_err(|cause| Error::input(&name, cause))?;
+        let table =
+            SourceTable::new(&snapshot, root).map_err(|cause| Error::input(&name, cause))?;
         let (table, finder) = (Arc::new(table), Finder::new(context));
         let mut listed: HashMap<_, _> =
             listed.into_iter().map(|input| (input.relative.join("/"), input)).collect();

@@ -33,7 +33,7 @@ const TOMBSTONE_MILLISECONDS: i64 = 7 * 86_400_000;
 pub(crate) struct Target {
     /// Its folder, as messages name it.
     pub name: String,
-    storage: Arc<dyn Storage>,
+    pub(super) storage: Arc<dyn Storage>,
     /// `None` until the first commit.
     pub(super) snapshot: Option<Snapshot>,
 }
@@ -50,8 +50,8 @@ pub(crate) struct WrittenFile {
 
 /// The next version of a table.
 pub(crate) struct Change<'a> {
-    /// The columns, in the types that Delta stores.
-    pub fields: &'a Fields,
+    /// The columns, in the types that Delta stores. `None` leaves them as they are.
+    pub fields: Option<&'a Fields>,
     pub added: Vec<WrittenFile>,
     /// The [paths](Target::files) of the files that go.
     pub removed: BTreeSet<String>,
@@ -104,9 +104,9 @@ impl Target {
 
     /// The metadata that a change gives the table, unless it has that already.
     fn metadata(&self, change: &Change<'_>) -> Result<Option<Metadata>> {
+        let Some(fields) = change.fields else { return Ok(None) };
         let Some(Snapshot { metadata, .. }) = &self.snapshot else {
-            let (id, schema_string) =
-                (Uuid::new_v4().to_string(), schema::of(change.fields).to_string());
+            let (id, schema_string) = (Uuid::new_v4().to_string(), schema::of(fields).to_string());
             return Ok(Some(Metadata {
                 id,
                 schema_string,
@@ -117,7 +117,7 @@ impl Target {
         let current = schema::parse(&metadata.schema_string)
             .map_err(|cause| Error::input(&self.name, cause))?;
         let keeps_files = !self.files().is_subset(&change.removed);
-        let next = schema::updated(&current, change.fields, keeps_files).map_err(|column| {
+        let next = schema::updated(&current, fields, keeps_files).map_err(|column| {
             Error::usage(format!(
                 "{} has rows from another program, in which {column} has another type or spelling; \
                  write to a new folder, or replace those rows with --overwrite",
@@ -199,12 +199,12 @@ impl Target {
     }
 
     /// Makes a change the table's next version, with a checkpoint if one is due. Where another writer
-    /// was first and only added rows, it follows that one.
+    /// was first and only added rows, it follows that one. Gives the version, and what went wrong after it.
     pub(crate) fn commit(
         &mut self,
         context: &Context,
         change: &Change<'_>,
-    ) -> Result<Option<Notice>> {
+    ) -> Result<(u64, Option<Notice>)> {
         context.monitor.check()?;
         // From here on the table may have changed, so the job ends as one that was not stopped.
         let context = &Context { monitor: Monitor::default(), ..context.clone() };
@@ -216,15 +216,16 @@ impl Target {
                 self.entry(change)?,
                 Existing::Keep,
             )? {
-                return Ok(self.checkpoint_if_due(context, version).err().map(|error| {
+                let told = self.checkpoint_if_due(context, version).err().map(|error| {
                     notice(format!("the rows are committed, but the next run must write the checkpoint: {error}"))
-                }));
+                });
+                return Ok((version, told));
             }
             let latest = self.latest(context)?;
             let before = std::mem::replace(&mut self.snapshot, latest);
             // A store may have taken the entry, and lost its answer.
             if self.mark(change.mark.0) == Some(change.mark.1) {
-                return Ok(None);
+                return Ok((version, None));
             }
             let states = before.as_ref().zip(self.snapshot.as_ref());
             if is_altered
