@@ -267,3 +267,19 @@ def test_a_saved_schema_serves_later_versions(flatrow, table, tmp_path):
     done = flatrow("flatten", "t", "--schema=s.json", "--table-version=2")
     assert printed_ids(done) == [1, 1, 3]
     assert "w is new" in flatrow("flatten", "t", "--schema=s.json", status=1).stderr
+
+
+def test_a_notice_about_a_mapped_column_has_the_tables_name(flatrow, table):
+    data = pa.table({"col-1": [[{"col-2": datetime.date(1500, 1, 1)}]]})
+    table.mkdir()
+    spark = {"org.apache.spark.version": "2.4.8"}
+    pq.write_table(data.replace_schema_metadata(spark), table / "a.parquet")
+    columns = {"l": (array_of(struct_of({"day": ("date", 2)})), 1)}
+    commit(table, 0, *header(columns, mapping="name"), add("a.parquet"))
+    assert "l.day" in flatrow("flatten", table).stderr
+
+
+def test_an_empty_commit_is_damage(flatrow, table):
+    commit(table, 0, *header({"id": "long"}))
+    commit(table, 1)
+    assert "it is empty" in flatrow("flatten", table, status=1).stderr

@@ -74,6 +74,11 @@ impl Caveats {
         self.0.extend(other.0.iter().cloned());
     }
 
+    /// The same, with other keys for each path.
+    pub(crate) fn renamed(self, rename: impl Fn(&[String]) -> Vec<String>) -> Self {
+        Self(self.0.into_iter().map(|(caveat, keys)| (caveat, rename(&keys))).collect())
+    }
+
     /// One notice for each caveat, about the paths that `matter`.
     pub(crate) fn notices(&self, matter: impl Fn(&Path) -> bool) -> Vec<Notice> {
         let all = self.0.iter().map(|(caveat, keys)| (*caveat, Path::new(keys)));

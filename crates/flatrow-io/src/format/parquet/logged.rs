@@ -60,8 +60,26 @@ pub(crate) fn open<'a>(
         Parquet.open(Unpacked::open(context, input)?, request)?;
     let view = Arc::new(View { columns, deleted: entry.deleted(context)? });
     let viewed = move |chunk| Box::new(Viewed { chunk, view: view.clone() }) as Box<dyn Chunk>;
-    let declared = declared(of_file.unwrap_or_default());
+    let of_file = of_file.unwrap_or_default();
+    let caveats = of_file.caveats.renamed(|keys| table_keys(&entry.table().columns, keys));
+    let declared = declared(Declared { caveats, ..of_file });
     Ok(Opened { declared, chunks: Box::new(move || Ok(chunks()?.map(&viewed))) })
+}
+
+/// The table's names for a path in a file.
+fn table_keys(mut columns: &[LoggedColumn], stored: &[String]) -> Vec<String> {
+    let name = |key: &String| {
+        let Some(mut column) = columns.iter().find(|column| column.stored_name == *key) else {
+            return key.clone();
+        };
+        let name = column.field.name().clone();
+        while let (Some(_), [item]) = (element(column.field.data_type()), &column.below[..]) {
+            column = item;
+        }
+        columns = &column.below;
+        name
+    };
+    stored.iter().map(name).collect()
 }
 
 /// The columns that are `wanted`, each with only the wanted part of it.
