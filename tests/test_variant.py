@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import flatrow as package
 from delta_tables import add, array_of, commit, header, printed, rows
 from folder_files import note, put
 
@@ -202,3 +203,13 @@ def test_auto_and_sql_look_inside(flatrow, tmp_path):
     columns = "n int '$.v.u.n', tags varchar(max) '$.v.tags'"
     query = f"SELECT n, value FROM {source} WITH ({columns}) r CROSS APPLY OPENJSON(tags) t"
     assert flatrow("sql", query).stdout.split()[1:] == [f"{n},{t}" for n in range(3) for t in "ab"]
+
+
+@pytest.mark.parametrize("kind", [pa.table, lambda relation: relation])
+def test_every_python_verb_opens_it(kind):
+    def data():
+        return kind(duckdb.sql(f"SELECT ({of_json({'a': 1})})::variant AS v"))
+
+    assert pa.table(package.flatten(data())).to_pylist() == [{"v_a": 1}]
+    assert pa.table(package.tables(data())["main"]).to_pylist() == [{"_row": 0, "v_a": 1}]
+    assert package.schema(data()).columns == ["v_a"]

@@ -80,7 +80,7 @@ pub mod internal {
     pub use crate::job::preview::table::Preview;
     pub use crate::job::raw::{Raw, RawFile, Unit, check_empty, read_raw};
     pub use crate::job::read_only::read_only;
-    pub use crate::schema::variant::is_variant;
+    pub use crate::schema::variant::{any_in as holds_variant, is_variant};
     pub use crate::storage::local::staged::remove_temporary_files;
 }
 

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use arrow_array::RecordBatch;
 use flatrow::Tables;
 use flatrow::internal::Gauge;
+use flatrow_io::internal::holds_variant;
 use flatrow_io::{Error, Inputs, ReadOptions, Step};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -24,12 +25,13 @@ type Named = (String, Batches);
 pub(crate) struct Job(flatrow_io::Job);
 
 impl Job {
-    /// Arrow data stays a stream for the engine, unless an option needs a reading pass.
+    /// Arrow data stays a stream for the engine, unless it or an option needs a reading pass.
     fn data(&self, source: &Source, in_memory: bool) -> Result<Data, Error> {
         match source.take()? {
             Data::Arrow(reader)
                 if !(self.0.auto
                     || self.0.read != ReadOptions::default()
+                    || holds_variant(reader.schema().fields())
                     || Gauge::next(&reader.schema(), &self.0.options)?.is_some()) =>
             {
                 Ok(Data::Arrow(reader))

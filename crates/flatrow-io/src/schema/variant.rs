@@ -12,7 +12,12 @@ use super::shape::{FRACTION, LARGE, SMALL};
 /// Whether a field holds VARIANT values, in whatever form.
 #[must_use]
 pub fn is_variant(field: &Field) -> bool {
+    // Spark's Arrow data has a mark of its own.
+    let is_sparks = |it: &FieldRef| {
+        it.name() == "metadata" && it.metadata().get("variant").is_some_and(|mark| mark == "true")
+    };
     field.extension_type_name() == Some(VARIANT)
+        || children(field.data_type()).iter().any(is_sparks)
 }
 
 pub(crate) fn marked(mut field: Field) -> Field {
@@ -44,7 +49,9 @@ pub(crate) fn as_leaves(fields: &Fields) -> Fields {
     if any_in(fields) { fields.iter().map(as_leaf).collect() } else { fields.clone() }
 }
 
-pub(crate) fn any_in(fields: &[FieldRef]) -> bool {
+/// Whether there is a VARIANT at any depth.
+#[must_use]
+pub fn any_in(fields: &[FieldRef]) -> bool {
     fields.iter().any(|field| {
         is_variant(field)
             || any_in(children(field.data_type()))

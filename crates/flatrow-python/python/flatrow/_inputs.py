@@ -103,6 +103,10 @@ def indexed_records(dataset: Any) -> int | None:
 def other_source(data: Any, if_empty: Callable[[list[Any]], Source]) -> Source:
     if isinstance(data, bytes | bytearray | memoryview) or is_a(data, "pyarrow", "Buffer"):
         return file_source(io.BytesIO(data if isinstance(data, bytes) else bytes(data)))
+    if is_a(data, "deltalake", "DeltaTable"):
+        raise UnsupportedTypeError(
+            "a DeltaTable cannot be flattened; give its path or URL, and perhaps table_version"
+        )
     if not isinstance(data, str | PathLike):
         if is_record(data):
             return Source.records([data])

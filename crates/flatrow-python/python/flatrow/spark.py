@@ -38,6 +38,7 @@ def flatten(df: DataFrame, **options: Unpack[Options]) -> DataFrame:
     measures: list[list[str]] = []
     while of_no_rows := Job(settings, measures).measure(Source.arrow(empty)):
         measures.append(of_no_rows + measure(df, settings, list(measures)))
+    refuse_variants(empty.schema, Job(settings, measures))
     planned = Job(settings, measures).schema(Source.arrow(empty), stats=False, in_memory=True)[2]
     flat_schema = pyarrow.schema(planned)
     for field in flat_schema:
@@ -55,6 +56,33 @@ def flatten(df: DataFrame, **options: Unpack[Options]) -> DataFrame:
             yield from pyarrow.RecordBatchReader.from_stream(flat)
 
     return df.mapInArrow(partition, from_arrow_schema(flat_schema))
+
+
+def refuse_variants(schema: pyarrow.Schema, job: Job) -> None:
+    """Only its values tell a VARIANT's columns, so each must be left out or kept as JSON text."""
+    # Spark has no such type, so in a flat table it can only stand for a VARIANT.
+    stand_in = pyarrow.binary(1)
+
+    def marked(field: pyarrow.Field) -> pyarrow.Field:
+        kind = field.type
+        if pyarrow.types.is_map(kind):
+            return field.with_type(pyarrow.map_(marked(kind.key_field), marked(kind.item_field)))
+        if pyarrow.types.is_list(kind):
+            return field.with_type(pyarrow.list_(marked(kind.value_field)))
+        if not pyarrow.types.is_struct(kind):
+            return field
+        if any(b"variant" in (member.metadata or {}) for member in kind):
+            return field.with_type(stand_in)
+        return field.with_type(pyarrow.struct(map(marked, kind)))
+
+    trial = pyarrow.schema(map(marked, schema))
+    if trial != schema:
+        flat = job.schema(Source.arrow(trial.empty_table()), stats=False, in_memory=True)[2]
+        if names := [it.name for it in pyarrow.schema(flat) if str(stand_in) in str(it.type)]:
+            raise OptionError(
+                f"the columns of the VARIANT in {', '.join(names)} depend on its values; keep it "
+                "as text with json=, leave it out, or use flatrow.spark.convert"
+            )
 
 
 def measure(df: DataFrame, settings: dict[str, object], known: list[list[str]]) -> list[str]:
