@@ -9,6 +9,8 @@ use crate::catalog::Catalog;
 use crate::error::{Result, at, bad_input};
 use crate::syntax::rowset::{OpenRowset, Target};
 
+const ONLY_TABLES: &str = "FORMAT='DELTA' takes a table's own folder, which holds _delta_log";
+
 /// A file, and what each `*` in its path matched.
 #[derive(Debug, Clone)]
 pub(crate) struct File {
@@ -64,24 +66,22 @@ pub(crate) fn list(job: &Job, catalog: &Catalog, call: &OpenRowset) -> Result<Ve
         }
         Target::Files { paths, data_source, is_delta } => {
             for path in paths {
-                files.extend(matches(
-                    job,
-                    &catalog.locate(path, data_source.as_deref(), call.place)?,
-                )?);
+                let path = catalog.locate(path, data_source.as_deref(), call.place)?;
+                let remedy =
+                    if *is_delta { ONLY_TABLES } else { "end the path in /** to read subfolders" };
+                files.extend(matches(job, &path, remedy)?);
             }
             if *is_delta && !files.iter().all(|file| file.raw.is_in_table()) {
-                return Err(at(
-                    call.place,
-                    "FORMAT='DELTA' takes a table's own folder, which holds _delta_log",
-                ));
+                return Err(at(call.place, ONLY_TABLES));
             }
         }
     }
     Ok(files)
 }
 
-/// A folder gives its own files, and with a final `/**` those of its subfolders too.
-fn matches(job: &Job, path: &Path) -> Result<Vec<File>> {
+/// A folder gives its own files, and with a final `/**` those of its subfolders too. The `remedy` is
+/// for a path that gives none.
+fn matches(job: &Job, path: &Path, remedy: &str) -> Result<Vec<File>> {
     let text = path.to_string_lossy();
     let (bare, query) =
         text.split_at(text.find('?').filter(|_| text.contains("://")).unwrap_or(text.len()));
@@ -103,7 +103,7 @@ fn matches(job: &Job, path: &Path) -> Result<Vec<File>> {
         files.push(File { raw, wildcards });
     }
     if files.is_empty() {
-        return Err(bad_input(bare, "no file matches; end the path in /** to read subfolders"));
+        return Err(bad_input(bare, format!("no file matches; {remedy}")));
     }
     Ok(files)
 }
