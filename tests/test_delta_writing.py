@@ -7,6 +7,7 @@ import pyarrow as pa
 import pytest
 from deltalake import DeltaTable, write_deltalake
 
+import flatrow as package
 from delta_tables import add, commit, header, live_files, read, rows, version
 from folder_files import note, printed_ids, put
 
@@ -89,6 +90,16 @@ def test_a_copy_of_the_input_with_new_times_is_the_same_table(flatrow, run, tmp_
     append(tmp_path / "copy", id=[2], v=[[3]])
     flatrow("flatten", "copy", *DELTA)
     assert before < live_files(flat) and rows(flat) == [(1, 1), (1, 2), (2, 3)]
+
+
+def test_a_table_that_moves_as_its_columns_change_is_followed(flatrow, run, tmp_path, flat):
+    put(tmp_path / "in/a.parquet", {"id": 1, "old": "x"})
+    commit(tmp_path / "in", 0, *header({"id": "long", "old": "string"}), add("a.parquet"))
+    run()
+    (tmp_path / "in").rename(tmp_path / "moved")
+    commit(tmp_path / "moved", 1, *header({"id": "long"}))
+    flatrow("flatten", "moved", *DELTA)
+    assert rows(flat) == [(1,)]
 
 
 def test_files_are_added_replaced_and_pruned(run, tmp_path, flat):
@@ -294,3 +305,34 @@ def test_files_that_another_program_took_out_come_back_with_a_notice(run, tmp_pa
     run()
     DeltaTable(flat).delete()
     assert note(run(), "in/a.json") and rows(flat) == [(1,)]
+
+
+def test_copies_that_were_named_together_stay_apart(run, flatrow, tmp_path, flat):
+    append(tmp_path / "in/a", id=[1])
+    shutil.copytree(tmp_path / "in/a", tmp_path / "in/b")
+    append(tmp_path / "in/b", id=[2], more=[True])
+    run()
+    flatrow("flatten", "in/a", *DELTA)
+    run()
+    assert (rows(flat), version(flat)) == ([(1, None), (1, None), (2, True)], 0)
+
+
+def test_a_shallow_clone_is_a_table_of_its_own(run, flatrow, tmp_path, flat):
+    append(tmp_path / "in/source", id=[1])
+    file = next(tmp_path.glob("in/source/*.parquet")).as_uri()
+    commit(tmp_path / "in/clone", 0, *header({"id": "long"}), add(file))
+    run()
+    assert rows(flat) == [(1,), (1,)]
+    commit(tmp_path / "in/clone", 1, add(file, "remove"))
+    flatrow("flatten", "in/clone", *DELTA)
+    assert rows(flat) == [(1,)]
+
+
+def test_python_takes_a_path_and_tells_the_version(tmp_path, flat):
+    append(tmp_path / "in", id=[1])
+    with pytest.raises(package.FlatrowError, match="its path"):
+        package.flatten(DeltaTable(tmp_path / "in"))
+    with pytest.raises(package.OptionError, match="lies in the input"):
+        package.tables(tmp_path / "in", tmp_path / "in", format="delta")
+    runs = [package.convert(tmp_path / "in", flat, format="delta") for _ in range(2)]
+    assert [summary.committed for summary in runs] == [0, None]

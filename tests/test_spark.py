@@ -221,3 +221,21 @@ def test_spark_reads_every_row_group_of_a_file_whose_last_column_came_late(spark
     finally:
         spark.conf.unset("spark.sql.files.maxPartitionBytes")
     assert tuple(counts) == (count, 1)
+
+
+def test_a_dataframes_variant_never_comes_out_as_bytes(spark):
+    frame = spark.sql("""SELECT 1 AS id, array(parse_json('{"a":1}')) AS v""")
+    assert flatrow.flatten(frame.toArrow()).to_pylist() == [{"id": 1, "v_a": 1}]
+    with pytest.raises(flatrow.OptionError, match="VARIANT in v "):
+        flatrow.spark.flatten(frame)
+    assert flatrow.spark.flatten(frame, json="v").collect() == [(1, '[{"a":1}]')]
+    assert flatrow.spark.flatten(frame, select="id").collect() == [(1,)]
+
+
+@pytest.mark.filterwarnings("ignore::flatrow.FlatrowWarning")
+def test_a_delta_table_gets_all_parts_of_an_input_or_none(spark, tmp_path):
+    options = {"split_bytes": 1, "format": "delta", "cast": {"id": "int64"}, "keep_going": True}
+    for values in (["1", "2", "3"], ["2", "x", "4"]):
+        pq.write_table(pa.table({"id": values}), tmp_path / "a.parquet", row_group_size=1)
+        flatrow.spark.convert(spark, tmp_path / "a.parquet", tmp_path / "flat", **options)
+        assert sorted(read(tmp_path / "flat")["id"].to_pylist()) == [1, 2, 3]

@@ -60,9 +60,13 @@ impl Folder {
 
     /// Removes the outputs that these new ones supersede, and saves the manifest. `change` says what
     /// is new if some of those no longer matched. Gives the version of a Delta table, if it commits one.
-    fn record(&mut self, receipts: Vec<Receipt>, change: &str) -> Result<Option<u64>> {
+    fn record(&mut self, mut receipts: Vec<Receipt>, change: &str) -> Result<Option<u64>> {
         if self.delta.is_some() {
             self.check_whole_versions()?;
+            // Of an input that is converted in parts, a table gets all or none.
+            let failed = self.failures.keys().filter_map(|position| self.members.get(*position));
+            let failed: HashSet<_> = failed.map(|member| &member.stem).collect();
+            receipts.retain(|receipt| !failed.contains(&receipt.stem));
         }
         let written: HashSet<_> = receipts.iter().map(|receipt| &receipt.output).collect();
         let superseded =

@@ -79,7 +79,7 @@ impl Folder {
             return Ok(gone);
         }
         let identities: Vec<_> =
-            self.members.iter().map(|member| member.input.location.identity()).collect();
+            self.members.iter().map(|member| member.input.identity()).collect();
         let (files, folders): (Vec<_>, Vec<_>) = named.iter().partition(|named| named.is_file());
         let scopes = folders.into_iter().map(|named| Scope::of(named, &identities));
         let scopes = scopes.collect::<Result<Vec<_>>>()?;

@@ -49,7 +49,7 @@ pub(super) struct Manifest {
     /// The generations before this one that outputs are still of.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub earlier: BTreeMap<u64, Generation>,
-    /// The columns that each Delta table among the inputs had, by its id.
+    /// The columns that each Delta table among the inputs had, by its folder's identity.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub sources: BTreeMap<String, BTreeSet<String>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -29,6 +29,7 @@ use self::contents::Contents;
 use self::delta::DeltaOutput;
 use self::gone::Gone;
 use self::manifest::{Generation, Inferred, Manifest, Receipt, Stamp, Table};
+pub(crate) use self::names::keep_apart;
 pub(crate) use self::options::digest_of;
 use self::options::{NAMING, options_of};
 use self::recognise::Member;
@@ -133,7 +134,7 @@ impl Folder {
                 (context.folder_format()?, crate::storage::open(context, output)?);
             let mut named = Vec::new();
             if let Some(paths) = inputs.paths_mut() {
-                names::keep_apart(paths, output)?;
+                keep_apart(paths, output)?;
                 named.clone_from(paths);
             }
             let mut inputs = locate(inputs.find_as_files(context)?);
@@ -189,10 +190,11 @@ impl Folder {
 
     /// Takes the inputs on, unless one would replace what is not its own.
     fn admit(&mut self, inputs: Vec<Located>, named: &[PathBuf], output: &Path) -> Result<()> {
+        let moved = self.follow_moved_tables(&inputs);
         self.recognise(inputs)?;
         self.check_logs()?;
         self.gone = self.find_gone(named)?;
-        self.note_copies();
+        self.note_copies(&moved);
         self.has_altered_source = self.follow_sources();
         let tasks = || (0..self.named).map(|position| self.task(position));
         // A URL cannot name a key with a `?`. Such a file in the way is still refused below.

@@ -21,7 +21,7 @@ pub(super) fn check_unshared<'a>(
         let key = if folds_case { Cow::Owned(name.to_lowercase()) } else { Cow::Borrowed(name) };
         if let Some(other) = owners.insert(key, input) {
             return Err(Error::usage(format!(
-                "{other} and {input} would share an output, {name}; rename one, name a folder above both, or convert them apart"
+                "{other} and {input} would share an output, {name}; rename one, name a folder above both, or convert them to two folders"
             )));
         }
     }
@@ -64,7 +64,7 @@ pub(super) fn stem(input: &Input, relative: &[String]) -> Result<String> {
 
 /// Refuses an output inside a named folder, as the next run would take its files for inputs. The
 /// output itself is taken off the list, where a shell's `in/*` has put it among others.
-pub(super) fn keep_apart(named: &mut Vec<PathBuf>, output: &Path) -> Result<()> {
+pub(crate) fn keep_apart(named: &mut Vec<PathBuf>, output: &Path) -> Result<()> {
     let folder = identity(output);
     if named.iter().any(|input| identity(input) != folder) {
         named.retain(|input| identity(input) != folder);

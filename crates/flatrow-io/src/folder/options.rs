@@ -99,7 +99,7 @@ pub(crate) fn digest_of(context: &Context, inputs: &[Input], source: &Source) ->
         let columns = input.entry.as_ref().map(|entry| columns_of(entry.table()));
         let name = context.read.source_column.as_ref().map(|_| &input.name);
         digest(&(
-            input.location.identity(),
+            input.identity(),
             &input.relative,
             name,
             Stamp::of(input),

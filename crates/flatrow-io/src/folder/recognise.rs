@@ -103,7 +103,7 @@ impl Receipt {
     /// Whether an input of another identity is this one's, moved or copied.
     fn has_moved_to(&self, Located { input, link, .. }: &Located, folder: &str) -> bool {
         if let Some(entry) = &input.entry {
-            return self.is_of(&entry.table().id);
+            return self.is_of(&entry.table().id) && self.is_from(entry.table());
         }
         let is_web = |name: &str| url(Path::new(name)).is_some_and(|url| url.starts_with("http"));
         let same_stamp = self.read == Stamp::of(input);
@@ -120,7 +120,7 @@ impl Receipt {
             // While both exist, only a copy that kept its time is taken for the same.
             Some(same) => same && (same_stamp || local_file(&self.real_input).is_none()),
             // A web server's tags say nothing across addresses.
-            None => same_stamp && !is_web(&self.real_input) && !is_web(&input.location.identity()),
+            None => same_stamp && !is_web(&self.real_input) && !is_web(&input.identity()),
         }
     }
 

@@ -277,7 +277,7 @@ impl Converter<'_> {
             output: String::new(),
             stem: task.stem.clone(),
             input: input.name.clone(),
-            real_input: input.location.identity(),
+            real_input: input.identity(),
             identified: true,
             link: task.link.clone(),
             fingerprint: needs_fingerprint(input).then(|| fingerprint(input)).transpose()?,

@@ -37,14 +37,12 @@ impl Folder {
             let others = in_the_way.filter(|receipt| receipt.stem != task.stem);
             for receipt in others.into_iter().chain(of_stem.into_iter().flatten().copied()) {
                 let is_gone = self.gone.is_prunable(receipt);
-                if self.gone.goes(receipt, write.prune)
-                    || receipt.real_input == input.location.identity()
-                {
+                if self.gone.goes(receipt, write.prune) || receipt.real_input == input.identity() {
                     continue;
                 }
                 let (theirs, own) = match (receipt.input == input.name, input.location.path()) {
                     (false, _) => (receipt.input.clone(), input.name.clone()),
-                    (true, Some(_)) => (receipt.real_input.clone(), input.location.identity()),
+                    (true, Some(_)) => (receipt.real_input.clone(), input.identity()),
                     (true, None) => {
                         (format!("an earlier input named {}", input.name), "this one".to_owned())
                     }
@@ -57,7 +55,8 @@ impl Folder {
                     ),
                     Some(_) => format!(
                         "the table holds the rows of {theirs} under the name that {own} has; to keep both, \
-                         save one under another name or name a folder above them, or else replace those rows with {flag}"
+                         save this one as a file of another name or name a folder above both, or else \
+                         replace those rows with {flag}"
                     ),
                 }));
             }

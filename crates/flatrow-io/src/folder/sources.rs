@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Folder;
 use super::manifest::{Inferred, Receipt};
+use super::stems::Located;
 use crate::base::error::{Error, Result};
 use crate::schema::type_names::spell;
 use crate::storage::entry::{LoggedColumn, LoggedTable};
@@ -39,19 +40,14 @@ impl Folder {
     /// Has each table whose columns have changed inferred again, and tells whether there is one.
     /// Unless they were only added to, its files no longer give the rows that they gave.
     pub(super) fn follow_sources(&mut self) -> bool {
-        let mut by_id = BTreeMap::<_, BTreeSet<_>>::new();
-        for table in self.sources().into_values() {
-            // Copies of a table share its id, and each may have other columns.
-            let lines = by_id.entry(table.id.clone()).or_default();
-            let copy = if lines.is_empty() { "" } else { &table.root };
-            lines.extend(columns_of(table).into_iter().map(|line| format!("{copy}{line}")));
-        }
+        let describe = |(root, table): (&String, &LoggedTable)| (root.clone(), columns_of(table));
         let mut has_changed = false;
-        for (id, now) in by_id {
-            let before = self.manifest.sources.insert(id.clone(), now.clone());
+        for (root, now) in self.sources().into_iter().map(describe).collect::<Vec<_>>() {
+            let before = self.manifest.sources.insert(root.clone(), now.clone());
             let Some(before) = before.filter(|before| *before != now) else { continue };
             has_changed = true;
-            let is_of_table = |receipt: &&mut Receipt| receipt.is_of(&id);
+            let is_of_table =
+                |receipt: &&mut Receipt| receipt.source.as_ref().is_some_and(|it| it.root == root);
             let receipts = self.manifest.outputs.iter_mut().filter(is_of_table);
             if before.is_subset(&now) {
                 receipts
@@ -70,7 +66,7 @@ impl Folder {
         let roots: BTreeSet<_> = origins.map(|origin| &origin.root).collect();
         let bare = self.members.iter().map(|member| &member.input).filter(|it| it.entry.is_none());
         for input in bare.filter(|_| !roots.is_empty() && !self.context.write.overwrite) {
-            let identity = input.location.identity();
+            let identity = input.identity();
             if roots.iter().any(|root| below(root, &identity).is_some()) {
                 return Err(Error::usage(format!(
                     "{} lies in a Delta table that was read through its log before, and now comes \
@@ -82,23 +78,39 @@ impl Folder {
         Ok(())
     }
 
-    /// Tells if rows go because a table is taken for one elsewhere, since a copy keeps the id.
-    pub(super) fn note_copies(&mut self) {
-        let sources = self.sources();
-        let is_elsewhere = |receipt: &&Receipt| {
-            self.gone.goes(receipt, false) && !sources.values().any(|table| receipt.is_at(table))
-        };
-        let replaced = self.manifest.outputs.iter().filter(is_elsewhere);
-        let paths: BTreeSet<_> =
-            replaced.filter_map(|receipt| Some(&receipt.source.as_ref()?.path)).collect();
-        let told = (!paths.is_empty()).then(|| {
+    /// Gives a table in a new place the outputs of one with its id that is not named, as that has moved
+    /// or was copied. Tells their stems, each with the path of its earlier table.
+    pub(super) fn follow_moved_tables(&mut self, inputs: &[Located]) -> BTreeMap<String, String> {
+        let named = inputs.iter().filter_map(|located| Origin::of(&located.input));
+        let named: BTreeMap<_, _> = named.map(|origin| (origin.root.clone(), origin)).collect();
+        let known = self.manifest.outputs.iter().filter_map(|receipt| receipt.source.as_ref());
+        let known: BTreeSet<_> = known.map(|origin| origin.root.clone()).collect();
+        let new: Vec<_> = named.values().filter(|origin| !known.contains(&origin.root)).collect();
+        let mut moved = BTreeMap::new();
+        for receipt in &mut self.manifest.outputs {
+            if let Some(old) = receipt.source.as_mut().filter(|old| !named.contains_key(&old.root))
+                && let Some(&new) = new.iter().find(|new| new.id == old.id)
+            {
+                let old = std::mem::replace(old, new.clone());
+                let columns = self.manifest.sources.remove(&old.root);
+                self.manifest.sources.extend(columns.map(|columns| (new.root.clone(), columns)));
+                moved.extend((old.path != new.path).then(|| (receipt.stem.clone(), old.path)));
+            }
+        }
+        moved
+    }
+
+    /// Tells if rows of such `moved` outputs go, since a copy may have been meant as another table.
+    pub(super) fn note_copies(&mut self, moved: &BTreeMap<String, String>) {
+        let going = self.manifest.outputs.iter().filter(|receipt| self.gone.goes(receipt, false));
+        let paths: BTreeSet<_> = going.filter_map(|receipt| moved.get(&receipt.stem)).collect();
+        self.notices.extend((!paths.is_empty()).then(|| {
             notice(format!(
-                "an input has the Delta table id of {}, so it is taken for that table, and the rows that \
-                 it lacks are removed; to keep two copies apart, name a folder above both",
+                "an input has the Delta table id of {}, so it is taken for that table, and replaces its \
+                 rows; to keep two copies apart, name a folder above both",
                 listing(paths)
             ))
-        });
-        self.notices.extend(told);
+        }));
     }
 
     /// A version of a table that replaces rows is taken whole, or some would be lost or doubled.
@@ -126,15 +138,10 @@ impl Receipt {
         self.source.as_ref().is_some_and(|origin| origin.id == id)
     }
 
-    /// Whether its input was where this table is, or was named as this table is.
-    fn is_at(&self, table: &LoggedTable) -> bool {
+    /// Whether its input is or was a file of this table, or of an earlier one in its place.
+    pub(super) fn is_from(&self, table: &LoggedTable) -> bool {
         let is_same = |origin: &Origin| origin.root == table.root || origin.path == table.path;
         self.source.as_ref().is_some_and(is_same) || below(&table.root, &self.real_input).is_some()
-    }
-
-    /// Whether its input is, or once was, a file of this table or of one that it stands in for.
-    pub(super) fn is_from(&self, table: &LoggedTable) -> bool {
-        self.is_of(&table.id) || self.is_at(table)
     }
 }
 

@@ -40,7 +40,7 @@ impl Located {
 pub(super) fn locate(inputs: Vec<Input>) -> Vec<Located> {
     let mut roots = HashMap::new();
     let locate = |input: Input| {
-        let identity = input.location.identity();
+        let identity = input.identity();
         Located {
             link: listed_at(&input, &mut roots).filter(|place| *place != identity),
             identity,

@@ -105,7 +105,7 @@ impl Job {
 }
 
 impl Context {
-    fn tables(&self, inputs: Inputs, folder: &Path) -> Result<Summary> {
+    fn tables(&self, mut inputs: Inputs, folder: &Path) -> Result<Summary> {
         with_stack(|| {
             self.write.check_single()?;
             let format = self.folder_format()?;
@@ -116,6 +116,9 @@ impl Context {
                 )));
             }
             let is_delta = format.format == Format::Delta;
+            if let Some(paths) = inputs.paths_mut().filter(|_| is_delta) {
+                crate::folder::keep_apart(paths, folder)?;
+            }
             let inputs = if is_delta { inputs.find_as_files(self) } else { inputs.find(self) }?;
             let mut made = MadeFolders::default();
             made.create(folder)?;

@@ -108,6 +108,18 @@ pub(crate) fn read_range(blob: &Arc<dyn Blob>, offset: u64, len: usize) -> io::R
 }
 
 impl Input {
+    /// Its location's [identity](crate::storage::identity). But a file that a table borrows from outside
+    /// its folder counts as lying below that, as it gives rows to each table that lists it.
+    pub(crate) fn identity(&self) -> String {
+        let own = self.location.identity();
+        match self.entry.as_ref().map(|entry| &entry.table().root) {
+            Some(root) if super::identity::below(root, &own).is_none() => {
+                format!("{root}/{}", own.trim_start_matches('/'))
+            }
+            _ => own,
+        }
+    }
+
     pub(crate) fn new(
         name: String,
         relative: Vec<String>,

@@ -45,7 +45,8 @@ impl Folder {
         let committed = match before {
             Some(before) if output.target.is_unchanged_by(&change)? => {
                 if manifest != output.loaded {
-                    self.storage.put(&manifest_name(before), manifest, Existing::Replace)?;
+                    // The next run can work it out again, and credentials may allow no replacing.
+                    drop(self.storage.put(&manifest_name(before), manifest, Existing::Replace));
                 }
                 None
             }
@@ -83,7 +84,7 @@ impl Folder {
             )),
             None => Error::usage(format!(
                 "{name} is unchanged, as a new schema or options need its earlier inputs too: {outdated}; \
-                 name those again, use --prune if they are gone, or write to a new folder"
+                 name those again, use --prune if they are gone from a named folder, or write to a new one"
             )),
         })
     }

@@ -40,7 +40,7 @@ impl Folder {
             let fits = |receipt: &Receipt| {
                 input.is_some_and(|input| {
                     (receipt.groups, &receipt.read) == (task.groups, &Stamp::of(input))
-                        && receipt.real_input == input.location.identity()
+                        && receipt.real_input == input.identity()
                         && receipt.clone().confirm(input)
                 })
             };

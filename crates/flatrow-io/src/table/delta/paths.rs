@@ -52,7 +52,8 @@ impl Place {
                 Some(root),
                 Some("s3" | "s3a" | "gs" | "abfs" | "abfss" | "wasb" | "wasbs" | "az"),
             ) => {
-                let is_beside = root.split('/').take(3).eq(path.split('/').take(3));
+                let container = |url: &str| Some(url.split('/').nth(2)?.replace(".dfs.", ".blob."));
+                let is_beside = container(root) == container(path);
                 let token = root.find('?').filter(|_| is_beside).map_or("", |start| &root[start..]);
                 Ok(format!("{path}{token}").into())
             }
