@@ -120,6 +120,7 @@ def step(world, command, places, kill_after=None):
     if status == 0:
         assert all(content in after for content in named), "an input's rows are missing"
     if not {"--prune", "--overwrite"} & set(command.flags):
-        new = after.keys() - before.keys()
+        # What replaces an input's rows may be a content that the table has from elsewhere too.
+        new = [it for it in after if len(after[it]) > len(before.get(it, []))]
         assert len(before.keys() - after.keys()) <= len(new) + len(named) * bool(status), "lost"
     return status
