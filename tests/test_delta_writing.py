@@ -336,3 +336,12 @@ def test_python_takes_a_path_and_tells_the_version(tmp_path, flat):
         package.tables(tmp_path / "in", tmp_path / "in", format="delta")
     runs = [package.convert(tmp_path / "in", flat, format="delta") for _ in range(2)]
     assert [summary.committed for summary in runs] == [0, None]
+
+
+def test_overwrite_names_the_inputs_whose_rows_go_with_anothers_files(run, flatrow, tmp_path, flat):
+    put(tmp_path / "in/a.json", 1, 2)
+    put(tmp_path / "in/b.json", 3)
+    run()
+    DeltaTable(flat).delete("id = 1")
+    assert note(flatrow("flatten", "in/b.json", *DELTA, "--overwrite"), "in/a.json")
+    assert rows(flat) == [(3,)]

@@ -1,4 +1,5 @@
-//! Flattens JSON, Parquet and Arrow files, and with the feature `delta` Delta tables, on all cores, in bounded memory.
+//! Flattens JSON, Parquet and Arrow files, and with the feature `delta` Delta tables, on all cores,
+//! in bounded memory.
 //!
 //! ```
 //! let folder = tempfile::tempdir()?;

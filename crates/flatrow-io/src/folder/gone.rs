@@ -27,8 +27,8 @@ enum Whence {
     Log,
     /// From under the named folders and globs, or by a move into them. `--prune` removes these.
     Named,
-    /// From beside a named file, with its whole table, or from elsewhere while its content is among the inputs. A shell's
-    /// glob names only files, and equal content may be chance, so these only get a notice.
+    /// From beside a named file, with its whole table, or from elsewhere while its content is among the
+    /// inputs. A shell's glob names only files, and equal content may be chance, so these only get a notice.
     Nearby,
 }
 

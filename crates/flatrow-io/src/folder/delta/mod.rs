@@ -36,8 +36,8 @@ pub(super) struct DeltaOutput {
     recorded: BTreeSet<String>,
     /// The files that neither we wrote nor were merged from ours.
     foreign: BTreeSet<String>,
-    /// The inputs whose files another program has taken out of the table, as a list.
-    taken_out: String,
+    /// The outputs whose files another program has taken out of the table.
+    taken_out: Vec<Receipt>,
     /// The stored manifest.
     loaded: Vec<u8>,
     /// The files that a killed job left, and this one has no use for.
@@ -120,8 +120,7 @@ impl DeltaOutput {
                 && !live.contains(it.path())
                 && !standing.merged.sources.contains(it.path())
         };
-        let taken_out =
-            listing(manifest.outputs.extract_if(.., is_out).map(|it| it.input).collect::<Vec<_>>());
+        let taken_out = manifest.outputs.extract_if(.., is_out).collect();
         for receipt in manifest.outputs.iter_mut().filter(|receipt| live.contains(receipt.path())) {
             if contents.get(receipt.path())?.is_none_or(|file| file.size != receipt.written.size) {
                 receipt.expire();
@@ -176,11 +175,20 @@ impl Folder {
     }
 
     fn note_other_writers(&mut self, output: &DeltaOutput) {
-        if !output.taken_out.is_empty() && !self.context.write.overwrite {
+        let (sources, overwrites) = (self.sources(), self.context.write.overwrite);
+        let written: BTreeSet<_> = self.manifest.outputs.iter().map(|it| &it.stem).collect();
+        // With --overwrite, only the rows that have not come back are news.
+        let is_news = |it: &&Receipt| {
+            let is_back =
+                written.contains(&it.stem) || sources.values().any(|table| it.is_from(table));
+            !(overwrites && is_back)
+        };
+        let inputs = listing(output.taken_out.iter().filter(is_news).map(Receipt::shown));
+        if !inputs.is_empty() {
             self.notices.push(notice(format!(
-                "another program has removed all rows of {} from {}, and a run that names those inputs \
-                 adds them again; to keep rows out, delete them from the input",
-                output.taken_out, output.target.name
+                "another program has taken the files of {inputs} out of {}, and a run that names those \
+                 inputs adds their rows again; to keep rows out, delete them from the input",
+                output.target.name
             )));
         }
         self.notices.extend((!output.foreign.is_empty()).then(|| {
