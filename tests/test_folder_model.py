@@ -27,9 +27,14 @@ OPTIONS = {
 
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_any_history_keeps_the_folder_right(seed, tmp_path):
-    world = World(random.Random(seed), tmp_path.resolve())
+    play(World, live, seed, tmp_path)
+
+
+def play(kind, history, seed, scratch):
+    """Takes a new world of this kind through a history. A failure shows its seed and its steps."""
+    world = kind(random.Random(seed), scratch.resolve())
     try:
-        live(world)
+        history(world)
     except Exception as error:
         steps = "\n".join(world.log)
         raise AssertionError(f"seed {seed}: {error!r}\n{steps}") from error

@@ -1,6 +1,5 @@
 """Folder jobs into a Delta table, through the model's random histories, with kills and rivals."""
 
-import random
 import signal
 from collections import defaultdict
 
@@ -12,7 +11,7 @@ import folder_command
 import folder_data
 from delta_tables import read, version
 from folder_world import World
-from test_folder_model import ROUNDS, SEEDS
+from test_folder_model import ROUNDS, SEEDS, play
 
 REFUSALS = ["share an output", "holds the rows of", "no type holds both", "is unchanged, as"]
 THEIRS = 7
@@ -62,11 +61,7 @@ class DeltaWorld(World):
 
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_any_history_keeps_the_table_right(seed, tmp_path):
-    world = DeltaWorld(random.Random(seed), tmp_path.resolve())
-    try:
-        live(world)
-    except Exception as error:
-        raise AssertionError(f"seed {seed}: {error!r}\n" + "\n".join(world.log)) from error
+    play(DeltaWorld, live, seed, tmp_path)
 
 
 def live(world):
