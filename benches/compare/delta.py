@@ -55,6 +55,7 @@ def one_more_file(bench: Bench) -> None:
 
     first = run([*command, "--table-version", 198])[1]
     flat.rename(before)
+    at_first = len(list(source.glob("*.parquet")))
     for file in source.glob("*.parquet"):
         if file.name not in last:
             file.unlink()
@@ -70,7 +71,8 @@ def one_more_file(bench: Bench) -> None:
     bench.python("check", "rows", flat, again)
 
     table = Table("A table that is kept in step", "run", "data files in reach", "s")
-    table.row("199 files", 200, f"{first.seconds:.3f}")
-    table.row("one more", len(list(source.glob("*.parquet"))), f"{min(later):.3f}")
-    table.row("nothing new", len(list(source.glob("*.parquet"))), f"{min(idle):.3f}")
+    at_last = len(list(source.glob("*.parquet")))
+    table.row("199 files", at_first, f"{first.seconds:.3f}")
+    table.row("one more", at_last, f"{min(later):.3f}")
+    table.row("nothing new", at_last, f"{min(idle):.3f}")
     remove(flat.parent)

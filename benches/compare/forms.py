@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 from deltalake import write_deltalake
 
@@ -64,21 +65,23 @@ TEXTS: dict[str, Callable[[Path], Iterable[str]]] = {
 }
 
 
+def slices(data: Path, count: int) -> Iterator[pa.Table]:
+    table = pq.read_table(data / "data.parquet")
+    size = len(table) // count
+    return (table.slice(number * size, size) for number in range(count))
+
+
 def write(form: str, data: Path, path: Path) -> None:
     if form == "one-group":
         table = pq.read_table(data / "data.parquet")
         pq.write_table(table, path, row_group_size=len(table))
     elif form == "parquet-files":
         path.mkdir()
-        table = pq.read_table(data / "data.parquet")
-        size = len(table) // FILES
-        for file in range(FILES):
-            pq.write_table(table.slice(file * size, size), path / f"{file:03}.parquet")
+        for file, part in enumerate(slices(data, FILES)):
+            pq.write_table(part, path / f"{file:03}.parquet")
     elif form.startswith("delta-"):
-        table, files = pq.read_table(data / "data.parquet"), int(form.removeprefix("delta-"))
-        size = len(table) // files
-        for file in range(files):
-            write_deltalake(path, table.slice(file * size, size), mode="append")
+        for part in slices(data, int(form.removeprefix("delta-"))):
+            write_deltalake(path, part, mode="append")
     elif form in ("ndjson-files", "small-files"):
         path.mkdir()
         lines = (data / "data.ndjson").read_bytes().splitlines(keepends=True)

@@ -131,7 +131,9 @@ def polars_job(task: Task) -> Job:
 
 def polars_delta(flat: Callable[[], Any], output: Path) -> None:
     """Writes a new table: as a stream if the output's name says so, and else from memory."""
-    shutil.rmtree(output, ignore_errors=True)
+    # The last run's table is only moved aside, as removing it is no part of flatrow's time either.
+    if output.exists():
+        output.rename(f"{output}-{time.monotonic_ns()}")
     if "stream" in output.name:
         flat().sink_delta(str(output))
     else:
