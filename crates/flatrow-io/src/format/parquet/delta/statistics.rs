@@ -67,7 +67,7 @@ pub(super) fn of(fields: &Fields, groups: &[Vec<ColumnCloseResult>]) -> Option<S
             lacks_bounds |= filled().next().is_some() && !data_type.is_binary();
         }
     }
-    // Under any filter, deltalake's pyarrow reader skips a file in which only some columns have them.
+    // Under a filter, deltalake's pyarrow reader skips a file in which only some columns have them.
     if lacks_bounds {
         file.min_values.clear();
         file.max_values.clear();
