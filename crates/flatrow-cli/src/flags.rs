@@ -156,6 +156,12 @@ struct Reading {
     /// The encoding of JSON without a byte-order mark, such as windows-1252
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
+    /// Take comments, trailing commas, raw control characters and lone surrogates in JSON, and count them
+    #[arg(long)]
+    lenient: bool,
+    /// Keep the text before the JSON object of each line, as in a log, in a last column
+    #[arg(long, value_name = "NAME")]
+    line_prefix: Option<String>,
     /// Whether a bad record stops the job, or is counted and skipped
     #[arg(long, value_name = "fail|skip", default_value = "fail")]
     on_error: OnError,
@@ -242,6 +248,8 @@ impl Common {
         read.encoding.clone_from(&reading.encoding);
         read.table_version = reading.table_version;
         read.on_error = reading.on_error;
+        read.line_prefix.clone_from(&reading.line_prefix);
+        read.lenient = reading.lenient;
         read.rejects.clone_from(&reading.rejects);
         job
     }

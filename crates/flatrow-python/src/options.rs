@@ -123,6 +123,8 @@ fn set(job: &mut Job, name: &str, value: &Value<'_>) -> PyResult<()> {
         "unwrap" => read.unwrap = Some(parsed(value)?),
         "dates" => read.dates = value.extract()?,
         "encoding" => read.encoding = value.extract()?,
+        "lenient" => read.lenient = value.extract()?,
+        "line_prefix" => read.line_prefix = value.extract()?,
         "on_error" => read.on_error = parsed(value)?,
         "rejects" => read.rejects = value.extract()?,
         "schema" => read.schema = value.extract()?,

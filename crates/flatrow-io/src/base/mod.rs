@@ -6,6 +6,7 @@ pub(crate) mod byte_count;
 pub(crate) mod caveat;
 pub(crate) mod context;
 pub(crate) mod error;
+pub(crate) mod mends;
 pub(crate) mod monitor;
 #[cfg(feature = "cloud")]
 pub(crate) mod own_stores;

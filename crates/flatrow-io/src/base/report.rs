@@ -6,6 +6,7 @@ use flatrow::internal::Counts;
 
 use super::caveat::Caveats;
 use super::error::Place;
+use super::mends::Mends;
 
 /// A skipped record.
 #[derive(Debug)]
@@ -60,6 +61,7 @@ pub(crate) struct Tally {
     /// Whether a CSV cell would run as a formula.
     pub formulas: bool,
     pub caveats: Caveats,
+    pub mends: Mends,
 }
 
 #[derive(serde::Serialize, serde::Deserialize)]
@@ -92,6 +94,7 @@ impl Tally {
         }
         self.formulas |= later.formulas;
         self.caveats.add(&later.caveats);
+        self.mends.add(&later.mends);
     }
 }
 

@@ -91,6 +91,18 @@ impl ReadOptions {
         Self { source_column: Some(source_column.into()), ..self }
     }
 
+    /// Sets [`lenient`](Self#structfield.lenient).
+    #[must_use]
+    pub fn with_lenient(self, lenient: bool) -> Self {
+        Self { lenient, ..self }
+    }
+
+    /// Sets [`line_prefix`](Self#structfield.line_prefix).
+    #[must_use]
+    pub fn with_line_prefix(self, line_prefix: impl Into<String>) -> Self {
+        Self { line_prefix: Some(line_prefix.into()), ..self }
+    }
+
     /// Sets [`table_version`](Self#structfield.table_version).
     #[must_use]
     pub fn with_table_version(self, table_version: u64) -> Self {

@@ -39,6 +39,10 @@ pub struct ReadOptions {
     pub r#struct: Vec<Path>,
     /// The name of a last column that holds each record's input.
     pub source_column: Option<String>,
+    /// Takes comments, trailing commas, raw control characters and lone surrogates in JSON.
+    pub lenient: bool,
+    /// The name of a last column that holds the text before the object of each line.
+    pub line_prefix: Option<String>,
     /// The version of a Delta table. Default: its latest.
     pub table_version: Option<u64>,
 }
@@ -145,6 +149,12 @@ impl ReadOptions {
         if self.source_column.as_deref() == Some("") {
             return refuse("--source-column needs a name that is not empty");
         }
+        if self.line_prefix.as_deref() == Some("") {
+            return refuse("--line-prefix needs a name that is not empty");
+        }
+        if self.header_row && self.line_prefix.is_some() {
+            return refuse("--header-row takes arrays, and --line-prefix objects; drop one");
+        }
         if self.header_row && self.header.is_some() {
             return refuse("--header-row and --header both name the columns; drop one");
         }
@@ -192,7 +202,10 @@ impl ReadOptions {
 
     /// Whether a record needs something from outside itself.
     pub(crate) fn needs_surroundings(&self) -> bool {
-        self.header_row || self.header.is_some() || !self.meta.is_empty()
+        self.header_row
+            || self.header.is_some()
+            || !self.meta.is_empty()
+            || self.line_prefix.is_some()
     }
 
     /// The first flag that only JSON can follow.
@@ -202,6 +215,7 @@ impl ReadOptions {
             ("records", self.records.is_some()),
             ("header-row", self.header_row),
             ("unwrap", unwraps),
+            ("line-prefix", self.line_prefix.is_some()),
         ];
         flags.into_iter().find(|(_, is_given)| *is_given).map(|(flag, _)| flag)
     }

@@ -23,8 +23,18 @@ use crate::storage::input::Input;
 pub(super) const NAMING: [&str; 4] = ["separator", "names", "rename", "safe-names"];
 
 /// The options that decide what the records are. Those for one input may find nothing in another.
-pub(super) const FINDING_RECORDS: [&str; 6] =
-    ["records", "meta", "header", "header-row", "encoding", "on-error"];
+pub(super) const FINDING_RECORDS: [&str; 10] = [
+    "records",
+    "meta",
+    "header",
+    "header-row",
+    "encoding",
+    "on-error",
+    "lenient",
+    "line-prefix",
+    "input-format",
+    "input-delimiter",
+];
 
 /// The options that decide how a table is stored, and nothing of what it holds.
 pub(super) const STORING: [&str; 3] = ["format", "compression", "spreadsheet"];
@@ -54,6 +64,8 @@ fn all(options: &Options, read: &ReadOptions, write: &WriteOptions) -> BTreeMap<
         map,
         r#struct,
         source_column,
+        lenient,
+        line_prefix,
         rejects: _,
         table_version: _,
     } = read;
@@ -76,6 +88,8 @@ fn all(options: &Options, read: &ReadOptions, write: &WriteOptions) -> BTreeMap<
         ("struct", texts(r#struct)),
         ("source-column", json!(source_column)),
         ("compression", json!(compression.map(|codec| word(&codec)))),
+        ("lenient", json!(lenient)),
+        ("line-prefix", json!(line_prefix)),
         ("spreadsheet", json!(spreadsheet)),
     ];
     let shaping =

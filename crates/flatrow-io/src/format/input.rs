@@ -17,7 +17,7 @@ use crate::schema::hint::Hint;
 use crate::schema::survey::Survey;
 use crate::schema::{Trust, Types};
 use crate::storage::input::Input;
-use crate::storage::unpacked::Unpacked;
+use crate::storage::unpacked::{Stream, Unpacked};
 
 /// A format that is read. It has no state, and any thread may call it.
 pub(crate) trait InputFormat: Sync {
@@ -28,6 +28,11 @@ pub(crate) trait InputFormat: Sync {
     /// Whether the content is text, which a saved schema or a line of SQL's may be read from.
     fn is_text(&self) -> bool {
         false
+    }
+
+    /// The content as one JSON text, if that is how its chunks are made. A pass may look ahead in it.
+    fn as_json(&self, _: Unpacked<'_>) -> Result<Option<Stream>> {
+        Ok(None)
     }
 
     /// Reads what the input declares. It runs once for each input in each pass. An error ends the

@@ -94,6 +94,14 @@ pub(crate) fn open_text(context: &Context, input: &Input) -> Result<Option<Strea
     recognise(&unpacked)?.is_text().then(|| unpacked.into_text()).transpose()
 }
 
+/// The JSON text that an input's chunks are cut from, once more.
+fn open_json(context: &Context, input: &Input) -> Result<Stream> {
+    let unpacked = Unpacked::open(context, input)?;
+    recognise(&unpacked)?
+        .as_json(unpacked)?
+        .ok_or_else(|| Cause::Changed(input.name.clone()).into())
+}
+
 /// Reads the `wanted` fields of an input that declares its own, on this thread, until `see` has
 /// seen enough. With each batch it gets all of the input's fields.
 pub(crate) fn for_each_batch(

@@ -128,7 +128,7 @@ impl Source {
 
     pub(crate) fn saved(context: &Context, path: &PathBuf, weight: u64) -> Result<Self> {
         let mut plain = context.clone();
-        plain.read.encoding = None;
+        plain.read = ReadOptions::default();
         let wrong = |cause: &str| {
             let cause = format!(
                 "this is no saved schema: {cause}; make one with `flatrow schema --format json`"
@@ -335,8 +335,14 @@ fn wrong_flag(context: &Context, inputs: &[Input]) -> Option<Error> {
     let mut plain = context.clone();
     (plain.options.pivot, plain.options.spread_names) = (Vec::new(), Vec::new());
     let look = |plain: &Context| {
-        let fresh = |input: &Input| Input { notes: Arc::default(), ..input.clone() };
-        Survey::of(plain, 1, &inputs.iter().map(fresh).collect::<Vec<_>>(), 0, Some(SAMPLE)).ok()
+        Survey::of(
+            plain,
+            1,
+            &inputs.iter().map(Input::without_notes).collect::<Vec<_>>(),
+            0,
+            Some(SAMPLE),
+        )
+        .ok()
     };
     if let Some(header) = &context.read.header {
         let mut as_meta = plain.clone();

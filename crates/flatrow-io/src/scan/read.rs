@@ -16,6 +16,7 @@ use super::variants::spelled_with_variants;
 use crate::base::caveat::Caveats;
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
+use crate::base::mends::Mends;
 use crate::base::parallel::{Outbox, lock, ordered_ahead};
 use crate::base::report::{Reject, Tally};
 use crate::base::settings::OnError;
@@ -307,8 +308,11 @@ impl<'a> Scan<'a> {
             let Some(wanted) = route.follow(&self.selected) else { continue };
             let wanted = needed(presented(field).data_type(), &wanted);
             loop {
-                let (parsed, faults) = self.parse((route, field), &wanted, &batch, &origin)?;
+                let mut mends = Mends::default();
+                let (parsed, faults) =
+                    self.parse((route, field), &wanted, (&batch, &origin), &mut mends)?;
                 if faults.is_empty() {
+                    tally.mends.add(&mends);
                     batch = parsed;
                     break;
                 }
@@ -343,14 +347,14 @@ impl<'a> Scan<'a> {
         &self,
         (route, field): (&Route, &FieldRef),
         wanted: &DataType,
-        batch: &RecordBatch,
-        origin: &Origin<'_>,
+        (batch, origin): (&RecordBatch, &Origin<'_>),
+        mends: &mut Mends,
     ) -> Result<(RecordBatch, Vec<(usize, String)>)> {
         if variant::is_leaf(&route.end) {
             return crate::format::variant::decode(route, batch, field, wanted);
         }
         let column = passes::column(field, wanted, route.path.clone())?;
-        let (parsed, faults) = parse_json::decode(self.context, route, batch, column)?;
+        let (parsed, faults) = parse_json::decode(self.context, route, batch, column, mends)?;
         if let Some((record, fault)) =
             faults.iter().find(|(_, fault)| fault.kind == FaultKind::Limit)
         {

@@ -112,6 +112,7 @@ impl Source {
             let paths = listing(in_utc.iter().map(|route| &route.path));
             notices.push(notice(format!("times with an offset are given in UTC: {paths}")));
         }
+        notices.extend(tally.mends.notices());
         if !tally.repeated.is_empty() {
             let paths = listing(&tally.repeated);
             notices.push(notice(format!(

@@ -5,12 +5,13 @@ use std::fmt::Debug;
 use std::io::{self, Read};
 use std::ops::Range;
 use std::path::Path;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 
 use super::entry::Entry;
 use crate::base::error::{Error, Result};
+use crate::base::parallel::lock;
 
 /// One file, object or stream.
 #[derive(Debug, Clone)]
@@ -31,7 +32,25 @@ pub(crate) struct Input {
     /// What a log says of it, if it is read as part of a table.
     pub entry: Option<Arc<dyn Entry>>,
     /// What its format has found out about it in one pass, and keeps for the job's later passes.
-    pub notes: Arc<OnceLock<Arc<dyn Any + Send + Sync>>>,
+    pub notes: Arc<Notes>,
+}
+
+/// At most one value of each type.
+#[derive(Debug, Default)]
+pub(crate) struct Notes(Mutex<Vec<Arc<dyn Any + Send + Sync>>>);
+
+impl Notes {
+    pub(crate) fn get<T: Any + Send + Sync>(&self) -> Option<Arc<T>> {
+        lock(&self.0).iter().find_map(|note| note.clone().downcast().ok())
+    }
+
+    /// Keeps a value unless there is one of its type, and gives the one that is kept.
+    pub(crate) fn keep<T: Any + Send + Sync>(&self, note: Arc<T>) -> Arc<T> {
+        self.get().unwrap_or_else(|| {
+            lock(&self.0).push(note.clone());
+            note
+        })
+    }
 }
 
 /// Where an input is. It holds nothing open, so there can be many.
@@ -139,6 +158,11 @@ impl Input {
             entry: None,
             notes: Arc::default(),
         }
+    }
+
+    /// The input for a pass with other options than the job's.
+    pub(crate) fn without_notes(&self) -> Self {
+        Self { notes: Arc::default(), ..self.clone() }
     }
 
     /// The input as if it lay at this path below its folder.

@@ -51,6 +51,8 @@ class Options(TypedDict, total=False):
     table_version: int | None
     schema: Location | None
     encoding: str | None
+    lenient: bool
+    line_prefix: str | None
     on_error: Literal["fail", "skip"]
     rejects: Location | None
 

@@ -52,8 +52,11 @@ impl Profiled {
     ) -> Result<Self> {
         let chunk_bytes = context.chunk_bytes.or(Some(CHUNK_BYTES));
         let mut context = Context { cuts_anywhere: true, chunk_bytes, ..context.clone() };
-        let ReadOptions { encoding, on_error, .. } = context.read;
-        context.read = ReadOptions { encoding, on_error, ..ReadOptions::default() };
+        let ReadOptions { encoding, on_error, lenient, line_prefix, .. } = context.read;
+        context.read =
+            ReadOptions { encoding, on_error, lenient, line_prefix, ..ReadOptions::default() };
+        // What a format notes of an input depends on these options, so the later passes do not get it.
+        let inputs = &inputs.iter().map(Input::without_notes).collect::<Vec<_>>();
         let (context, wanted) = (&context, &Fields::clone);
         let pass = Pass::new(context, inputs, Some(wanted));
         let mut morsels = pass.morsels(TASK);

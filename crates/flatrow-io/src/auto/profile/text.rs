@@ -9,7 +9,8 @@ use super::{FirstRow, Lists, MOST_POSITIONS, Objects, Position, Profile};
 use crate::base::tokenizer::fault::{FaultKind, Parsed};
 use crate::base::tokenizer::{Parser, unquoted};
 use crate::format::json::cuts::{Frame, OpenBrackets};
-use crate::format::json::records::{BYTE_ORDER_MARK, REMOVED};
+use crate::format::json::line_prefix::pass_prefix;
+use crate::format::json::records::{REMOVED, mark_length};
 use crate::format::json::split::JsonChunk;
 use crate::schema::keys::START;
 use crate::schema::shape::{MAX_PATHS, TOO_MANY_PATHS};
@@ -62,13 +63,13 @@ impl Profiler<'_> {
         if !self.chunk.start.is_empty() {
             self.resume(root, parser, 0)?;
         }
+        let have_prefixes = self.chunk.surroundings.iter().any(|it| it.line_prefix.is_some());
         loop {
             match (parser.peek(), parser.rest()) {
                 (_, []) => return Ok(()),
                 (REMOVED, _) => parser.at += 1,
-                (_, rest) if rest.starts_with(BYTE_ORDER_MARK) => {
-                    parser.at += BYTE_ORDER_MARK.len();
-                }
+                (_, rest) if let Some(len) = mark_length(rest) => parser.at += len,
+                _ if have_prefixes && pass_prefix(parser, true)?.is_none() => {}
                 _ => drop(self.value(
                     root,
                     parser,

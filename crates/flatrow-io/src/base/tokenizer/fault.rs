@@ -58,7 +58,7 @@ pub(crate) fn unexpected(text: &[u8], at: usize, expected: &str) -> Box<Fault> {
             return FaultKind::Syntax.at(before.len(), cause);
         }
         [b'/', b'/' | b'*', ..] | [b'#', ..] => {
-            "JSON has no comments; remove the comment".to_owned()
+            "JSON has no comments; remove the comment, or use --lenient".to_owned()
         }
         [b'`', b'`', b'`', ..] => {
             "a Markdown code fence is not JSON; remove the ``` lines".to_owned()
@@ -66,7 +66,8 @@ pub(crate) fn unexpected(text: &[u8], at: usize, expected: &str) -> Box<Fault> {
         [b']' | b'}', ..]
             if before.ends_with(b",") || (before.is_empty() && expected == "a record") =>
         {
-            "JSON allows no trailing comma; remove the comma before this bracket".to_owned()
+            "JSON allows no trailing comma; remove the comma before this bracket, or use --lenient"
+                .to_owned()
         }
         [b'\'', ..] | [0xE2, 0x80, 0x98 | 0x99 | 0x9C | 0x9D, ..] => {
             "JSON strings and keys need plain double quotes; replace this quote".to_owned()

@@ -366,7 +366,7 @@ fn escape(parser: Parser<'_>, out: Option<&mut Vec<u8>>) -> Parsed<usize> {
                 Some(Ok(character)) => (character, 6 * character.len_utf16()),
                 _ => {
                     return fault(
-                        "this `\\u` escape is half of a surrogate pair; add the other half or remove it",
+                        "this `\\u` escape is half of a surrogate pair; add the other half, or use --lenient",
                     );
                 }
             }
@@ -374,12 +374,12 @@ fn escape(parser: Parser<'_>, out: Option<&mut Vec<u8>>) -> Parsed<usize> {
         [b'\\', ..] => return fault("JSON has no such escape; write a backslash as `\\\\`"),
         [b'\n' | b'\r', ..] => {
             return fault(
-                "the line ends inside a string; close it, or write the line break as `\\n`",
+                "the line ends inside a string; close it, write the line break as `\\n`, or use --lenient",
             );
         }
         _ => {
             return fault(
-                "a string holds a raw control character; write it as an escape, like `\\t`",
+                "a string holds a raw control character; write it as an escape, like `\\t`, or use --lenient",
             );
         }
     };
@@ -392,7 +392,8 @@ fn escape(parser: Parser<'_>, out: Option<&mut Vec<u8>>) -> Parsed<usize> {
     Ok(parser.at + len)
 }
 
-fn code_unit(text: &[u8]) -> Option<u16> {
+/// The value of the `\u` escape that a text starts with.
+pub(crate) fn code_unit(text: &[u8]) -> Option<u16> {
     let digits = text.strip_prefix(b"\\u")?.first_chunk::<4>()?;
     let unit =
         digits.iter().try_fold(0, |unit, &digit| Some(unit * 16 + char::from(digit).to_digit(16)?));

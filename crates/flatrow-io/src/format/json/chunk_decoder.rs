@@ -154,6 +154,7 @@ impl ChunkDecoder {
             }
             if !more {
                 tally.wrapper.append(&mut records.wrapper);
+                tally.mends.add(&chunk.mends);
                 return Ok(Ok(()));
             }
         }
@@ -188,6 +189,9 @@ impl ChunkDecoder {
                 this.batch(starts.len(), &mut decoding.remarks)?,
                 Origin::text(taken[0].0, &texts, weight),
             )?;
+        }
+        for (_, chunk, _) in &taken {
+            decoding.remarks.mends.add(&chunk.mends);
         }
         decoding.kept = Some(this);
         Ok(taken.len())

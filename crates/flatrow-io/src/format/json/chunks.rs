@@ -6,7 +6,7 @@
 
 use std::io::Read;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use super::chunk_decoder::ChunkDecoder;
 use super::cuts::{Cuts, last_line_start};
@@ -18,8 +18,10 @@ use super::split::{JsonChunk, Position, Splitter};
 use super::surroundings::Surroundings;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
+use crate::base::mends::Mends;
+use crate::base::parallel::lock;
 use crate::base::settings::OnError;
-use crate::format::input::{Chunk, Decoded, Decoding, Slicing, Stored};
+use crate::format::input::{Chunk, Decoded, Decoding, Opened, Slicing, Stored};
 use crate::schema::hint::Hint;
 use crate::schema::survey::Survey;
 use crate::storage::input::{Blob, BlobReader, Input, read_range};
@@ -139,6 +141,7 @@ pub(super) fn splitter(
 ) -> Splitter<'_> {
     let way = context.read.records_keys();
     let cuts = match context.read.on_error {
+        _ if context.read.line_prefix.is_some() => Cuts::LogLines,
         _ if context.cuts_anywhere => Cuts::Anywhere,
         _ if has_top_level_rows => Cuts::TopLevel,
         OnError::Fail if !context.read.needs_surroundings() => Cuts::OutsideRecords(way),
@@ -212,7 +215,25 @@ impl<'a> Texts<'a> {
         Self { state, long: None }
     }
 
-    pub(crate) fn next(&mut self, context: &'a Context) -> std::io::Result<Option<Text>> {
+    /// The chunks, each with the `mends` that reading has made since the one before.
+    pub(crate) fn into_opened(
+        mut self,
+        context: &'a Context,
+        input: &'a Input,
+        mends: Arc<Mutex<Mends>>,
+    ) -> Opened<'a> {
+        let chunks = move || {
+            let mut text =
+                self.next(context).map_err(|source| Error::io("read", &input.name, source))?;
+            if let Some(Text::Loaded(chunk)) = &mut text {
+                Arc::make_mut(chunk).mends = std::mem::take(&mut lock(&mends));
+            }
+            Ok(text.map(|text| Box::new(text) as Box<dyn Chunk>))
+        };
+        Opened { declared: None, chunks: Box::new(chunks) }
+    }
+
+    fn next(&mut self, context: &'a Context) -> std::io::Result<Option<Text>> {
         let BlobReader { blob, offset } = match &mut self.state {
             State::Split(splitter, _) if let Some(long) = &mut self.long => {
                 return long.next(splitter);

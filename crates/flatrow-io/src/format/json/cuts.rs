@@ -34,6 +34,8 @@ pub(crate) enum Cuts<'a> {
     /// Anywhere but in the records at the end of this way.
     OutsideRecords(&'a [String]),
     Anywhere,
+    /// Between the lines of a log, whose prefixes may hold anything.
+    LogLines,
 }
 
 /// The last line that starts a value right after another one ends. Inside a value a comma would
@@ -220,7 +222,7 @@ impl<'a> Scanner<'a> {
         let (parent, is_object) = (self.frames.last(), bracket == b'{');
         let key = parent.filter(|parent| parent.is_object).and_then(|_| last_key(before));
         let matched = match self.cuts {
-            Cuts::TopLevel => return None,
+            Cuts::TopLevel | Cuts::LogLines => return None,
             Cuts::Anywhere => None,
             Cuts::OnTheWay(path) | Cuts::OutsideRecords(path) => {
                 let above = parent.map_or(Some(0), |parent| parent.matched);

@@ -11,7 +11,7 @@ use super::split::Position;
 use super::surroundings::Surroundings;
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
-use crate::format::open_text;
+use crate::format::open_json;
 use crate::storage::input::Input;
 use crate::storage::unpacked::Stream;
 
@@ -21,29 +21,26 @@ pub(super) fn surroundings(context: &Context, input: &Input) -> Result<Option<Ar
         return Ok(None);
     }
     if let Some(known) = input.notes.get() {
-        return Ok(known.clone().downcast().ok());
+        return Ok(Some(known));
     }
     let mut found = Surroundings::new(&context.read);
+    found.line_prefix.clone_from(&context.read.line_prefix);
     if context.read.header_row {
         found.has_top_level_rows =
-            context.read.records_keys().is_empty() && starts_with_a_row(open(context, input)?);
+            context.read.records_keys().is_empty() && starts_with_a_row(open_json(context, input)?);
         found.first_row = first_row(context, input, found.has_top_level_rows)?;
     }
     if found.wants_members() {
         // The cuts are those of every later pass, as they depend on the text alone.
         let mut chunks =
-            splitter(context, open(context, input)?, input.size, Position::START, false);
+            splitter(context, open_json(context, input)?, input.size, Position::START, false);
         while let Some(chunk) =
             chunks.next().map_err(|source| Error::io("read", &input.name, source))?
         {
             found.note_spanning(&chunk);
         }
     }
-    Ok(input.notes.get_or_init(|| Arc::new(found)).clone().downcast().ok())
-}
-
-fn open(context: &Context, input: &Input) -> Result<Stream> {
-    open_text(context, input)?.ok_or_else(|| Cause::Changed(input.name.clone()).into())
+    Ok(Some(input.notes.keep(Arc::new(found))))
 }
 
 /// Whether the text starts with an array of scalars, as a file of one row a line does.
@@ -61,8 +58,13 @@ fn first_row(
     input: &Input,
     has_top_level_rows: bool,
 ) -> Result<Option<(u64, Arc<Header>)>> {
-    let mut chunks =
-        splitter(context, open(context, input)?, input.size, Position::START, has_top_level_rows);
+    let mut chunks = splitter(
+        context,
+        open_json(context, input)?,
+        input.size,
+        Position::START,
+        has_top_level_rows,
+    );
     while let Some(chunk) =
         chunks.next().map_err(|source| Error::io("read", &input.name, source))?
     {

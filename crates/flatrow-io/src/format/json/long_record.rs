@@ -21,12 +21,11 @@ use super::chunks::{Text, rest_of_file};
 use super::outline::{Outline, Scout};
 use super::split::{JsonChunk, Position, Splitter};
 use crate::base::context::Context;
-use crate::base::error::{Cause, Error};
 use crate::base::settings::OnError;
 use crate::base::tokenizer::fault::Parsed;
 use crate::base::tokenizer::{Parser, unquoted};
 use crate::format::input::Slicing;
-use crate::format::open_text;
+use crate::format::open_json;
 use crate::schema::hint::Hint;
 use crate::storage::input::{Blob, BlobReader, Input};
 
@@ -131,8 +130,7 @@ impl<'a> LongRecords<'a> {
 
     /// An input's first outline is kept for its later passes. Most have no other.
     fn outline(&mut self, start: u64, size: usize) -> io::Result<Option<Arc<Outline>>> {
-        let known =
-            self.input.notes.get().and_then(|notes| notes.clone().downcast::<Outline>().ok());
+        let known = self.input.notes.get::<Outline>();
         if let Some(known) = known.filter(|known| known.start == start) {
             return Ok(Some(known));
         }
@@ -141,14 +139,11 @@ impl<'a> LongRecords<'a> {
         }
         let scout = match &mut self.scout {
             Some(scout) => scout,
-            none => {
-                let changed = || Error::from(Cause::Changed(self.input.name.clone()));
-                none.insert(Scout::new(open_text(self.context, self.input)?.ok_or_else(changed)?))
-            }
+            none => none.insert(Scout::new(open_json(self.context, self.input)?)),
         };
         let outline = scout.outline(start, size)?.map(Arc::new);
         if let Some(outline) = &outline {
-            self.input.notes.get_or_init(|| outline.clone());
+            self.input.notes.keep(outline.clone());
         }
         Ok(outline)
     }

@@ -14,6 +14,8 @@ pub(crate) mod column;
 pub(crate) mod cuts;
 pub(crate) mod decode;
 pub(crate) mod find_surroundings;
+mod lenient;
+pub(crate) mod line_prefix;
 mod long_record;
 mod nulls;
 pub(crate) mod observe;
@@ -29,12 +31,16 @@ pub(crate) mod surroundings;
 pub(crate) mod value;
 pub(crate) mod write;
 
+use std::sync::{Arc, Mutex};
+
 use self::chunks::Texts;
+use self::lenient::Lenient;
 use self::parts::is_plain_utf8;
-use super::input::{Chunk, InputFormat, Opened, Request};
-use crate::base::error::{Cause, Error, Result};
+use super::input::{InputFormat, Opened, Request};
+use crate::base::error::{Cause, Result};
+use crate::base::mends::Mends;
 use crate::storage::input::BlobReader;
-use crate::storage::unpacked::Unpacked;
+use crate::storage::unpacked::{Stream, Unpacked};
 
 pub(super) struct Json;
 
@@ -48,9 +54,14 @@ impl InputFormat for Json {
         true
     }
 
+    fn as_json(&self, unpacked: Unpacked<'_>) -> Result<Option<Stream>> {
+        text(unpacked, Arc::default()).map(Some)
+    }
+
     fn open<'a>(&self, unpacked: Unpacked<'a>, request: Request<'_>) -> Result<Opened<'a>> {
         let (context, input) = (unpacked.context, unpacked.input);
-        let mut texts =
+        let mends = Arc::<Mutex<Mends>>::default();
+        let texts =
             match (unpacked.stored_blob().filter(|_| is_plain_utf8(&unpacked)), &input.groups) {
                 (Some(blob), Some(part)) => {
                     Texts::of_part(context, blob, part.start as u64..part.end as u64)
@@ -59,13 +70,23 @@ impl InputFormat for Json {
                     Texts::of_file(context, input, BlobReader { blob, offset: 0 }, request.slicing)?
                 }
                 (None, Some(_)) => return Err(Cause::Changed(input.name.clone()).into()),
-                _ => Texts::of_stream(context, input, unpacked.into_text()?, request.slicing)?,
+                _ => Texts::of_stream(
+                    context,
+                    input,
+                    text(unpacked, mends.clone())?,
+                    request.slicing,
+                )?,
             };
-        let chunks = move || {
-            let text =
-                texts.next(context).map_err(|source| Error::io("read", &input.name, source))?;
-            Ok(text.map(|text| Box::new(text) as Box<dyn Chunk>))
-        };
-        Ok(Opened { declared: None, chunks: Box::new(chunks) })
+        Ok(texts.into_opened(context, input, mends))
     }
+}
+
+/// The text of a JSON input. What `--lenient` does to it is added to `mends` as it is read.
+fn text(unpacked: Unpacked<'_>, mends: Arc<Mutex<Mends>>) -> Result<Stream> {
+    let (read, text) = (&unpacked.context.read, unpacked.into_text()?);
+    Ok(if read.lenient {
+        Box::new(Lenient::new(text, read.line_prefix.is_some(), mends))
+    } else {
+        text
+    })
 }

@@ -1,18 +1,23 @@
 //! `--parse-json`: replaces a text leaf by the JSON that it holds.
 
+use std::borrow::Cow;
+
+use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, RecordBatch};
-use arrow_schema::{ArrowError, DataType, Field, Fields};
+use arrow_schema::{ArrowError, DataType, Fields};
 use flatrow::Path;
-use flatrow::internal::{Owners, Route, Speller};
+use flatrow::internal::{Owners, Route};
 
 use super::column::ColumnBuilder;
 use super::decode::Decoder;
+use super::lenient::mended;
 use super::observe::Observer;
 use super::rewrite::Rewriter;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
+use crate::base::mends::Mends;
 use crate::base::tokenizer::Parser;
-use crate::base::tokenizer::fault::{Fault, Parsed};
+use crate::base::tokenizer::fault::{Fault, FaultKind, Parsed};
 use crate::schema::batch::edit;
 use crate::schema::hint::Hint;
 use crate::schema::shape::{Seen, Shape};
@@ -24,10 +29,11 @@ pub(crate) type Faults = Vec<(usize, Box<Fault>)>;
 /// The route to the text at a path.
 pub(crate) fn route(fields: &Fields, path: &Path) -> Result<Route> {
     let route = Route::new(fields, "parse-json", path)?.to_scalars();
-    let is_text = match route.end.data_type() {
-        DataType::Dictionary(_, values) => values.is_string(),
-        other => other.is_string() || other.is_null(),
+    let leaf = match route.end.data_type() {
+        DataType::Dictionary(_, values) => values,
+        other => other,
     };
+    let is_text = leaf.is_string() || leaf.is_binary() || leaf.is_null();
     if !is_text {
         let found = spell(route.end.data_type());
         return Err(Error::usage(format!(
@@ -45,9 +51,11 @@ pub(crate) fn observe(
     shape: &mut Shape,
     seen: &mut Seen,
 ) -> Result<Faults> {
+    let mut mends = Mends::default();
     let (mut faults, mut rewriter) = (Faults::new(), rewriter(context, route));
     edit(route, batch, &mut |texts, owners| {
-        faults = each_text(&route.end, texts, owners, |_, parser| {
+        let mends = context.read.lenient.then_some(&mut mends);
+        faults = each_text(texts, owners, mends, |_, parser| {
             let mut trial = *parser;
             trial.skip(0).and_then(|()| trial.end())?;
             rewriter.read(parser, None, |parser| {
@@ -67,10 +75,12 @@ pub(crate) fn decode(
     route: &Route,
     batch: &RecordBatch,
     mut column: ColumnBuilder,
+    mends: &mut Mends,
 ) -> Result<(RecordBatch, Faults)> {
     let (mut faults, mut rewriter) = (Faults::new(), rewriter(context, route));
     let batch = edit(route, batch, &mut |texts, owners| {
-        faults = each_text(&route.end, texts, owners, |row, parser| {
+        let mends = context.read.lenient.then_some(&mut *mends);
+        faults = each_text(texts, owners, mends, |row, parser| {
             rewriter.read(parser, None, |parser| {
                 Decoder::default().value(&mut column, row, parser, 0)
             })?;
@@ -85,22 +95,26 @@ fn rewriter(context: &Context, route: &Route) -> Rewriter {
     Rewriter::of_values(context, Hint::of(context).at(&route.path))
 }
 
-/// Parses each text that a record shows. Blank text counts as null.
+/// Parses each text that a record shows. Blank text counts as null. With `mends` to count in, it is
+/// lenient.
 fn each_text(
-    field: &Field,
     texts: &ArrayRef,
     owners: &Owners,
+    mut mends: Option<&mut Mends>,
     mut parse: impl FnMut(usize, &mut Parser<'_>) -> Parsed<()>,
 ) -> Result<Faults, ArrowError> {
-    let (speller, mut scratch, mut faults) =
-        (Speller::new(field, texts)?, Vec::new(), Faults::new());
-    for (row, owner) in owners.iter().enumerate() {
-        if let (Some(owner), Some(text)) = (owner, speller.text(row, &mut scratch))
-            && !text.trim_ascii().is_empty()
-            && let Err(fault) = parse(row, &mut Parser::new(text.as_bytes()))
-        {
-            faults.push((*owner, fault));
-        }
+    let (bytes, mut faults) = (arrow_cast::cast(texts, &DataType::BinaryView)?, Faults::new());
+    for (row, (owner, text)) in owners.iter().zip(bytes.as_binary_view()).enumerate() {
+        let Some((owner, text)) = owner.zip(text) else { continue };
+        let text = text.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(text);
+        let parsed = if texts.data_type().is_string() || simdutf8::basic::from_utf8(text).is_ok() {
+            let text = mends.as_mut().map_or(Cow::from(text), |mends| mended(text, mends).into());
+            if text.trim_ascii().is_empty() { Ok(()) } else { parse(row, &mut Parser::new(&text)) }
+        } else {
+            let at = str::from_utf8(text).err().map_or(0, |error| error.valid_up_to());
+            Err(FaultKind::Syntax.at(at, "these bytes are not UTF-8; decode them first"))
+        };
+        faults.extend(parsed.err().map(|fault| (owner, fault)));
     }
     Ok(faults)
 }

@@ -18,6 +18,7 @@ const LOOK: usize = 256 << 10;
 pub(super) fn is_plain_utf8(unpacked: &Unpacked<'_>) -> bool {
     matches!(unpacked.head[..], [b'{' | b'[', 1..=255, ..])
         && unpacked.context.read.encoding.is_none()
+        && !unpacked.context.read.lenient
 }
 
 /// Where the parts start, about so many `bytes` apart, and the input's end. There is one part for

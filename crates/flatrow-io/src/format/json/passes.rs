@@ -9,6 +9,7 @@ use flatrow::Path;
 
 use super::bad_records::{is_text, take_out_bad_records};
 use super::column::ColumnBuilder;
+use super::line_prefix::has_prefix;
 use super::observe::Observer;
 use super::other_files;
 use super::records::{Around, Records};
@@ -41,25 +42,34 @@ pub(super) fn sift(
     chunk: &mut JsonChunk,
     check: impl FnMut(&mut Parser<'_>, Around<'_>) -> Parsed<()>,
 ) -> Result<Vec<Reject>> {
-    let skipped =
-        take_out_bad_records(chunk, context.read.records_keys(), context.read.on_error, check)
-            .map_err(|bad| {
-                let is_first = chunk.position.offset == 0 && bad.fault.kind == FaultKind::Syntax;
-                if let Some(cause) = other_files::explain(input, &chunk.text).filter(|_| is_first) {
-                    return Error::input(&input.name, cause);
-                }
-                let remedy = match bad.fault.kind {
-                    FaultKind::Misfit => "; update the schema, or use --on-error skip",
-                    FaultKind::Syntax | FaultKind::Unfit | FaultKind::Limit => "",
-                };
-                let (place, cause) = (place(input, bad.position), bad.fault.cause + remedy);
-                let cause = if bad.fault.kind == FaultKind::Unfit {
-                    Cause::Unfit { place, cause }
-                } else {
-                    Cause::Record { place, cause }
-                };
-                Error::from(cause).at_path(bad.fault.path)
-            })?;
+    let skipped = take_out_bad_records(
+        chunk,
+        context.read.records_keys(),
+        context.read.on_error,
+        check,
+    )
+    .map_err(|bad| {
+        let is_first = chunk.position.offset == 0 && bad.fault.kind == FaultKind::Syntax;
+        if let Some(cause) = other_files::explain(input, &chunk.text).filter(|_| is_first) {
+            return Error::input(&input.name, cause);
+        }
+        let remedy = match bad.fault.kind {
+            FaultKind::Misfit => "; update the schema, or use --on-error skip",
+            FaultKind::Syntax
+                if context.read.line_prefix.is_none() && has_prefix(&chunk.text, bad.fault.at) =>
+            {
+                "; if text stands before the object of each line, keep it with --line-prefix NAME"
+            }
+            FaultKind::Syntax | FaultKind::Unfit | FaultKind::Limit => "",
+        };
+        let (place, cause) = (place(input, bad.position), bad.fault.cause + remedy);
+        let cause = if bad.fault.kind == FaultKind::Unfit {
+            Cause::Unfit { place, cause }
+        } else {
+            Cause::Record { place, cause }
+        };
+        Error::from(cause).at_path(bad.fault.path)
+    })?;
     Ok(skipped
         .into_iter()
         .map(|bad| Reject {

@@ -1,6 +1,10 @@
 //! Steps from record to record in a chunk, through top-level arrays and wrappers.
 
+use flatrow::internal::write_json_string;
+
+use super::line_prefix::pass_prefix;
 use super::rewrite::header::Header;
+use super::rewrite::write_key;
 use super::split::JsonChunk;
 use super::surroundings::Wrappers;
 use crate::base::report::Wrapper;
@@ -10,7 +14,15 @@ use crate::base::tokenizer::fault::{FaultKind, Parsed};
 /// Stands in for a bad record that was taken out. It is not valid UTF-8, so no input can hold it
 /// by the time that it is honoured.
 pub(crate) const REMOVED: u8 = 0xFF;
-pub(crate) const BYTE_ORDER_MARK: &[u8] = "\u{FEFF}".as_bytes();
+/// The length of what may stand before a top-level value: a byte-order mark, or the record separator of
+/// RFC 7464.
+pub(crate) fn mark_length(text: &[u8]) -> Option<usize> {
+    match text {
+        [0xEF, 0xBB, 0xBF, ..] => Some(3),
+        [0x1E, ..] => Some(1),
+        _ => None,
+    }
+}
 
 /// A cursor over a chunk's records. After `next` gives true, the caller parses one value.
 #[derive(Debug)]
@@ -32,6 +44,9 @@ pub(crate) struct Records<'a> {
     is_after: bool,
     /// How many other keys were noted since the records were found, which few need be.
     noted: usize,
+    /// Under `--line-prefix`: the column's name, the text before the record, and room to join those to the
+    /// fields of `--meta`.
+    prefix: Option<(&'a str, &'a str, Vec<u8>)>,
 }
 
 /// What a record has from outside itself.
@@ -70,6 +85,7 @@ impl<'a> Records<'a> {
             open,
             is_after: false,
             noted: 0,
+            prefix: around.and_then(|it| Some((it.line_prefix.as_deref()?, "", Vec::new()))),
         }
     }
 
@@ -92,10 +108,11 @@ impl<'a> Records<'a> {
             let ended = self.parser.rest().is_empty();
             let found = match self.open.last().copied() {
                 None if ended => return Ok(false),
-                None if self.parser.rest().starts_with(BYTE_ORDER_MARK) => {
-                    self.parser.at += BYTE_ORDER_MARK.len();
+                None if let Some(len) = mark_length(self.parser.rest()) => {
+                    self.parser.at += len;
                     false
                 }
+                None if self.prefix.is_some() => self.line()?,
                 None => {
                     self.top = Some(self.parser.at);
                     self.value(byte, Some(0))?
@@ -126,6 +143,15 @@ impl<'a> Records<'a> {
         }
     }
 
+    /// At the start of a line that has a prefix. Tells whether its object is itself a record.
+    #[inline(never)]
+    fn line(&mut self) -> Parsed<bool> {
+        self.top = Some(self.parser.at);
+        let Some(text) = pass_prefix(&mut self.parser, self.has_gaps)? else { return Ok(false) };
+        self.prefix.iter_mut().for_each(|(_, prefix, _)| *prefix = text);
+        self.value(b'{', Some(0))
+    }
+
     fn offset(&self) -> u64 {
         self.chunk.position.offset + self.parser.at as u64
     }
@@ -138,10 +164,22 @@ impl<'a> Records<'a> {
     /// The parser, and for the record at `at` its header and the text of its `--meta` fields.
     #[inline]
     pub(crate) fn around(&mut self, at: usize) -> Parsed<(&mut Parser<'a>, Around<'_>)> {
-        let (header, meta) = match &mut self.wrappers {
+        let (header, mut meta) = match &mut self.wrappers {
             Some(wrappers) => wrappers.around(at)?,
             None => (None, &[][..]),
         };
+        if let Some((name, prefix, joined)) = &mut self.prefix {
+            joined.clear();
+            joined.extend_from_slice(meta.strip_suffix(b"}").unwrap_or(b"{"));
+            write_key(name, joined);
+            if prefix.is_empty() {
+                joined.extend_from_slice(b"null");
+            } else {
+                write_json_string(prefix, joined);
+            }
+            joined.push(b'}');
+            meta = joined;
+        }
         Ok((&mut self.parser, Around { header, meta }))
     }
 

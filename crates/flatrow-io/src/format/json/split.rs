@@ -4,8 +4,10 @@ use std::io::{self, Read};
 use std::sync::Arc;
 
 use super::cuts::{Cuts, OpenBrackets, Scanner, last_line_start};
+use super::line_prefix;
 use super::surroundings::Surroundings;
 use crate::base::byte_count::count;
+use crate::base::mends::Mends;
 
 /// The most bytes in one record.
 pub(crate) const MAX_RECORD: usize = 1 << 30;
@@ -24,6 +26,8 @@ pub(crate) struct JsonChunk {
     /// earlier piece came before it.
     pub record: Option<Position>,
     pub continues: bool,
+    /// What was put right on the way to this text.
+    pub mends: Mends,
 }
 
 impl JsonChunk {
@@ -39,6 +43,7 @@ impl JsonChunk {
             surroundings: None,
             record: None,
             continues: false,
+            mends: Mends::default(),
         }
     }
 }
@@ -168,11 +173,14 @@ impl<'a> Splitter<'a> {
             if (&mut reader).take(wanted as u64).read_to_end(&mut text)? < wanted {
                 break None;
             }
-            let line = (self.open_brackets.is_empty()).then(|| last_line_start(&text, searched));
-            let cut = line
-                .flatten()
-                .map(|at| (at, OpenBrackets::new()))
-                .or_else(|| scanner.last_cut(&text));
+            let between_values = |at| (at, OpenBrackets::new());
+            let cut = if matches!(self.cuts, Cuts::LogLines) {
+                line_prefix::last_cut(&text, searched).map(between_values)
+            } else {
+                let line =
+                    (self.open_brackets.is_empty()).then(|| last_line_start(&text, searched));
+                line.flatten().map(between_values).or_else(|| scanner.last_cut(&text))
+            };
             if cut.is_some() || text.len() > MAX_RECORD {
                 break cut;
             }

@@ -33,6 +33,8 @@ pub(crate) struct Surroundings {
     pub first_row: Option<(u64, Arc<Header>)>,
     /// Whether a top-level array is one row, rather than a list of them.
     pub has_top_level_rows: bool,
+    /// The name of the column for the text before the object of each line.
+    pub line_prefix: Option<String>,
 }
 
 /// The paths of `--meta` as a tree. A node without children is wanted whole.
