@@ -35,8 +35,8 @@ const INPUT_FORMATS: &[&dyn InputFormat] = &[&parquet::Parquet, &ipc::Ipc, &json
 /// Every format that is written.
 const OUTPUT_FORMATS: &[&OutputFormat] = &[
     &parquet::write::PARQUET,
-    &csv::CSV,
-    &csv::TSV,
+    &csv::write::CSV,
+    &csv::write::TSV,
     &json::write::NDJSON,
     &ipc::write::ARROW,
     &parquet::delta::DELTA,
