@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use clap::Args;
 use flatrow::internal::{assignment, optional_assignment};
 use flatrow::{CastType, Error, Names, Options, Path, Siblings};
-use flatrow_io::{Compression, Format, Job, OnError, Unwrap, WriteOptions};
+use flatrow_io::internal::delimiter;
+use flatrow_io::{Compression, Format, InputFormat, Job, OnError, Unwrap, WriteOptions};
 
 /// What every verb that reads inputs takes.
 #[derive(Debug, Args)]
@@ -153,7 +154,7 @@ struct Reading {
     /// Take the types from what `flatrow schema --format json` printed
     #[arg(long, value_name = "FILE")]
     schema: Option<PathBuf>,
-    /// The encoding of JSON without a byte-order mark, such as windows-1252
+    /// The encoding of text without a byte-order mark, such as windows-1252
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
     /// Take comments, trailing commas, raw control characters and lone surrogates in JSON, and count them
@@ -162,6 +163,12 @@ struct Reading {
     /// Keep the text before the JSON object of each line, as in a log, in a last column
     #[arg(long, value_name = "NAME")]
     line_prefix: Option<String>,
+    /// Read text as this, whatever its name: json, csv, tsv or xml
+    #[arg(long, value_name = "FORMAT")]
+    input_format: Option<InputFormat>,
+    /// What parts the cells of CSV that is read [default: , ; or tab, by its first rows]
+    #[arg(long, value_name = "CHAR", value_parser = delimiter)]
+    input_delimiter: Option<char>,
     /// Whether a bad record stops the job, or is counted and skipped
     #[arg(long, value_name = "fail|skip", default_value = "fail")]
     on_error: OnError,
@@ -248,6 +255,8 @@ impl Common {
         read.encoding.clone_from(&reading.encoding);
         read.table_version = reading.table_version;
         read.on_error = reading.on_error;
+        read.input_delimiter = reading.input_delimiter;
+        read.input_format = reading.input_format;
         read.line_prefix.clone_from(&reading.line_prefix);
         read.lenient = reading.lenient;
         read.rejects.clone_from(&reading.rejects);

@@ -61,7 +61,9 @@ pub use {arrow_array, arrow_schema, flatrow};
 
 pub use self::base::error::{Error, ErrorKind};
 pub use self::base::monitor::{Monitor, Phase, Progress};
-pub use self::base::settings::{Compression, Format, OnError, ReadOptions, Unwrap, WriteOptions};
+pub use self::base::settings::{
+    Compression, Format, InputFormat, OnError, ReadOptions, Unwrap, WriteOptions,
+};
 pub use self::folder::{Folder, Outcome, Step};
 pub use self::job::{BatchReader, Description, Destination, FlatTable, Job, LinkedTable};
 pub use self::pipeline::inputs::Inputs;
@@ -72,6 +74,7 @@ pub use self::pipeline::summary::{Summary, WrittenTable};
 pub mod internal {
     pub use crate::base::address::{join, redact};
     pub use crate::base::parallel::with_stack_while;
+    pub use crate::base::settings::delimiter;
     pub use crate::base::terminal::{CHOSEN, printable, wrapped};
     pub use crate::format::json::value::{JsonKind, JsonValue};
     pub use crate::format::pandas::with_pandas_index;

@@ -16,6 +16,10 @@ fn parsed<T: FromStr<Err = flatrow::Error>>(value: &Value<'_>) -> PyResult<T> {
     value.extract::<String>()?.parse().map_err(exception)
 }
 
+fn delimiter(value: &Value<'_>) -> PyResult<char> {
+    flatrow_io::internal::delimiter(&value.extract::<String>()?).map_err(exception)
+}
+
 /// One path, or several.
 fn paths(value: &Value<'_>) -> PyResult<Vec<Path>> {
     if value.is_instance_of::<PyString>() {
@@ -125,6 +129,8 @@ fn set(job: &mut Job, name: &str, value: &Value<'_>) -> PyResult<()> {
         "encoding" => read.encoding = value.extract()?,
         "lenient" => read.lenient = value.extract()?,
         "line_prefix" => read.line_prefix = value.extract()?,
+        "input_format" => read.input_format = Some(parsed(value)?),
+        "input_delimiter" => read.input_delimiter = Some(delimiter(value)?),
         "on_error" => read.on_error = parsed(value)?,
         "rejects" => read.rejects = value.extract()?,
         "schema" => read.schema = value.extract()?,

@@ -45,6 +45,11 @@ pub(crate) struct Chosen {
 }
 
 impl Context {
+    /// The same, for a short look that is no part of the job's progress.
+    pub(crate) fn unwatched(&self) -> Self {
+        Self { monitor: Monitor::default(), ..self.clone() }
+    }
+
     /// Refuses the settings that are wrong whatever the inputs hold.
     pub(crate) fn check(&self) -> Result<()> {
         self.options.check()?;

@@ -12,17 +12,28 @@ pub(crate) enum Mend {
     TrailingComma,
     ControlCharacter,
     LoneSurrogate,
+    TitleRow,
+    EmptyRow,
+    RepeatedHeader,
+    RenamedColumn,
 }
 
 impl Mend {
     /// The words that start its notice, and what is counted.
     fn wording(self) -> (&'static str, &'static str) {
         const LENIENT: &str = "--lenient took";
+        const CSV: &str = "reading CSV left out";
         match self {
             Self::Comment => (LENIENT, "comment"),
             Self::TrailingComma => (LENIENT, "trailing comma"),
             Self::ControlCharacter => (LENIENT, "raw control character"),
             Self::LoneSurrogate => ("--lenient put U+FFFD for", "lone surrogate"),
+            Self::TitleRow => (CSV, "title row"),
+            Self::EmptyRow => (CSV, "empty row"),
+            Self::RepeatedHeader => (CSV, "repeated header"),
+            Self::RenamedColumn => {
+                ("where a header has a name twice or none, a number is added:", "column")
+            }
         }
     }
 }

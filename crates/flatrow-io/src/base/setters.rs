@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use flatrow::Path;
 
-use super::settings::{Compression, Format, OnError, ReadOptions, Unwrap, WriteOptions};
+use super::settings::{
+    Compression, Format, InputFormat, OnError, ReadOptions, Unwrap, WriteOptions,
+};
 
 impl ReadOptions {
     /// Sets [`records`](Self#structfield.records).
@@ -101,6 +103,18 @@ impl ReadOptions {
     #[must_use]
     pub fn with_line_prefix(self, line_prefix: impl Into<String>) -> Self {
         Self { line_prefix: Some(line_prefix.into()), ..self }
+    }
+
+    /// Sets [`input_format`](Self#structfield.input_format).
+    #[must_use]
+    pub fn with_input_format(self, input_format: InputFormat) -> Self {
+        Self { input_format: Some(input_format), ..self }
+    }
+
+    /// Sets [`input_delimiter`](Self#structfield.input_delimiter).
+    #[must_use]
+    pub fn with_input_delimiter(self, input_delimiter: char) -> Self {
+        Self { input_delimiter: Some(input_delimiter), ..self }
     }
 
     /// Sets [`table_version`](Self#structfield.table_version).

@@ -23,7 +23,7 @@ pub struct ReadOptions {
     pub unwrap: Option<Unwrap>,
     /// Reads a text leaf as a date or timestamp if every value is one in ISO 8601.
     pub dates: bool,
-    /// The encoding of JSON that has no byte-order mark, as a WHATWG label. Default: UTF-8.
+    /// The encoding of text that has no byte-order mark, as a WHATWG label. Default: UTF-8.
     pub encoding: Option<String>,
     /// What a bad record does to the job.
     pub on_error: OnError,
@@ -43,8 +43,26 @@ pub struct ReadOptions {
     pub lenient: bool,
     /// The name of a last column that holds the text before the object of each line.
     pub line_prefix: Option<String>,
+    /// What text is read as. Default: by its content, and then by its name.
+    pub input_format: Option<InputFormat>,
+    /// What parts the cells of CSV that is read. Default: `,`, `;` or a tab, by its first rows.
+    pub input_delimiter: Option<char>,
     /// The version of a Delta table. Default: its latest.
     pub table_version: Option<u64>,
+}
+
+/// A format of text that is read. The others are known by their first bytes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum InputFormat {
+    /// JSON in any of its layouts.
+    Json,
+    /// CSV with a header.
+    Csv,
+    /// As CSV, with tabs.
+    Tsv,
+    /// XML. It takes the feature `xml`.
+    Xml,
 }
 
 /// A way of wrapping JSON values in objects that name their type.
@@ -130,12 +148,35 @@ pub enum Compression {
 }
 
 choices!(Unwrap { "mongodb" => Mongodb, "dynamodb" => Dynamodb, "otlp" => Otlp, "firestore" => Firestore, "ga4" => Ga4 });
+choices!(InputFormat { "json" => Json, "csv" => Csv, "tsv" => Tsv, "xml" => Xml });
 choices!(OnError { "fail" => Fail, "skip" => Skip });
 choices!(Format { "parquet" => Parquet, "csv" => Csv, "tsv" => Tsv, "ndjson" => Ndjson, "arrow" => Arrow, "delta" => Delta });
 choices!(Compression { "snappy" => Snappy, "zstd" => Zstd, "gzip" => Gzip, "none" => None });
 
+/// The delimiter that a user spelled: one character, or a tab as `tab` or `\t`.
+///
+/// # Errors
+/// If it is not one character.
+pub fn delimiter(spelled: &str) -> Result<char> {
+    let spelled = if matches!(spelled, "tab" | "\\t") { "\t" } else { spelled };
+    spelled.parse().map_err(|_| Error::usage("a delimiter is one character, or the word tab"))
+}
+
+/// A delimiter as a byte, unless it could be a part of a number, a date or a quoted cell.
+pub(crate) fn delimiter_byte(option: &str, delimiter: char) -> Result<u8> {
+    let is_free = |byte: &u8| {
+        byte.is_ascii() && !byte.is_ascii_alphanumeric() && !b"\"\r\n\0.+-".contains(byte)
+    };
+    u8::try_from(delimiter).ok().filter(is_free).ok_or_else(|| {
+        Error::usage(format!(
+            "--{option}: {delimiter:?} cannot part cells; choose a sign of ASCII, such as ; or |"
+        ))
+    })
+}
+
 impl ReadOptions {
     pub(crate) fn check(&self) -> Result<()> {
+        self.input_delimiter.map(|it| delimiter_byte("input-delimiter", it)).transpose()?;
         self.text_encoding()?;
         let refuse = |message: &str| Err(Error::usage(message));
         if self.rejects.is_some() && self.on_error != OnError::Skip {

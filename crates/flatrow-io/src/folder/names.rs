@@ -9,7 +9,7 @@ use crate::base::error::{Error, Result};
 use crate::storage::OWN;
 use crate::storage::glob::is_hidden;
 use crate::storage::identity::{below, identity};
-use crate::storage::input::Input;
+use crate::storage::input::{Input, PACKED};
 
 /// Refuses names, each with its input's, that are one file.
 pub(super) fn check_unshared<'a>(
@@ -47,9 +47,7 @@ pub(super) fn stem(input: &Input, relative: &[String]) -> Result<String> {
             "its name cannot be mirrored inside the output folder; rename it",
         ));
     };
-    let packed = |extension: &str| {
-        ["gz", "gzip", "zst", "zstd"].contains(&extension.to_ascii_lowercase().as_str())
-    };
+    let packed = |extension: &str| PACKED.contains(&extension.to_ascii_lowercase().as_str());
     // In `2024.01.31`, the end is no extension.
     let worded = |extension: &str| extension.bytes().all(|byte| byte.is_ascii_alphabetic());
     let mut stem = file.as_str();

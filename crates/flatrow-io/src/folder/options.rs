@@ -66,6 +66,8 @@ fn all(options: &Options, read: &ReadOptions, write: &WriteOptions) -> BTreeMap<
         source_column,
         lenient,
         line_prefix,
+        input_format,
+        input_delimiter,
         rejects: _,
         table_version: _,
     } = read;
@@ -90,6 +92,8 @@ fn all(options: &Options, read: &ReadOptions, write: &WriteOptions) -> BTreeMap<
         ("compression", json!(compression.map(|codec| word(&codec)))),
         ("lenient", json!(lenient)),
         ("line-prefix", json!(line_prefix)),
+        ("input-format", json!(input_format.map(|format| word(&format)))),
+        ("input-delimiter", json!(input_delimiter)),
         ("spreadsheet", json!(spreadsheet)),
     ];
     let shaping =

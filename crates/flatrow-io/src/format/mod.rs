@@ -13,6 +13,7 @@ pub(crate) mod pandas;
 pub(crate) mod parquet;
 pub(crate) mod sink;
 mod unread;
+mod untyped;
 pub(crate) mod variant;
 
 use std::ops::ControlFlow;
@@ -30,7 +31,7 @@ use crate::storage::input::Input;
 use crate::storage::unpacked::{Stream, Unpacked};
 
 /// Every format that is read, in the order in which they are asked. JSON takes what is left.
-const INPUT_FORMATS: &[&dyn InputFormat] = &[&parquet::Parquet, &ipc::Ipc, &json::Json];
+const INPUT_FORMATS: &[&dyn InputFormat] = &[&parquet::Parquet, &ipc::Ipc, &csv::Csv, &json::Json];
 
 /// Every format that is written.
 const OUTPUT_FORMATS: &[&OutputFormat] = &[
@@ -86,6 +87,11 @@ pub(crate) fn open<'a>(
     }
     let unpacked = Unpacked::open(context, input)?;
     recognise(&unpacked)?.open(unpacked, request)
+}
+
+/// Whether an input is JSON as it stands.
+fn is_json(unpacked: &Unpacked<'_>) -> bool {
+    INPUT_FORMATS.iter().filter(|format| format.recognises(unpacked)).count() == 1
 }
 
 /// An input as UTF-8, if it is text.

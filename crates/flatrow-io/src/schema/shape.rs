@@ -42,6 +42,9 @@ pub(crate) struct Shape {
     pub moments: Moments,
     #[serde(default, skip_serializing_if = "is_default")]
     pub own: OwnKinds,
+    /// Whether some values are from a format that has only text, where `12` beside `a` is no mixture.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_untyped: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub object: Option<Box<Object>>,
     /// The elements of all lists.
@@ -91,6 +94,7 @@ impl Shape {
         self.scalars |= other.scalars;
         self.moments.merge(other.moments);
         self.own.merge(other.own);
+        self.is_untyped |= other.is_untyped;
         self.hint = self.hint.take().or(other.hint);
         if let Some(elements) = other.list {
             self.list.get_or_insert_default().merge(*elements);
@@ -101,6 +105,16 @@ impl Shape {
                 Some(own) => own.merge(*object, reading),
                 none => *none = Some(object),
             }
+        }
+    }
+
+    /// Sets [`is_untyped`](Self::is_untyped) at every depth.
+    pub(crate) fn mark_untyped(&mut self) {
+        self.is_untyped = true;
+        self.list.iter_mut().for_each(|elements| elements.mark_untyped());
+        if let Some(object) = &mut self.object {
+            let members = object.members.iter_mut().map(|member| &mut member.shape);
+            members.chain(&mut object.values).for_each(Self::mark_untyped);
         }
     }
 

@@ -13,6 +13,9 @@ use super::entry::Entry;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::lock;
 
+/// The endings that name a compression.
+pub(crate) const PACKED: [&str; 4] = ["gz", "gzip", "zst", "zstd"];
+
 /// One file, object or stream.
 #[derive(Debug, Clone)]
 pub(crate) struct Input {
@@ -158,6 +161,13 @@ impl Input {
             entry: None,
             notes: Arc::default(),
         }
+    }
+
+    /// The last part of its name in lower case, but for those that name a compression.
+    pub(crate) fn ending(&self) -> String {
+        let name =
+            self.name.rsplit(std::path::is_separator).next().unwrap_or_default().to_lowercase();
+        name.rsplit('.').find(|part| !PACKED.contains(part)).unwrap_or_default().to_owned()
     }
 
     /// The input for a pass with other options than the job's.

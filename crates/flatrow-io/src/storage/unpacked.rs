@@ -87,6 +87,14 @@ impl<'a> Unpacked<'a> {
         }
     }
 
+    /// So many first bytes of the text, from a second reading that counts for no progress.
+    pub(crate) fn start_of_text(&self, len: u64) -> Result<Vec<u8>> {
+        let (unwatched, mut start) = (self.context.unwatched(), Vec::new());
+        let read =
+            Unpacked::open(&unwatched, self.input)?.into_text()?.take(len).read_to_end(&mut start);
+        read.map(|_| start).map_err(|source| Error::io("read", &self.input.name, source))
+    }
+
     /// The bytes as UTF-8 without a byte-order mark, for a text format.
     pub(crate) fn into_text(mut self) -> Result<Stream> {
         let (input, told, head) =

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 const LAYERS: [&str; 10] =
     ["base", "storage", "schema", "format", "table", "scan", "auto", "pipeline", "folder", "job"];
 
-/// The folders in `format` that other formats may use: the sink of all line formats, and IPC, as a
-/// Parquet footer holds an IPC schema.
-const SHARED_FORMATS: [&str; 2] = ["lines", "ipc"];
+/// The folders in `format` that other formats may use: the sink of all line formats; IPC, as a
+/// Parquet footer holds an IPC schema; and JSON, which CSV and XML are translated to.
+const SHARED_FORMATS: [&str; 3] = ["lines", "ipc", "json"];
 
 fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("src")
@@ -96,7 +96,7 @@ fn a_wrong_import_is_found_however_it_is_spelled() {
         "use crate::{Job, base::error};",
         "f(crate::Job::default())",
         "use super::super::scan::Source;",
-        "use super::json::Json;",
+        "use super::parquet::Parquet;",
     ] {
         assert!(is_wrong(code), "{code}");
     }

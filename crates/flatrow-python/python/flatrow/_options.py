@@ -53,6 +53,8 @@ class Options(TypedDict, total=False):
     encoding: str | None
     lenient: bool
     line_prefix: str | None
+    input_format: Literal["json", "csv", "tsv", "xml"] | None
+    input_delimiter: str | None
     on_error: Literal["fail", "skip"]
     rejects: Location | None
 

@@ -1,5 +1,6 @@
 //! The pass that profiles some inputs, on every thread.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use arrow_array::{Array, ArrayRef, RecordBatch, StructArray};
@@ -14,7 +15,7 @@ use crate::base::parallel::{Outbox, ordered};
 use crate::base::settings::ReadOptions;
 use crate::format::input::Stored;
 use crate::format::json::passes;
-use crate::format::json::split::JsonChunk;
+use crate::format::json::split::{JsonChunk, TextOrigin};
 use crate::format::variant;
 use crate::scan::morsels::{Morsel, Pass};
 use crate::scan::variants::for_each_opened;
@@ -36,6 +37,9 @@ pub(crate) struct Profiled {
     pub inputs: u64,
     pub has_json: bool,
     pub has_columnar: bool,
+    /// The columns of CSV in which some cells are JSON objects or lists. `root` has what those hold.
+    pub json_columns: BTreeSet<String>,
+    pub has_csv: bool,
     /// At least the number of distinct paths.
     paths: usize,
     #[serde(skip)]
@@ -52,9 +56,24 @@ impl Profiled {
     ) -> Result<Self> {
         let chunk_bytes = context.chunk_bytes.or(Some(CHUNK_BYTES));
         let mut context = Context { cuts_anywhere: true, chunk_bytes, ..context.clone() };
-        let ReadOptions { encoding, on_error, lenient, line_prefix, .. } = context.read;
-        context.read =
-            ReadOptions { encoding, on_error, lenient, line_prefix, ..ReadOptions::default() };
+        let ReadOptions {
+            encoding,
+            on_error,
+            lenient,
+            line_prefix,
+            input_format,
+            input_delimiter,
+            ..
+        } = context.read;
+        context.read = ReadOptions {
+            encoding,
+            on_error,
+            lenient,
+            line_prefix,
+            input_format,
+            input_delimiter,
+            ..ReadOptions::default()
+        };
         // What a format notes of an input depends on these options, so the later passes do not get it.
         let inputs = &inputs.iter().map(Input::without_notes).collect::<Vec<_>>();
         let (context, wanted) = (&context, &Fields::clone);
@@ -120,7 +139,11 @@ impl Profiled {
             attempt(&chunk).map_err(|fault| passes::located(input, &chunk, *fault))?
         };
         self.edges.push(edges);
-        self.merge(Self { root, paths, has_json: true, ..Self::default() })
+        let has_csv = chunk.position.origin == TextOrigin::Csv;
+        let columns = root.objects.iter().filter(|_| has_csv).flat_map(|objects| &objects.members);
+        let nested = columns.filter(|(_, cells)| cells.count() > cells.scalars());
+        let json_columns = nested.map(|(name, _)| name.clone()).collect();
+        self.merge(Self { root, paths, has_json: true, json_columns, has_csv, ..Self::default() })
     }
 
     /// Whether it says anything of inputs to come. An empty page does not: it has no value at all,
@@ -139,6 +162,8 @@ impl Profiled {
         self.root.merge(other.root);
         self.inputs += other.inputs;
         self.has_json |= other.has_json;
+        self.has_csv |= other.has_csv;
+        self.json_columns.extend(other.json_columns);
         self.has_columnar |= other.has_columnar;
         self.paths += other.paths;
         if self.paths > 2 * MAX_PATHS {

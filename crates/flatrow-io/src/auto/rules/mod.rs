@@ -33,6 +33,8 @@ struct Chooser<'a> {
     /// Whether all inputs are JSON, or some are and some are not.
     is_json: bool,
     is_mixed: bool,
+    /// Whether the records may lie below the top-level values, as those of CSV never do.
+    may_have_wrapper: bool,
     goal: Goal,
     flags: Vec<Flag>,
     /// The paths of the lists and maps that give rows, and of the maps among them.
@@ -45,12 +47,13 @@ struct Chooser<'a> {
     left_out: Vec<Path>,
 }
 
-pub(crate) fn choose(context: &Context, profiled: Profiled, goal: Goal) -> Choices {
+pub(crate) fn choose(context: &Context, mut profiled: Profiled, goal: Goal) -> Choices {
     let mut chooser = Chooser {
         typed: Typed::new(&context.options, &context.read),
         inputs: profiled.inputs,
         is_json: !profiled.has_columnar,
         is_mixed: profiled.has_columnar && profiled.has_json,
+        may_have_wrapper: !profiled.has_columnar && !profiled.has_csv,
         goal,
         flags: Vec::new(),
         way: Vec::new(),
@@ -59,6 +62,7 @@ pub(crate) fn choose(context: &Context, profiled: Profiled, goal: Goal) -> Choic
         row_list: None,
         left_out: Vec::new(),
     };
+    chooser.parse_columns(&mut profiled);
     let row = chooser.choose(profiled.root);
     Choices::new(chooser.flags, row, &chooser.left_out)
 }
@@ -67,6 +71,22 @@ impl Chooser<'_> {
     /// Whether every list will be a table.
     fn is_linked(&self) -> bool {
         self.goal == Goal::Tables
+    }
+
+    /// Has each column of CSV parsed whose cells are all JSON objects or lists. Any other stays text.
+    fn parse_columns(&mut self, Profiled { root, json_columns, .. }: &mut Profiled) {
+        let columns = root.objects.iter_mut().flat_map(|objects| &mut objects.members);
+        for (name, cells) in columns.filter(|(name, _)| json_columns.contains(name)) {
+            let path = Path::new([&*name]);
+            if self.typed.read.parse_json.contains(&path) {
+                continue;
+            }
+            if cells.scalars() == 0 && !self.typed.keeps_text(&path) {
+                self.flags.push(Flag::ParseJson(path));
+            } else {
+                *cells = Profile { texts: cells.count(), ..Profile::default() };
+            }
+        }
     }
 
     /// Chooses all flags, and says what one row is.

@@ -74,8 +74,8 @@ impl Chooser<'_> {
                 break;
             }
         }
-        let can_open =
-            self.is_json && root.objects.as_ref().is_some_and(|it| it.count == root.count());
+        let can_open = self.may_have_wrapper
+            && root.objects.as_ref().is_some_and(|it| it.count == root.count());
         path_of(&way[..if can_open { opened } else { 0 }])
     }
 
@@ -91,7 +91,7 @@ impl Chooser<'_> {
         }
         let (last, above) = way.split_last()?;
         let rows = last.element.lists.as_ref()?;
-        (self.is_json && above.iter().all(|it| it.kind == Kind::Objects)).then_some(())?;
+        (self.may_have_wrapper && above.iter().all(|it| it.kind == Kind::Objects)).then_some(())?;
         let is_called_so = |path: &Path| {
             let name = path.keys().last().map(|name| name.to_lowercase()).unwrap_or_default();
             ["col", "field", "head", "label", "name", "schema"]

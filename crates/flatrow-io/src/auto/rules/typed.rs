@@ -52,6 +52,13 @@ impl<'a> Typed<'a> {
             || self.leaves_out(path)
     }
 
+    /// Whether a flag takes the text at a path as it is, or leaves it out.
+    pub(super) fn keeps_text(&self, path: &Path) -> bool {
+        self.casts(path)
+            || self.options.json.iter().any(|whole| whole.holds(path))
+            || self.leaves_out(path)
+    }
+
     fn leaves_out(&self, path: &Path) -> bool {
         let is_related = |other: &Path| other.bare().holds(path) || path.holds(&other.bare());
         self.options.exclude.iter().any(|excluded| excluded.bare().holds(path))

@@ -14,7 +14,7 @@ use super::find_surroundings::surroundings;
 use super::long_record::{LongRecords, Piece};
 use super::parts::Head;
 use super::passes;
-use super::split::{JsonChunk, Position, Splitter};
+use super::split::{JsonChunk, Position, Splitter, TextOrigin};
 use super::surroundings::Surroundings;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
@@ -277,6 +277,9 @@ pub(crate) fn may_start_anywhere(context: &Context) -> bool {
 /// The line and column of a position, with the text before its stretch counted now. If the input cannot be
 /// read again, the job fails for that.
 pub(crate) fn line_and_column(input: &Input, position: Position) -> (u64, u64) {
+    if position.origin != TextOrigin::Json {
+        return (position.line, 1);
+    }
     let mut before = Position::START;
     if let Some(blob) = (position.uncounted > 0).then(|| input.location.open(input).ok()).flatten()
     {

@@ -253,7 +253,7 @@ fn last_key(text: &[u8]) -> Option<String> {
 }
 
 #[inline]
-fn mask(block: &[u8; 64], test: impl Fn(u8x16) -> u8x16) -> u64 {
+pub(crate) fn mask(block: &[u8; 64], test: impl Fn(u8x16) -> u8x16) -> u64 {
     let parts = block.as_chunks::<16>().0.iter().zip([0, 16, 32, 48]);
     parts.fold(0, |all, (part, shift)| {
         all | u64::from(test(u8x16::from_array(*part)).to_bitmask()) << shift
@@ -261,6 +261,6 @@ fn mask(block: &[u8; 64], test: impl Fn(u8x16) -> u8x16) -> u64 {
 }
 
 #[inline]
-pub(super) fn equal(block: &[u8; 64], byte: u8) -> u64 {
+pub(crate) fn equal(block: &[u8; 64], byte: u8) -> u64 {
     mask(block, |bytes| bytes.simd_eq(u8x16::splat(byte)))
 }

@@ -6,12 +6,10 @@ use std::path::Path;
 use crate::storage::input::Input;
 
 /// Extensions, or whole names, and what such a file is.
-const KINDS: [(&[&str], &str); 11] = [
+const KINDS: [(&[&str], &str); 9] = [
     (&["md", "markdown"], "Markdown"),
     (&["readme", "license", "licence", "notice", "changelog", "txt", "rst"], "plain text"),
-    (&["csv", "tsv"], "CSV or TSV"),
     (&["html", "htm"], "HTML"),
-    (&["xml", "xsd"], "XML"),
     (&["yaml", "yml"], "YAML"),
     (&["toml", "ini", "cfg", "conf", "properties"], "a file of settings"),
     (&["py", "sh", "sql", "r", "scala"], "a script"),
@@ -23,10 +21,12 @@ const KINDS: [(&[&str], &str); 11] = [
 /// The cause and remedy, if the input's name tells of another kind of file, and the text at its
 /// start is no record either.
 pub(super) fn explain(input: &Input, start: &[u8]) -> Option<String> {
-    let name = input.relative.last()?.to_lowercase();
-    let name = name.trim_end_matches(".gz").trim_end_matches(".zst");
-    let last_part = name.rsplit('.').next()?;
-    let (_, kind) = KINDS.iter().find(|(names, _)| names.contains(&last_part))?;
+    let ending = input.ending();
+    let Some((_, kind)) = KINDS.iter().find(|(names, _)| names.contains(&&*ending)) else {
+        return other_text(start).map(|(kind, word)| {
+            format!("this is not JSON; if it is {kind}, give --input-format {word}")
+        });
+    };
     let inside = start.trim_ascii_start().strip_prefix(b"[").unwrap_or(start);
     if inside.trim_ascii_start().starts_with(b"{") {
         return None;
@@ -35,7 +35,22 @@ pub(super) fn explain(input: &Input, start: &[u8]) -> Option<String> {
     let glob = folder.unwrap_or(Path::new("")).join("**/*.json");
     Some(format!(
         "this is {kind}, not JSON, Parquet or Arrow; to leave it out, name the data with a glob, \
-         such as '{}'",
-        glob.display()
+         such as '{}'{}",
+        glob.display(),
+        other_text(start)
+            .filter(|_| ending == "txt")
+            .map(|(kind, word)| format!("; if it is {kind}, give --input-format {word}"))
+            .unwrap_or_default()
     ))
+}
+
+/// The format that a text seems to have by its first line, and the word for it.
+fn other_text(start: &[u8]) -> Option<(&'static str, &'static str)> {
+    let line = start.trim_ascii_start().split(|byte| matches!(byte, b'\n' | b'\r')).next()?;
+    match line {
+        [b'<', b'?' | b'a'..=b'z' | b'A'..=b'Z', ..] => Some(("XML", "xml")),
+        [b'[' | b'/' | b'#', ..] => None,
+        _ => (memchr::memchr3(b',', b';', b'\t', line).is_some() && !line.contains(&b'{'))
+            .then_some(("CSV", "csv")),
+    }
 }

@@ -8,6 +8,7 @@ use super::chunks::may_start_anywhere;
 use super::cuts::last_line_start;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
+use crate::format::is_json;
 use crate::storage::input::{Blob, Input, read_range};
 use crate::storage::unpacked::Unpacked;
 
@@ -27,8 +28,9 @@ pub(crate) fn line_cuts(context: &Context, input: &Input, bytes: usize) -> Resul
     let (unpacked, size) =
         (Unpacked::open(context, input)?, usize::try_from(input.size).unwrap_or(0));
     let mut cuts = vec![0];
-    if let Some(blob) =
-        unpacked.stored_blob().filter(|_| is_plain_utf8(&unpacked) && may_start_anywhere(context))
+    if let Some(blob) = unpacked
+        .stored_blob()
+        .filter(|_| is_plain_utf8(&unpacked) && is_json(&unpacked) && may_start_anywhere(context))
     {
         for goal in (bytes..size).step_by(bytes) {
             let from = goal.saturating_sub(LOOK).max(cuts[cuts.len() - 1]);

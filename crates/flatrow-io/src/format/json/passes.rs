@@ -14,7 +14,7 @@ use super::observe::Observer;
 use super::other_files;
 use super::records::{Around, Records};
 use super::rewrite::Rewriter;
-use super::split::{JsonChunk, Position};
+use super::split::{JsonChunk, Position, TextOrigin};
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Place, Result};
 use crate::base::report::Reject;
@@ -138,6 +138,9 @@ pub(crate) fn observe(
                 observer.rewritten_from = is_rewritten.then(|| chunk.position.offset + at as u64);
                 see(part, parser, &mut observer)
             })?;
+        }
+        if chunk.position.origin != TextOrigin::Json {
+            shapes.iter_mut().flatten().for_each(Shape::mark_untyped);
         }
         let [shape, meta] = shapes;
         Ok(Survey {

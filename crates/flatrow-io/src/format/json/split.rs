@@ -48,6 +48,13 @@ impl JsonChunk {
     }
 }
 
+/// The format that a JSON text was translated from. A translation keeps each record on its line.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum TextOrigin {
+    Json,
+    Csv,
+}
+
 /// A place in a text. Lines and columns count from 1, columns in characters.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Position {
@@ -56,14 +63,27 @@ pub(crate) struct Position {
     pub column: u64,
     /// How many bytes at the start of the text `line` and `column` do not cover.
     pub uncounted: u64,
+    pub origin: TextOrigin,
     after_return: bool,
     /// How many bytes come first that do not stand here in the input, and so have no width.
     borrowed: usize,
 }
 
 impl Position {
-    pub(crate) const START: Self =
-        Self { offset: 0, line: 1, column: 1, uncounted: 0, after_return: false, borrowed: 0 };
+    pub(crate) const START: Self = Self {
+        offset: 0,
+        line: 1,
+        column: 1,
+        uncounted: 0,
+        origin: TextOrigin::Json,
+        after_return: false,
+        borrowed: 0,
+    };
+
+    /// The start of a text that is translated from this format.
+    pub(crate) fn start_of(origin: TextOrigin) -> Self {
+        Self { origin, ..Self::START }
+    }
 
     /// A place whose line and column are not known.
     pub(crate) fn uncounted(offset: u64) -> Self {

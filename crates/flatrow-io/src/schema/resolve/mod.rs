@@ -276,7 +276,7 @@ impl Findings {
             STRING => {
                 // A later wrapper could declare these to be times, and would fit all the same.
                 self.unsettled |= are_dates;
-                field(DataType::Utf8)
+                if shape.is_untyped { text } else { field(DataType::Utf8) }
             }
             _ if only(SMALL | LARGE) => field(DataType::Int64),
             _ if only(SMALL | LARGE | HUGE) => field(DataType::Decimal128(38, 0)),
@@ -288,6 +288,7 @@ impl Findings {
             _ if reading == Some(Reading::Digits) => text,
             _ if only(SMALL | FRACTION) => field(DataType::Float64),
             _ if only(!(BOOL | STRING)) => self.decide(Decision::Digits, path, text),
+            _ if shape.is_untyped => text,
             _ => self.decide(Decision::Mixed, path, text),
         }
     }
