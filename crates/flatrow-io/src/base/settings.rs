@@ -179,6 +179,9 @@ impl ReadOptions {
         self.input_delimiter.map(|it| delimiter_byte("input-delimiter", it)).transpose()?;
         self.text_encoding()?;
         let refuse = |message: &str| Err(Error::usage(message));
+        if self.input_format == Some(InputFormat::Xml) && !cfg!(feature = "xml") {
+            return refuse("this build has no `xml` feature; build with it");
+        }
         if self.rejects.is_some() && self.on_error != OnError::Skip {
             return refuse("--rejects keeps skipped records; add --on-error skip");
         }

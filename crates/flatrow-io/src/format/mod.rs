@@ -15,6 +15,8 @@ pub(crate) mod sink;
 mod unread;
 mod untyped;
 pub(crate) mod variant;
+#[cfg(feature = "xml")]
+mod xml;
 
 use std::ops::ControlFlow;
 
@@ -31,7 +33,14 @@ use crate::storage::input::Input;
 use crate::storage::unpacked::{Stream, Unpacked};
 
 /// Every format that is read, in the order in which they are asked. JSON takes what is left.
-const INPUT_FORMATS: &[&dyn InputFormat] = &[&parquet::Parquet, &ipc::Ipc, &csv::Csv, &json::Json];
+const INPUT_FORMATS: &[&dyn InputFormat] = &[
+    &parquet::Parquet,
+    &ipc::Ipc,
+    #[cfg(feature = "xml")]
+    &xml::Xml,
+    &csv::Csv,
+    &json::Json,
+];
 
 /// Every format that is written.
 const OUTPUT_FORMATS: &[&OutputFormat] = &[

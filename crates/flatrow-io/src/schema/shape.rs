@@ -28,6 +28,9 @@ pub(crate) const OWN: u8 = 128;
 /// An object with more distinct keys is a map whatever it holds, so its keys are not kept.
 pub(crate) const MOST_KEYS: usize = 10_000;
 
+/// The key of the text that an element of XML has beside its fields.
+pub(crate) const TEXT: &str = "value";
+
 /// Where a key was first seen: the input, then the byte.
 pub(crate) type Seen = (u64, u64);
 
@@ -116,6 +119,30 @@ impl Shape {
             let members = object.members.iter_mut().map(|member| &mut member.shape);
             members.chain(&mut object.values).for_each(Self::mark_untyped);
         }
+    }
+
+    /// Makes untyped scalars beside objects the [`TEXT`] of those, and tells whether it did. An element of
+    /// XML holds the same text whether or not it has attributes.
+    pub(crate) fn fold_text(&mut self) -> bool {
+        let is_told = self.reading() == Some(Reading::Map);
+        let is_struct = |object: &&mut Box<Object>| object.values.is_none() && !is_told;
+        let Some(object) =
+            self.object.as_mut().filter(is_struct).filter(|_| self.is_untyped && self.scalars != 0)
+        else {
+            return false;
+        };
+        let (scalars, moments) =
+            (std::mem::take(&mut self.scalars), std::mem::take(&mut self.moments));
+        let text = Self { scalars, moments, is_untyped: true, ..Self::default() };
+        match object.members.iter_mut().find(|member| member.name == TEXT) {
+            Some(member) => member.shape.merge(text),
+            None => object.members.push(Member {
+                name: TEXT.to_owned(),
+                seen: (u64::MAX, 0),
+                shape: text,
+            }),
+        }
+        true
     }
 
     /// Whether some value had these keys, through any lists.

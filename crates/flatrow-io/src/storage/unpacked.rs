@@ -3,6 +3,8 @@
 use std::io::{self, BufReader, Cursor, Read};
 use std::sync::Arc;
 
+use encoding_rs::Encoding;
+
 use super::encoding;
 use super::input::{Blob, BlobReader, Input};
 use super::local::spool::spool;
@@ -96,9 +98,14 @@ impl<'a> Unpacked<'a> {
     }
 
     /// The bytes as UTF-8 without a byte-order mark, for a text format.
-    pub(crate) fn into_text(mut self) -> Result<Stream> {
-        let (input, told, head) =
-            (self.input, self.context.read.text_encoding()?, std::mem::take(&mut self.head));
+    pub(crate) fn into_text(self) -> Result<Stream> {
+        let told = self.context.read.text_encoding()?;
+        self.into_text_of(told)
+    }
+
+    /// The same, from the encoding that is `told` unless the text shows its own.
+    pub(crate) fn into_text_of(mut self, told: Option<&'static Encoding>) -> Result<Stream> {
+        let (input, head) = (self.input, std::mem::take(&mut self.head));
         encoding::as_utf8(self.into_stream(), &head, told)
             .map_err(|source| Error::io("read", &input.name, source))
     }

@@ -32,7 +32,7 @@ pub enum Role {
     Unknown,
     /// Text that takes any JSON scalar, as spelled.
     Mixed,
-    /// A list that takes a single JSON value as its one element.
+    /// A list that takes a single JSON value as its one element, or a struct that takes a scalar as its `value`.
     Wraps,
     /// A leaf that takes `{}` as null.
     EmptyObject,

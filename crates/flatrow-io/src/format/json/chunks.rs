@@ -173,12 +173,13 @@ impl<'a> Texts<'a> {
     pub(crate) fn of_stream(
         context: &'a Context,
         input: &'a Input,
-        stream: Stream,
+        (stream, origin): (Stream, TextOrigin),
         slicing: Slicing<'_>,
     ) -> Result<Self> {
         let around = surroundings(context, input)?;
         let has_top_level_rows = around.as_ref().is_some_and(|around| around.has_top_level_rows);
-        let splitter = splitter(context, stream, input.size, Position::START, has_top_level_rows);
+        let splitter =
+            splitter(context, stream, input.size, Position::start_of(origin), has_top_level_rows);
         Ok(Self {
             state: State::Split(splitter, around),
             long: LongRecords::new(context, input, slicing),
@@ -199,7 +200,7 @@ impl<'a> Texts<'a> {
                 long: LongRecords::new(context, input, slicing),
             })
         } else {
-            Self::of_stream(context, input, counted(reader, context), slicing)
+            Self::of_stream(context, input, (counted(reader, context), TextOrigin::Json), slicing)
         }
     }
 

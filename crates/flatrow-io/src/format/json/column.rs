@@ -20,6 +20,7 @@ use crate::base::short_text::offset;
 use crate::schema::keys::Keys;
 use crate::schema::marks::{JSON_KEY, sole};
 use crate::schema::moment::Moments;
+use crate::schema::shape::TEXT;
 
 #[derive(Debug)]
 pub(crate) struct ColumnBuilder {
@@ -215,7 +216,11 @@ impl ColumnBuilder {
                     }
                     _ => wanted.map(children).unwrap_or_default().into(),
                 };
-                Values::Struct(Box::new(Struct::new(fields, &wanted, &path)?))
+                let mut object = Struct::new(fields, &wanted, &path)?;
+                if Role::Wraps.of(field) {
+                    object.others = object.keys.get(TEXT.as_bytes());
+                }
+                Values::Struct(Box::new(object))
             }
             DataType::List(item) => {
                 let elements =

@@ -36,6 +36,7 @@ use std::sync::{Arc, Mutex};
 use self::chunks::Texts;
 use self::lenient::Lenient;
 use self::parts::is_plain_utf8;
+use self::split::TextOrigin;
 use super::input::{InputFormat, Opened, Request};
 use crate::base::error::{Cause, Result};
 use crate::base::mends::Mends;
@@ -73,7 +74,7 @@ impl InputFormat for Json {
                 _ => Texts::of_stream(
                     context,
                     input,
-                    text(unpacked, mends.clone())?,
+                    (text(unpacked, mends.clone())?, TextOrigin::Json),
                     request.slicing,
                 )?,
             };

@@ -53,6 +53,8 @@ impl JsonChunk {
 pub(crate) enum TextOrigin {
     Json,
     Csv,
+    #[cfg(feature = "xml")]
+    Xml,
 }
 
 /// A place in a text. Lines and columns count from 1, columns in characters.

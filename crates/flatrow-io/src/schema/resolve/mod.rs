@@ -161,11 +161,13 @@ impl Findings {
                 list
             };
         }
+        let is_folded = shape.fold_text();
         let nested = match shape.object.take().map(|object| self.object(*object, path, hint)) {
             None => return self.scalar(name, &shape, path, hint),
             Some(DataType::Struct(fields)) if fields.is_empty() => {
                 return Role::EmptyObject.mark(self.scalar(name, &shape, path, hint));
             }
+            Some(nested) if is_folded => return Role::Wraps.mark(Field::new(name, nested, true)),
             Some(nested) if shape.scalars == 0 => return Field::new(name, nested, true),
             Some(nested) => nested,
         };

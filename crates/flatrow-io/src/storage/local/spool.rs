@@ -42,6 +42,12 @@ impl Spool {
         self.open.file.write_all(bytes).map_err(Self::fault)
     }
 
+    /// What has been appended so far.
+    #[cfg(any(feature = "archives", feature = "excel", feature = "xml"))]
+    pub(crate) fn written(&self) -> &OpenFile {
+        &self.open
+    }
+
     pub(crate) fn finish(self) -> Arc<OpenFile> {
         Arc::new(self.open)
     }
