@@ -4,14 +4,20 @@ use crate::base::error::{Error, Result};
 use crate::storage::unpacked::Unpacked;
 
 /// The first bytes of each, and what to do about it.
-const KNOWN: [(&[u8], &str); 10] = [
+const KNOWN: &[(&[u8], &str)] = &[
     (
         b"PK\x03\x04",
         "this is a zip archive or an Excel workbook; unpack it, or save the data as JSON",
     ),
-    (b"BZh", "bzip2 is not read; decompress it, or use gzip or zstd"),
-    (b"\xFD7zXZ\0", "xz is not read; decompress it, or use gzip or zstd"),
-    (b"\x04\x22\x4D\x18", "lz4 is not read; decompress it, or use gzip or zstd"),
+    (b"\xD0\xCF\x11\xE0", "an Excel workbook is not read; save each sheet as CSV"),
+    (b"SQLite f", "a SQLite database is not read; export each table as CSV or JSON"),
+    (b"7z\xBC\xAF", "7z is not read; unpack it, or use zip or tar"),
+    #[cfg(not(feature = "archives"))]
+    (b"BZh", NO_ARCHIVES),
+    #[cfg(not(feature = "archives"))]
+    (b"\xFD7zXZ\0", NO_ARCHIVES),
+    #[cfg(not(feature = "archives"))]
+    (b"\x04\x22\x4D\x18", NO_ARCHIVES),
     (b"Obj\x01", "Avro is not read; convert it to Parquet, Arrow or JSON"),
     (b"ORC\x0A", "ORC is not read; convert it to Parquet, Arrow or JSON"),
     (b"FEA1", "Feather version 1 is not read; open it with pyarrow, and write it again"),
@@ -19,6 +25,9 @@ const KNOWN: [(&[u8], &str); 10] = [
     (b"\xFF\xFE\0\0", "UTF-32 is not read; save the file as UTF-8"),
     (b"\0\0\xFE\xFF", "UTF-32 is not read; save the file as UTF-8"),
 ];
+
+#[cfg(not(feature = "archives"))]
+const NO_ARCHIVES: &str = "this build has no `archives` feature; build with it, or unpack the file";
 
 /// Fails if the content is in one of them.
 pub(super) fn refuse(unpacked: &Unpacked<'_>) -> Result<()> {

@@ -14,7 +14,7 @@ use crate::base::error::{Error, Result};
 use crate::base::parallel::lock;
 
 /// The endings that name a compression.
-pub(crate) const PACKED: [&str; 4] = ["gz", "gzip", "zst", "zstd"];
+pub(crate) const PACKED: [&str; 7] = ["gz", "gzip", "zst", "zstd", "bz2", "xz", "lz4"];
 
 /// One file, object or stream.
 #[derive(Debug, Clone)]
@@ -60,6 +60,11 @@ impl Notes {
 pub(crate) trait Location: Any + Debug + Send + Sync {
     /// Fails if the input is not as it was listed.
     fn open(&self, input: &Input) -> Result<Arc<dyn Blob>>;
+
+    /// Its bytes, if they can be had only from start to end without a copy.
+    fn stream(&self, _input: &Input) -> Result<Option<Box<dyn Read + Send>>> {
+        Ok(None)
+    }
 
     /// Says that the input will soon be opened. One that is far away and small starts to come.
     fn prefetch(&self, _input: &Input) {}

@@ -2,9 +2,12 @@
 
 #[cfg_attr(not(feature = "cloud"), path = "no_cloud.rs")]
 pub(crate) mod cloud;
+pub(crate) mod codec;
 pub(crate) mod copy;
 pub(crate) mod encoding;
 pub(crate) mod entry;
+#[cfg(feature = "archives")]
+pub(crate) mod expansion;
 pub(crate) mod glob;
 pub(crate) mod identity;
 pub(crate) mod input;

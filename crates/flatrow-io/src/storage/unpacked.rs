@@ -1,10 +1,11 @@
 //! An open input, decompressed, with the first bytes that tell its format.
 
-use std::io::{self, BufReader, Cursor, Read};
+use std::io::{self, Cursor, Read};
 use std::sync::Arc;
 
 use encoding_rs::Encoding;
 
+use super::codec::Codec;
 use super::encoding;
 use super::input::{Blob, BlobReader, Input};
 use super::local::spool::spool;
@@ -32,30 +33,31 @@ enum Body {
     Decompressed(Stream),
 }
 
-#[derive(Clone, Copy)]
-enum Codec {
-    Gzip,
-    Zstd,
-}
-
 impl<'a> Unpacked<'a> {
     pub(crate) fn open(context: &'a Context, input: &'a Input) -> Result<Self> {
         let failed = |source| Error::io("read", &input.name, source);
-        let blob = input.location.open(input)?;
-        let head = head_of(BlobReader { blob: blob.clone(), offset: 0 }).map_err(failed)?;
-        let mut unpacked = Self { context, input, head, body: Body::Stored(blob) };
+        let mut unpacked = if let Some(stream) = input.location.stream(input)? {
+            Self::of_stream(context, input, counted(stream, context))?
+        } else {
+            let blob = input.location.open(input)?;
+            let head = head_of(BlobReader { blob: blob.clone(), offset: 0 }).map_err(failed)?;
+            Self { context, input, head, body: Body::Stored(blob) }
+        };
         for _ in 0..=MOST_LAYERS {
             let Some(codec) = Codec::of(&unpacked.head) else { return Ok(unpacked) };
-            let mut stream =
-                codec.decompressed(&input.name, unpacked.into_stream()).map_err(failed)?;
-            let head = head_of(&mut stream).map_err(failed)?;
-            let body = Body::Decompressed(Box::new(Cursor::new(head.clone()).chain(stream)));
-            unpacked = Self { context, input, head, body };
+            let stream = codec.decompressed(&input.name, unpacked.into_stream()).map_err(failed)?;
+            unpacked = Self::of_stream(context, input, stream)?;
         }
         Err(Error::input(
             &input.name,
             "it is compressed more than three times over; decompress it first",
         ))
+    }
+
+    fn of_stream(context: &'a Context, input: &'a Input, mut stream: Stream) -> Result<Self> {
+        let head = head_of(&mut stream).map_err(|source| Error::io("read", &input.name, source))?;
+        let body = Body::Decompressed(Box::new(Cursor::new(head.clone()).chain(stream)));
+        Ok(Self { context, input, head, body })
     }
 
     /// The bytes, if they are stored uncompressed.
@@ -116,64 +118,19 @@ fn head_of(stream: impl Read) -> io::Result<Vec<u8>> {
     stream.take(HEAD).read_to_end(&mut head).map(|_| head)
 }
 
-impl Codec {
-    fn of(head: &[u8]) -> Option<Self> {
-        match head {
-            [0x1F, 0x8B, ..] => Some(Self::Gzip),
-            [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => Some(Self::Zstd),
-            _ => None,
-        }
-    }
-
-    fn decompressed(self, name: &str, stream: Stream) -> io::Result<Stream> {
-        let name = name.to_owned();
-        Ok(match self {
-            Self::Gzip => {
-                let decoder = flate2::bufread::MultiGzDecoder::new(BufReader::with_capacity(
-                    128 << 10,
-                    stream,
-                ));
-                Box::new(Decompressed { decoder, codec: "gzip", name })
-            }
-            Self::Zstd => {
-                let mut decoder = zstd::Decoder::new(stream)?;
-                // What `zstd --long` writes; the memory is taken only if the file asks for it.
-                decoder.window_log_max(if usize::BITS < 64 { 30 } else { 31 })?;
-                Box::new(Decompressed { decoder, codec: "zstd", name })
-            }
-        })
-    }
-}
-
-pub(crate) fn counted(reader: BlobReader, context: &Context) -> Stream {
+pub(crate) fn counted(reader: impl Read + Send + 'static, context: &Context) -> Stream {
     Box::new(Counted { reader, monitor: context.monitor.clone() })
 }
 
 /// Reports progress in the file's own bytes, and stops a long read when the job is cancelled.
-struct Counted {
-    reader: BlobReader,
+struct Counted<R> {
+    reader: R,
     monitor: Monitor,
 }
 
-impl Read for Counted {
+impl<R: Read> Read for Counted<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.monitor.check()?;
         self.reader.read(buffer).inspect(|&read| self.monitor.advance(read as u64))
-    }
-}
-
-/// Names the codec in a decoder's errors.
-struct Decompressed<R> {
-    decoder: R,
-    codec: &'static str,
-    name: String,
-}
-
-impl<R: Read> Read for Decompressed<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.decoder.read(buffer).map_err(|source| {
-            let corrupt = |cause: String| Error::undecodable(&self.name, self.codec, &cause);
-            Error::library("read", &self.name, source.into(), corrupt).into()
-        })
     }
 }
