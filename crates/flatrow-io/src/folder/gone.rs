@@ -80,7 +80,10 @@ impl Folder {
         }
         let identities: Vec<_> =
             self.members.iter().map(|member| member.input.identity()).collect();
-        let (files, folders): (Vec<_>, Vec<_>) = named.iter().partition(|named| named.is_file());
+        let archives = self.members.iter().filter_map(|member| member.input.location.archive());
+        let archives: HashSet<_> = archives.filter_map(|archive| archive.location.path()).collect();
+        let (files, folders): (Vec<_>, Vec<_>) =
+            named.iter().partition(|named| named.is_file() && !archives.contains(named.as_path()));
         let scopes = folders.into_iter().map(|named| Scope::of(named, &identities));
         let scopes = scopes.collect::<Result<Vec<_>>>()?;
         let parents: HashSet<_> = files

@@ -88,6 +88,8 @@ pub(super) struct Task {
 pub(super) struct Handle {
     /// The input's path or URL, which may hold a secret.
     address: Option<PathBuf>,
+    /// That of the archive that it is a member of.
+    archive: Option<PathBuf>,
     name: String,
     stamp: Stamp,
     entry: Option<DataFile>,
@@ -103,10 +105,9 @@ impl std::fmt::Debug for Handle {
 
 impl Handle {
     pub(super) fn new(input: &Input) -> Self {
-        let local = input.location.path().and_then(|path| std::path::absolute(path).ok());
-        let address = local.or_else(|| input.location.address().map(PathBuf::from));
         Self {
-            address,
+            address: input.address(),
+            archive: input.location.archive().and_then(Input::address),
             name: input.name.clone(),
             stamp: Stamp::of(input),
             entry: input
@@ -121,6 +122,9 @@ impl Handle {
     pub(super) fn open(&self, finder: &Finder<'_>) -> Result<Input> {
         let input = match (&self.here, &self.address) {
             (Some(input), _) => return Ok(input.clone()),
+            (None, Some(address)) if let Some(archive) = &self.archive => {
+                finder.find_member(archive, address)?
+            }
             (None, Some(address)) => finder.find(address)?,
             (None, None)
                 if let Some(entry) = self.entry.clone().filter(DataFile::is_placeholder) =>

@@ -5,10 +5,13 @@ use crate::storage::unpacked::Unpacked;
 
 /// The first bytes of each, and what to do about it.
 const KNOWN: &[(&[u8], &str)] = &[
+    #[cfg(feature = "archives")]
     (
         b"PK\x03\x04",
-        "this is a zip archive or an Excel workbook; unpack it, or save the data as JSON",
+        "this is an Excel workbook, or a zip archive that lies in another or does not end in .zip; save each sheet as CSV, or name the archive itself",
     ),
+    #[cfg(not(feature = "archives"))]
+    (b"PK\x03\x04", NO_ARCHIVES),
     (b"\xD0\xCF\x11\xE0", "an Excel workbook is not read; save each sheet as CSV"),
     (b"SQLite f", "a SQLite database is not read; export each table as CSV or JSON"),
     (b"7z\xBC\xAF", "7z is not read; unpack it, or use zip or tar"),

@@ -15,7 +15,7 @@ use crate::format::batches::{Given, UNNAMED};
 use crate::storage::copy::file_name;
 use crate::storage::input::Input;
 use crate::storage::local::spool::{Spool, spool};
-use crate::storage::memory;
+use crate::storage::{Listing, archive, memory};
 use crate::table;
 
 /// What a job reads: files, bytes, or record batches.
@@ -112,10 +112,12 @@ impl Inputs {
     pub(crate) fn find_as_files(self, context: &Context) -> Result<Vec<Input>> {
         context.check()?;
         let name = self.name.as_deref().unwrap_or(UNNAMED);
+        let opened =
+            |input| archive::opened(context, Listing::single(input)).map(|listing| listing.inputs);
         let inputs = match self.data {
             Data::Paths(paths) => table::list(context, &paths)?,
-            Data::Bytes(bytes) => vec![memory::input(name, bytes)],
-            Data::Copy(copy) => vec![copy.into_input(name, file_name(name), None)],
+            Data::Bytes(bytes) => opened(memory::input(name, bytes))?,
+            Data::Copy(copy) => opened(copy.into_input(name, file_name(name), None))?,
             Data::Batches(batches) => vec![batches.into_file(name, &context.monitor)?],
         };
         table::check_version(context, &inputs).map(|()| inputs)

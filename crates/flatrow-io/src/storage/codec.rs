@@ -7,7 +7,7 @@ use super::expansion::bounded;
 use super::unpacked::Stream;
 use crate::base::error::Error;
 
-#[derive(Clone, Copy)]
+#[derive(Debug, Clone, Copy)]
 pub(crate) enum Codec {
     Gzip,
     Zstd,

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::fmt::Debug;
 use std::io::{self, Read};
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
@@ -82,8 +82,13 @@ pub(crate) trait Location: Any + Debug + Send + Sync {
         Ok(())
     }
 
-    /// Its URL, if it has one. It may hold a secret.
+    /// Its URL, or its path through an archive, if it has one. It may hold a secret.
     fn address(&self) -> Option<&str> {
+        None
+    }
+
+    /// The archive that it is a member of.
+    fn archive(&self) -> Option<&Input> {
         None
     }
 
@@ -108,6 +113,39 @@ pub(crate) trait Blob: Send + Sync {
     /// Says that these ranges will each be read from start to end. A blob for which a read is a
     /// request gives a view that fetches ahead.
     fn expecting(self: Arc<Self>, ranges: &[Range<u64>]) -> Arc<dyn Blob>;
+}
+
+/// A stretch of a blob.
+pub(crate) struct Slice {
+    pub blob: Arc<dyn Blob>,
+    pub start: u64,
+    pub size: u64,
+}
+
+impl Blob for Slice {
+    fn size(&self) -> u64 {
+        self.size
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        let left = usize::try_from(self.size.saturating_sub(offset)).unwrap_or(usize::MAX);
+        match left.min(buffer.len()) {
+            0 => Ok(0),
+            len => self.blob.read_at(self.start + offset, &mut buffer[..len]),
+        }
+    }
+
+    fn is_near(&self) -> bool {
+        self.blob.is_near()
+    }
+
+    fn expecting(self: Arc<Self>, ranges: &[Range<u64>]) -> Arc<dyn Blob> {
+        let shifted = |range: &Range<u64>| {
+            self.start.saturating_add(range.start)..self.start.saturating_add(range.end)
+        };
+        let blob = self.blob.clone().expecting(&ranges.iter().map(shifted).collect::<Vec<_>>());
+        Arc::new(Self { blob, ..*self })
+    }
 }
 
 /// Reads a blob from some offset on.
@@ -166,6 +204,12 @@ impl Input {
             entry: None,
             notes: Arc::default(),
         }
+    }
+
+    /// The path or URL by which another process finds it. It may hold a secret.
+    pub(crate) fn address(&self) -> Option<PathBuf> {
+        let local = self.location.path().and_then(|path| std::path::absolute(path).ok());
+        local.or_else(|| self.location.address().map(PathBuf::from))
     }
 
     /// The last part of its name in lower case, but for those that name a compression.

@@ -1,5 +1,7 @@
 //! Inputs and outputs as bytes: on disk, in memory and in stores.
 
+#[cfg_attr(not(feature = "archives"), path = "no_archives.rs")]
+pub(crate) mod archive;
 #[cfg_attr(not(feature = "cloud"), path = "no_cloud.rs")]
 pub(crate) mod cloud;
 pub(crate) mod codec;
@@ -18,17 +20,19 @@ pub(crate) mod paths;
 pub(crate) mod unpacked;
 pub(crate) mod unreadable;
 
+use std::collections::HashMap;
 use std::fmt::Debug;
 use std::fs::File;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use self::input::Input;
 use self::local::disk::Disk;
 use self::output::Output;
-use crate::base::address::url;
+use crate::base::address::{display, url};
 use crate::base::context::Context;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Cause, Error, Result};
+use crate::base::parallel::lock;
 
 /// Our own files in an output folder lie here. Its readers skip names that start with `_`.
 pub(crate) const OWN: &str = "_flatrow";
@@ -134,8 +138,16 @@ pub(crate) fn open(context: &Context, address: &Path) -> Result<Arc<dyn Storage>
     }
 }
 
-/// The inputs at a path or URL, which may also be one that can only be read.
+/// The inputs at a path or URL, with the members of each archive in its place.
 pub(crate) fn list(context: &Context, address: &Path) -> Result<Listing> {
+    match list_files(context, address) {
+        Ok(listing) => archive::opened(context, listing),
+        Err(error) => archive::members_at(context, address).unwrap_or(Err(error)),
+    }
+}
+
+/// The files at a path or URL, which may also be one that can only be read.
+fn list_files(context: &Context, address: &Path) -> Result<Listing> {
     match url(address) {
         Some(url) if let Some(input) = cloud::read_only(context, url)? => {
             Ok(Listing::single(input))
@@ -148,11 +160,27 @@ pub(crate) fn list(context: &Context, address: &Path) -> Result<Listing> {
 pub(crate) struct Finder<'a> {
     context: &'a Context,
     connection: cloud::Connection,
+    /// The members of the archive that was last looked into, by their addresses.
+    members: Mutex<HashMap<String, Input>>,
 }
 
 impl<'a> Finder<'a> {
     pub(crate) fn new(context: &'a Context) -> Self {
-        Self { context, connection: cloud::Connection::default() }
+        Self { context, connection: cloud::Connection::default(), members: Mutex::default() }
+    }
+
+    /// A member of the archive at an address, by its own.
+    pub(crate) fn find_member(&self, archive: &Path, address: &Path) -> Result<Input> {
+        let (mut members, address) = (lock(&self.members), address.to_string_lossy());
+        if !members.contains_key(&*address) {
+            let listed =
+                archive::opened(self.context, Listing::single(self.find(archive)?))?.inputs;
+            *members = listed
+                .into_iter()
+                .filter_map(|it| Some((it.location.address()?.to_owned(), it)))
+                .collect();
+        }
+        members.get(&*address).cloned().ok_or_else(|| Cause::Changed(display(archive)).into())
     }
 
     pub(crate) fn find(&self, address: &Path) -> Result<Input> {

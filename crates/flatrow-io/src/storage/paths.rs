@@ -37,7 +37,8 @@ pub(crate) fn check_distinct<'a, 'b>(
     }
     places.retain(|_, output| url(output).is_some() || output.exists());
     let mut inputs = inputs.into_iter().filter(|_| !places.is_empty());
-    match inputs.find_map(|input| places.get(&input.location.identity())) {
+    let file = |input: &Input| input.location.archive().unwrap_or(input).location.identity();
+    match inputs.find_map(|input| places.get(&file(input))) {
         Some(output) => Err(Error::usage(format!(
             "the output {} is also an input; write elsewhere",
             display(output)

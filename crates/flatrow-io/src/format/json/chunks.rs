@@ -12,7 +12,7 @@ use super::chunk_decoder::ChunkDecoder;
 use super::cuts::{Cuts, last_line_start};
 use super::find_surroundings::surroundings;
 use super::long_record::{LongRecords, Piece};
-use super::parts::Head;
+
 use super::passes;
 use super::split::{JsonChunk, Position, Splitter, TextOrigin};
 use super::surroundings::Surroundings;
@@ -24,7 +24,7 @@ use crate::base::settings::OnError;
 use crate::format::input::{Chunk, Decoded, Decoding, Opened, Slicing, Stored};
 use crate::schema::hint::Hint;
 use crate::schema::survey::Survey;
-use crate::storage::input::{Blob, BlobReader, Input, read_range};
+use crate::storage::input::{Blob, BlobReader, Input, Slice, read_range};
 use crate::storage::unpacked::{Stream, counted};
 
 /// How far before a cut a line start is looked for, first briefly and then thoroughly.
@@ -206,7 +206,8 @@ impl<'a> Texts<'a> {
 
     /// Some whole lines of a file.
     pub(super) fn of_part(context: &'a Context, blob: Arc<dyn Blob>, part: Range<u64>) -> Self {
-        let blob = Arc::new(Head { blob, size: part.end }).expecting(std::slice::from_ref(&part));
+        let blob = Arc::new(Slice { blob, start: 0, size: part.end })
+            .expecting(std::slice::from_ref(&part));
         let reader = BlobReader { blob, offset: part.start };
         let state = if reader.blob.is_near() {
             State::Lines(reader)

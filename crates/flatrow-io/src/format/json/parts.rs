@@ -1,15 +1,11 @@
 //! Parts of a file of one record a line, which separate tasks convert.
 
-use std::io;
-use std::ops::Range;
-use std::sync::Arc;
-
 use super::chunks::may_start_anywhere;
 use super::cuts::last_line_start;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::format::is_json;
-use crate::storage::input::{Blob, Input, read_range};
+use crate::storage::input::{Input, read_range};
 use crate::storage::unpacked::Unpacked;
 
 /// How far before a cut a line start is looked for.
@@ -41,32 +37,4 @@ pub(crate) fn line_cuts(context: &Context, input: &Input, bytes: usize) -> Resul
     }
     cuts.push(size);
     Ok(cuts)
-}
-
-/// The first bytes of a blob, up to the end of a part.
-pub(super) struct Head {
-    pub blob: Arc<dyn Blob>,
-    pub size: u64,
-}
-
-impl Blob for Head {
-    fn size(&self) -> u64 {
-        self.size
-    }
-
-    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
-        let left = usize::try_from(self.size.saturating_sub(offset)).unwrap_or(usize::MAX);
-        match left.min(buffer.len()) {
-            0 => Ok(0),
-            len => self.blob.read_at(offset, &mut buffer[..len]),
-        }
-    }
-
-    fn is_near(&self) -> bool {
-        self.blob.is_near()
-    }
-
-    fn expecting(self: Arc<Self>, ranges: &[Range<u64>]) -> Arc<dyn Blob> {
-        Arc::new(Self { blob: self.blob.clone().expecting(ranges), size: self.size })
-    }
 }

@@ -1,6 +1,8 @@
 //! Files on this machine, and streams that are copied to one.
 
 pub(crate) mod disk;
+#[cfg(any(feature = "archives", feature = "sqlite"))]
+pub(crate) mod scratch;
 pub(crate) mod spool;
 pub(crate) mod staged;
 pub(crate) mod uncached;

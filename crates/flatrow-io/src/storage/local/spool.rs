@@ -43,7 +43,7 @@ impl Spool {
     }
 
     /// What has been appended so far.
-    #[cfg(any(feature = "archives", feature = "excel", feature = "xml"))]
+    #[cfg(any(feature = "excel", feature = "xml"))]
     pub(crate) fn written(&self) -> &OpenFile {
         &self.open
     }
@@ -58,7 +58,7 @@ impl Spool {
         copy::input((name, file_name), self.finish(), checksum, identity)
     }
 
-    fn fault(source: io::Error) -> Error {
+    pub(crate) fn fault(source: io::Error) -> Error {
         Error::io(
             "write",
             format_args!("a temporary file in {} (TMPDIR)", std::env::temp_dir().display()),

@@ -23,7 +23,7 @@ const CACHED: usize = uncached::BLOCK;
 const SYNC_EVERY: usize = 4 << 20;
 
 /// The temporary files that exist now, for a process that must exit without unwinding.
-static TEMPORARY: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
+pub(super) static TEMPORARY: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
 
 /// Removes the temporary files of all running jobs. Call it only to exit at once.
 pub fn remove_temporary_files() {
