@@ -1,5 +1,7 @@
 //! The formats, each in a folder that reads and writes it.
 
+#[cfg(feature = "avro")]
+mod avro;
 pub(crate) mod batch_sink;
 pub(crate) mod batches;
 pub(crate) mod columnar;
@@ -36,6 +38,8 @@ use crate::storage::unpacked::{Stream, Unpacked};
 const INPUT_FORMATS: &[&dyn InputFormat] = &[
     &parquet::Parquet,
     &ipc::Ipc,
+    #[cfg(feature = "avro")]
+    &avro::Avro,
     #[cfg(feature = "xml")]
     &xml::Xml,
     &csv::Csv,

@@ -21,7 +21,8 @@ const KNOWN: &[(&[u8], &str)] = &[
     (b"\xFD7zXZ\0", NO_ARCHIVES),
     #[cfg(not(feature = "archives"))]
     (b"\x04\x22\x4D\x18", NO_ARCHIVES),
-    (b"Obj\x01", "Avro is not read; convert it to Parquet, Arrow or JSON"),
+    #[cfg(not(feature = "avro"))]
+    (b"Obj\x01", "this build has no `avro` feature; build with it"),
     (b"ORC\x0A", "ORC is not read; convert it to Parquet, Arrow or JSON"),
     (b"FEA1", "Feather version 1 is not read; open it with pyarrow, and write it again"),
     (b"PARE", "encrypted Parquet is not read; decrypt it first"),
