@@ -183,9 +183,18 @@ pub(crate) struct Writing {
     /// parquet, csv, tsv, ndjson, arrow or delta [default: by extension; parquet for a folder; csv for a pipe]
     #[arg(long)]
     format: Option<Format>,
-    /// snappy, zstd, gzip or none [default: snappy for parquet, none for arrow]
+    /// snappy, zstd, gzip or none [default: snappy for parquet; for text, by a name that ends in .gz or .zst]
     #[arg(long, value_name = "CODEC")]
     compression: Option<Compression>,
+    /// What parts the cells of CSV that is written: one character, or tab
+    #[arg(long, value_name = "CHAR", value_parser = delimiter)]
+    delimiter: Option<char>,
+    /// What stands for null in CSV; text that equals it is quoted
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    null: Option<String>,
+    /// Write CSV without the line that names its columns
+    #[arg(long)]
+    no_header: bool,
     /// Write CSV with a byte-order mark, and keep text from running as a formula
     #[arg(long)]
     spreadsheet: bool,
@@ -277,6 +286,9 @@ impl Rows {
 impl Writing {
     pub(crate) fn options(&self) -> WriteOptions {
         let mut write = WriteOptions::default();
+        write.no_header = self.no_header;
+        write.null.clone_from(&self.null);
+        write.delimiter = self.delimiter;
         (write.format, write.compression, write.spreadsheet) =
             (self.format, self.compression, self.spreadsheet);
         write

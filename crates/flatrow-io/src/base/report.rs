@@ -60,6 +60,8 @@ pub(crate) struct Tally {
     pub wrapper: Wrapper,
     /// Whether a CSV cell would run as a formula.
     pub formulas: bool,
+    /// Whether a row of CSV is a blank line.
+    pub blank_lines: bool,
     pub caveats: Caveats,
     pub mends: Mends,
 }
@@ -93,6 +95,7 @@ impl Tally {
             self.wrapper.others = later.wrapper.others;
         }
         self.formulas |= later.formulas;
+        self.blank_lines |= later.blank_lines;
         self.caveats.add(&later.caveats);
         self.mends.add(&later.mends);
     }

@@ -143,6 +143,24 @@ impl WriteOptions {
         Self { spreadsheet, ..self }
     }
 
+    /// Sets [`delimiter`](Self#structfield.delimiter).
+    #[must_use]
+    pub fn with_delimiter(self, delimiter: char) -> Self {
+        Self { delimiter: Some(delimiter), ..self }
+    }
+
+    /// Sets [`null`](Self#structfield.null).
+    #[must_use]
+    pub fn with_null(self, null: impl Into<String>) -> Self {
+        Self { null: Some(null.into()), ..self }
+    }
+
+    /// Sets [`no_header`](Self#structfield.no_header).
+    #[must_use]
+    pub fn with_no_header(self, no_header: bool) -> Self {
+        Self { no_header, ..self }
+    }
+
     /// Sets [`overwrite`](Self#structfield.overwrite).
     #[must_use]
     pub fn with_overwrite(self, overwrite: bool) -> Self {

@@ -102,10 +102,16 @@ pub enum OnError {
 pub struct WriteOptions {
     /// Default: by the file's extension; Parquet for folders; CSV for pipes and devices.
     pub format: Option<Format>,
-    /// Default: snappy for Parquet, none for Arrow.
+    /// Default: snappy for Parquet, none for Arrow, and for text what its name ends in.
     pub compression: Option<Compression>,
     /// Starts CSV and TSV with a byte-order mark, and keeps text from running as a formula.
     pub spreadsheet: bool,
+    /// What parts the cells of CSV. Default: a comma, or for TSV a tab.
+    pub delimiter: Option<char>,
+    /// What stands for null in CSV and TSV. Default: nothing.
+    pub null: Option<String>,
+    /// Leaves out the first line of CSV and TSV, which names the columns.
+    pub no_header: bool,
     /// For a folder of outputs: replaces files that flatrow did not write.
     pub overwrite: bool,
     /// For a folder of outputs: converts the good inputs, and lists the bad ones in
@@ -133,7 +139,7 @@ pub enum Format {
     Delta,
 }
 
-/// A codec for Parquet or Arrow output. Arrow takes only `Zstd` and `None`.
+/// A codec for an output. Arrow takes `Zstd`, and text `Zstd` and `Gzip`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Compression {
@@ -141,7 +147,7 @@ pub enum Compression {
     Snappy,
     /// Smaller, at level 1.
     Zstd,
-    /// For old readers, at level 6.
+    /// For old readers.
     Gzip,
     /// No compression.
     None,

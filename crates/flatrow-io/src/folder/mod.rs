@@ -282,7 +282,7 @@ impl Folder {
             position,
             number: self.manifest.inferred.count + position as u64,
             stem: stem.clone(),
-            output: format!("{stem}.{}", self.format.extension()),
+            output: format!("{stem}.{}", self.format.ending(&self.context.write)),
             groups: None,
             input: Handle::new(input),
             link: link.clone(),

@@ -37,7 +37,8 @@ pub(super) const FINDING_RECORDS: [&str; 10] = [
 ];
 
 /// The options that decide how a table is stored, and nothing of what it holds.
-pub(super) const STORING: [&str; 3] = ["format", "compression", "spreadsheet"];
+pub(super) const STORING: [&str; 7] =
+    ["format", "compression", "spreadsheet", "delimiter", "null", "no-header", "table"];
 
 /// Defaults are left out, so that a new option in a later release does not look like a change.
 pub(super) fn options_of(context: &Context, format: &OutputFormat) -> BTreeMap<String, Value> {
@@ -71,8 +72,17 @@ fn all(options: &Options, read: &ReadOptions, write: &WriteOptions) -> BTreeMap<
         rejects: _,
         table_version: _,
     } = read;
-    let WriteOptions { compression, spreadsheet, format: _, overwrite: _, keep_going: _, prune: _ } =
-        write;
+    let WriteOptions {
+        compression,
+        spreadsheet,
+        delimiter,
+        null: _,
+        no_header,
+        format: _,
+        overwrite: _,
+        keep_going: _,
+        prune: _,
+    } = write;
     let texts = |paths: &[Path]| paths.iter().map(Path::to_string).collect::<Value>();
     let word = |choice: &dyn std::fmt::Debug| format!("{choice:?}").to_lowercase();
     let own = [
@@ -94,6 +104,9 @@ fn all(options: &Options, read: &ReadOptions, write: &WriteOptions) -> BTreeMap<
         ("line-prefix", json!(line_prefix)),
         ("input-format", json!(input_format.map(|format| word(&format)))),
         ("input-delimiter", json!(input_delimiter)),
+        ("delimiter", json!(delimiter)),
+        ("null", json!(null)),
+        ("no-header", json!(no_header)),
         ("spreadsheet", json!(spreadsheet)),
     ];
     let shaping =

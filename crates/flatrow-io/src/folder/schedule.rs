@@ -201,7 +201,11 @@ impl Folder {
     fn tasks_between(&self, position: usize, cuts: &[usize]) -> Vec<Task> {
         let whole = self.task(position);
         let part = |(number, cut): (usize, &[usize])| Task {
-            output: format!("{}-part{number:05}.{}", whole.stem, self.format.extension()),
+            output: format!(
+                "{}-part{number:05}.{}",
+                whole.stem,
+                self.format.ending(&self.context.write)
+            ),
             groups: Some((cut[0], cut[1], cuts[cuts.len() - 1])),
             ..whole.clone()
         };

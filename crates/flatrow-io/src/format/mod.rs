@@ -6,6 +6,7 @@ pub(crate) mod batch_sink;
 pub(crate) mod batches;
 pub(crate) mod columnar;
 mod csv;
+mod deflate;
 pub(crate) mod input;
 pub(crate) mod ipc;
 pub(crate) mod json;

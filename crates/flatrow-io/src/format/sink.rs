@@ -25,8 +25,8 @@ pub(crate) struct OutputFormat {
     pub extensions: &'static [&'static str],
     /// What `--compression` may be, besides `none`.
     pub codecs: &'static [Compression],
-    /// Whether `--spreadsheet` applies.
-    pub is_for_spreadsheets: bool,
+    /// The flags of writing that apply to it and not to all formats.
+    pub flags: &'static [&'static str],
     /// Whether its files are read back with the types that they were written with.
     pub keeps_types: bool,
     /// A column, in the type that the format stores it as.
@@ -173,18 +173,40 @@ impl OutputFormat {
         self.extensions[0]
     }
 
+    /// Whether its files are compressed as a whole, which their names then show.
+    pub(crate) fn is_packed_whole(&self) -> bool {
+        self.codecs == super::lines::CODECS
+    }
+
+    /// How the names of its files in a folder end.
+    pub(crate) fn ending(&self, options: &WriteOptions) -> String {
+        match options.compression.filter(|_| self.is_packed_whole()) {
+            Some(Compression::Gzip) => format!("{}.gz", self.extension()),
+            Some(Compression::Zstd) => format!("{}.zst", self.extension()),
+            _ => self.extension().to_owned(),
+        }
+    }
+
     /// Refuses the options that do not apply to this format.
     pub(super) fn check(&self, options: &WriteOptions) -> Result<()> {
         let name = self.extension();
+        let given = [
+            ("spreadsheet", options.spreadsheet, "csv and tsv"),
+            ("delimiter", options.delimiter.is_some(), "csv and tsv"),
+            ("null", options.null.is_some(), "csv and tsv"),
+            ("no-header", options.no_header, "csv and tsv"),
+        ];
+        let misplaced =
+            given.iter().find(|(flag, is_given, _)| *is_given && !self.flags.contains(flag));
         let refusal = match options.compression {
-            _ if options.spreadsheet && !self.is_for_spreadsheets => {
-                format!("--spreadsheet applies to csv and tsv, not {name}; drop it")
+            _ if let Some((flag, _, formats)) = misplaced => {
+                format!("--{flag} applies to {formats}, not {name}; drop it")
             }
             None | Some(Compression::None) => return Ok(()),
             Some(codec) if self.codecs.contains(&codec) => return Ok(()),
-            Some(_) if self.codecs.is_empty() => format!(
-                "--compression applies to parquet and arrow, not {name}; pipe it to a compressor"
-            ),
+            Some(_) if self.codecs.is_empty() => {
+                format!("--compression does not apply to {name}; drop it")
+            }
             Some(_) => {
                 let codecs =
                     listing(self.codecs.iter().map(|codec| format!("{codec:?}").to_lowercase()));

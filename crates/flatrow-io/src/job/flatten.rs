@@ -55,7 +55,7 @@ impl Job {
             {
                 return Folder::open(&context, inputs, &outlet.address)?.run();
             }
-            context.flatten(inputs, &outlet)
+            context.for_output(&outlet.address).flatten(inputs, &outlet)
         })
     }
 }

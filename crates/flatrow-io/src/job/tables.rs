@@ -157,7 +157,8 @@ impl Context {
                 .push(notice(format!("some table names are not safe as file names, so {changed}")));
         }
         let is_delta = format.format == Format::Delta;
-        let ending = if is_delta { String::new() } else { format!(".{}", format.extension()) };
+        let ending =
+            if is_delta { String::new() } else { format!(".{}", format.ending(&self.write)) };
         let names: Vec<_> = names.iter().map(|name| format!("{name}{ending}")).collect();
         let paths: Vec<PathBuf> = names.iter().map(|name| join(folder, name)).collect();
         if let Some(link) = paths.iter().find(|path| path.is_symlink()) {

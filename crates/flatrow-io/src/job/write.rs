@@ -52,6 +52,7 @@ impl Job {
     ) -> Result<Summary> {
         let context = &Context { read: ReadOptions::default(), ..self.context() };
         destination.into().serve(|outlet| {
+            let context = &context.for_output(&outlet.address);
             let (format, reader) =
                 (context.format_of(&outlet.address)?, in_plain_layouts(Box::new(reader))?);
             let (schema, inputs) = (reader.schema(), [flat_input(reader)]);

@@ -1,10 +1,11 @@
 //! Settles the format of an output, and opens the file for skipped records.
 
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
-use crate::base::settings::Format;
+use crate::base::settings::{Compression, Format};
 use crate::format::sink::OutputFormat;
 use crate::format::{of_extension, output_format};
 use crate::storage::input::Input;
@@ -12,7 +13,28 @@ use crate::storage::output::Output;
 use crate::storage::paths::{check_distinct, is_stream};
 use crate::table::list;
 
+/// The format and the codec that a name ends in.
+fn endings(output: &Path) -> (Option<Format>, Option<Compression>) {
+    let name = PathBuf::from(crate::base::address::display(output).to_lowercase());
+    let codec = match name.extension().and_then(OsStr::to_str) {
+        Some("gz") => Some(Compression::Gzip),
+        Some("zst") => Some(Compression::Zstd),
+        _ => None,
+    };
+    let name = if codec.is_some() { name.with_extension("") } else { name };
+    (name.extension().and_then(OsStr::to_str).and_then(of_extension), codec)
+}
+
 impl Context {
+    /// The settings for a single output: a name that ends in `.gz` or `.zst` tells the codec of a text.
+    pub(crate) fn for_output(&self, output: &Path) -> Self {
+        let mut context = self.clone();
+        if self.format_of(output).is_ok_and(OutputFormat::is_packed_whole) {
+            context.write.compression = self.write.compression.or(endings(output).1);
+        }
+        context
+    }
+
     /// The format of a single output.
     pub(crate) fn format_of(&self, output: &Path) -> Result<&'static OutputFormat> {
         if self.write.keep_going {
@@ -22,7 +44,10 @@ impl Context {
         }
         self.write.check_single()?;
         let by_name = || {
-            of_extension(Path::new(&crate::base::address::display(output)).extension()?.to_str()?)
+            let (format, codec) = endings(output);
+            format.filter(|format| {
+                codec.is_none() || matches!(format, Format::Csv | Format::Tsv | Format::Ndjson)
+            })
         };
         let format =
             self.write.format.or_else(by_name).or(is_stream(output).then_some(Format::Csv));

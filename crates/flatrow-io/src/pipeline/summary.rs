@@ -66,6 +66,9 @@ impl Summary {
                  --spreadsheet keeps it text",
             ));
         }
+        if tally.blank_lines {
+            notices.push(notice("a row whose one column is null is a blank line, which many readers skip; mark it with --null TEXT"));
+        }
         let request_units =
             inputs.iter().filter_map(|input| input.request_units).reduce(|sum, units| sum + units);
         let (rejected, rows) = (tally.rejected, tally.rows);

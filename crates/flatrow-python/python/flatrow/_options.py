@@ -61,6 +61,9 @@ class Options(TypedDict, total=False):
     format: Literal["parquet", "csv", "tsv", "ndjson", "arrow", "delta"] | None
     compression: Literal["snappy", "zstd", "gzip", "none"] | None
     spreadsheet: bool
+    delimiter: str | None
+    null: str | None
+    no_header: bool
     overwrite: bool
     keep_going: bool
     prune: bool

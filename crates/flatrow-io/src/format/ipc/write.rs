@@ -17,7 +17,7 @@ pub(crate) const ARROW: OutputFormat = OutputFormat {
     format: Format::Arrow,
     extensions: &["arrow", "ipc", "feather"],
     codecs: &[Compression::Zstd],
-    is_for_spreadsheets: false,
+    flags: &[],
     keeps_types: true,
     stored: Field::clone,
     sink: |schema, options| {

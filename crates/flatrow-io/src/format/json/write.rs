@@ -4,17 +4,17 @@ use arrow_schema::Field;
 use flatrow::internal::write_json_string;
 
 use crate::base::settings::Format;
-use crate::format::lines::LineSink;
+use crate::format::lines::{CODECS, LineSink};
 use crate::format::sink::OutputFormat;
 
 pub(crate) const NDJSON: OutputFormat = OutputFormat {
     format: Format::Ndjson,
     extensions: &["ndjson", "json", "jsonl"],
-    codecs: &[],
-    is_for_spreadsheets: false,
+    codecs: CODECS,
+    flags: &[],
     keeps_types: false,
     stored: Field::clone,
-    sink: |schema, _| {
+    sink: |schema, options| {
         let prefixes = schema
             .fields()
             .iter()
@@ -27,6 +27,7 @@ pub(crate) const NDJSON: OutputFormat = OutputFormat {
             prefixes,
             header: Vec::new(),
             formula_header: false,
+            compression: options.compression,
         }))
     },
 };

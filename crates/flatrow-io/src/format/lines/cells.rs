@@ -19,7 +19,7 @@ pub(super) struct CellWriter<'a> {
     /// What stands before each value, a delimiter or a key, and then a block of padding.
     padded: Vec<u8>,
     /// `None` for NDJSON.
-    dialect: Option<Dialect>,
+    dialect: Option<&'a Dialect>,
 }
 
 impl<'a> CellWriter<'a> {
@@ -27,7 +27,7 @@ impl<'a> CellWriter<'a> {
         field: &Field,
         array: &'a dyn Array,
         prefix: &[u8],
-        dialect: Option<Dialect>,
+        dialect: Option<&'a Dialect>,
     ) -> Result<Self, ArrowError> {
         let nulls = array.nulls().filter(|nulls| nulls.null_count() > 0);
         let padded = [prefix, &[0; SHORT]].concat();
@@ -40,7 +40,11 @@ impl<'a> CellWriter<'a> {
 
     pub(super) fn null(&self, out: &mut Vec<u8>) {
         self.prefix().append(out);
-        out.extend_from_slice(if self.dialect.is_some() { b"" } else { b"null" });
+        out.extend_from_slice(self.null_text());
+    }
+
+    fn null_text(&self) -> &[u8] {
+        self.dialect.map_or(b"null", |dialect| &dialect.null)
     }
 
     /// Appends these elements' cells, and notes where each ends. Tells whether one would run as a
@@ -48,6 +52,9 @@ impl<'a> CellWriter<'a> {
     pub(super) fn spell(&self, elements: &[usize], out: &mut Vec<u8>, ends: &mut [u64]) -> bool {
         let (array, work) = (self.array, (elements, out, ends));
         match array.data_type() {
+            _ if self.dialect.is_some_and(Dialect::null_is_like_a_value) => {
+                self.each(work, |_, _| false)
+            }
             DataType::Int64 => {
                 let values = &array.as_primitive::<Int64Type>().values()[..];
                 self.each(work, |element, out| {
@@ -98,7 +105,7 @@ impl<'a> CellWriter<'a> {
     }
 
     fn texts(&self, work: Work<'_>, text: impl Fn(usize) -> Text<'a>) -> bool {
-        if self.dialect.is_none() {
+        let Some(dialect) = self.dialect else {
             return self.each(work, |element, out| {
                 let text = text(element);
                 let is_plain = lacks(text, [b'\\'; 2]);
@@ -109,12 +116,15 @@ impl<'a> CellWriter<'a> {
                 }
                 is_plain
             });
-        }
+        };
+        let Some(special) = dialect.special_bytes() else { return self.each(work, |_, _| false) };
+        let null = &dialect.null[..];
         self.each(work, |element, out| {
             const STARTS: u128 = 1 << b' ' | 1 << b'=' | 1 << b'+' | 1 << b'-' | 1 << b'@';
             let text = text(element);
             let is_plain = text.len > 0
-                && lacks(text, [b',', b';'])
+                && (text.len != null.len() || !text.rest.starts_with(null))
+                && lacks(text, special)
                 && STARTS >> text.rest[0].min(b'A') & 1 == 0;
             if is_plain {
                 text.append(out);
@@ -132,12 +142,12 @@ impl<'a> CellWriter<'a> {
     ) -> bool {
         // As a local variable, the buffer keeps its length in a register.
         let (mut out, mut formulas, mut scratch) = (std::mem::take(text), false, Vec::new());
-        let (prefix, nulls) = (self.prefix(), self.nulls);
+        let (prefix, nulls, null) = (self.prefix(), self.nulls, self.null_text());
         for (&element, end) in elements.iter().zip(ends) {
             prefix.append(&mut out);
             if nulls.is_some_and(|nulls| nulls.is_null(element)) {
-                if self.dialect.is_none() {
-                    out.extend_from_slice(b"null");
+                if !null.is_empty() {
+                    out.extend_from_slice(null);
                 }
             } else if !easy(element, &mut out) {
                 formulas |= self.general(element, &mut scratch, &mut out);
@@ -155,9 +165,13 @@ impl<'a> CellWriter<'a> {
             return false;
         };
         match self.speller.cell(element) {
-            Cell::Null => {}
+            Cell::Null => out.extend_from_slice(&dialect.null),
             Cell::Text(text) => return dialect.text(text.as_bytes(), out),
-            Cell::Bare(write, row) => write(row, out),
+            Cell::Bare(write, row) => {
+                let start = out.len();
+                write(row, out);
+                dialect.tell_from_null(out, start);
+            }
             Cell::Word(write, row) | Cell::Nested(write, row) => {
                 scratch.clear();
                 write(row, scratch);

@@ -1,15 +1,37 @@
 //! Quotes the text cells of CSV and TSV, and keeps them from running as formulas.
 
-#[derive(Clone, Copy)]
 pub(crate) struct Dialect {
     pub delimiter: u8,
+    /// What stands for null. A value that is spelled so is quoted.
+    pub null: Vec<u8>,
     pub spreadsheet: bool,
 }
 
 impl Dialect {
+    /// Two bytes without which a text needs no quotes for a delimiter, if two are enough.
+    pub(super) fn special_bytes(&self) -> Option<[u8; 2]> {
+        match self.delimiter {
+            b',' | b';' | b'\t' => Some([b',', b';']),
+            other => (!self.spreadsheet).then_some([other; 2]),
+        }
+    }
+
+    /// Whether a number or a boolean could be spelled as null is.
+    pub(super) fn null_is_like_a_value(&self) -> bool {
+        str::from_utf8(&self.null)
+            .is_ok_and(|null| null.parse::<f64>().is_ok() || null.parse::<bool>().is_ok())
+    }
+
+    /// Quotes the number or boolean from `start` on if it is spelled as null is.
+    pub(super) fn tell_from_null(&self, out: &mut Vec<u8>, start: usize) {
+        if out[start..] == self.null {
+            quote(out, start);
+        }
+    }
+
     /// Appends a text cell, and tells whether a spreadsheet would run it as a formula.
     #[inline]
-    pub(crate) fn text(self, text: &[u8], out: &mut Vec<u8>) -> bool {
+    pub(crate) fn text(&self, text: &[u8], out: &mut Vec<u8>) -> bool {
         let Some(&first) = text.first() else {
             out.extend_from_slice(b"\"\"");
             return false;
@@ -21,6 +43,7 @@ impl Dialect {
         // Where `;` separates cells, a spreadsheet would start a new one there.
         let splits = self.spreadsheet && memchr::memchr3(b';', b'\t', b',', text).is_some();
         if splits
+            || out[start..] == self.null
             || memchr::memchr3(b'"', b'\n', b'\r', text)
                 .or_else(|| memchr::memchr(self.delimiter, text))
                 .is_some()

@@ -3,6 +3,7 @@
 
 mod cells;
 pub(super) mod dialect;
+mod file;
 mod segment;
 
 use arrow_schema::SchemaRef;
@@ -10,15 +11,22 @@ use flatrow::internal::Rows;
 
 use self::cells::CellWriter;
 use self::dialect::Dialect;
+use self::file::LineWriter;
 use self::segment::{Segment, Sheet};
+use super::deflate::Deflated;
 use super::sink::{Emit, Encoder, FileWriter, Hints, Part, Sink};
 use crate::base::error::Result;
 use crate::base::report::Tally;
-use crate::base::terminal::printable;
+use crate::base::settings::Compression;
 use crate::storage::output::Output;
 
 /// Text is handed on in parts of about this size, which the cache holds.
 const PART_BYTES: usize = 256 << 10;
+
+const GZIP_LEVEL: u32 = 4;
+
+/// What a file of lines may be compressed with.
+pub(super) const CODECS: &[Compression] = &[Compression::Gzip, Compression::Zstd];
 
 pub(super) struct LineSink {
     pub schema: SchemaRef,
@@ -30,6 +38,7 @@ pub(super) struct LineSink {
     pub header: Vec<u8>,
     /// Whether a column's name would run as a formula.
     pub formula_header: bool,
+    pub compression: Option<Compression>,
 }
 
 impl Sink for LineSink {
@@ -43,11 +52,12 @@ impl Sink for LineSink {
             out: Vec::new(),
             sheets: Vec::new(),
             formulas: self.formula_header,
+            has_blank_line: false,
         })
     }
 
     fn file(&self, output: Output) -> Result<Box<dyn FileWriter>> {
-        Ok(Box::new(LineWriter { header: self.header.clone(), output }))
+        Ok(Box::new(LineWriter::new(self.header.clone(), self.compression, output)?))
     }
 }
 
@@ -57,12 +67,17 @@ struct LineEncoder<'a> {
     /// Memory for the segments of the next window.
     sheets: Vec<Sheet>,
     formulas: bool,
+    has_blank_line: bool,
 }
 
 impl LineEncoder<'_> {
     fn flush(&mut self, emit: Emit<'_>) -> Result<()> {
-        let bytes = self.out.len();
-        if bytes == 0 { Ok(()) } else { emit(Part::new(std::mem::take(&mut self.out)), bytes) }
+        let (bytes, text) = (self.out.len(), std::mem::take(&mut self.out));
+        match self.sink.compression {
+            _ if bytes == 0 => Ok(()),
+            Some(Compression::Gzip) => emit(Part::new(Deflated::of(&text, GZIP_LEVEL)?), bytes),
+            _ => emit(Part::new(text), bytes),
+        }
     }
 }
 
@@ -76,7 +91,7 @@ impl Encoder for LineEncoder<'_> {
             let mut segment = segments
                 .pop_if(|last| std::ptr::eq(last.runs, runs))
                 .unwrap_or_else(|| Segment::new(runs, self.sheets.pop().unwrap_or_default()));
-            segment.add(CellWriter::new(field, values, prefix, sink.dialect)?);
+            segment.add(CellWriter::new(field, values, prefix, sink.dialect.as_ref())?);
             segments.push(segment);
         }
         let end: &[u8] = if segments.is_empty() { b"{}\n" } else { b"}\n" };
@@ -86,9 +101,11 @@ impl Encoder for LineEncoder<'_> {
             let mut out = std::mem::take(&mut self.out);
             segments.iter_mut().for_each(Segment::forget);
             while left > 0 && out.len() < PART_BYTES {
+                let start = out.len();
                 for segment in &mut segments {
                     segment.write(&mut out);
                 }
+                self.has_blank_line |= out.len() == start;
                 match sink.dialect {
                     Some(_) => out.push(b'\n'),
                     None => out.extend_from_slice(end),
@@ -110,30 +127,7 @@ impl Encoder for LineEncoder<'_> {
 
     fn finish(&mut self, tally: &mut Tally, emit: Emit<'_>) -> Result<()> {
         tally.formulas |= self.formulas;
+        tally.blank_lines |= self.has_blank_line && self.sink.schema.fields().len() == 1;
         self.flush(emit)
-    }
-}
-
-struct LineWriter {
-    /// Held back until the first rows, so that a job that fails at once prints nothing.
-    header: Vec<u8>,
-    output: Output,
-}
-
-impl FileWriter for LineWriter {
-    fn write(&mut self, part: Part) -> Result<()> {
-        for text in [std::mem::take(&mut self.header), part.into_inner()?] {
-            if self.output.is_terminal {
-                self.output
-                    .put(printable(&String::from_utf8_lossy(&text), &['\n', '\t']).as_bytes())?;
-            } else {
-                self.output.put(&text)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn finish(&mut self) -> Result<()> {
-        self.write(Part::new(Vec::<u8>::new()))
     }
 }

@@ -66,7 +66,7 @@ pub(crate) const PARQUET: OutputFormat = OutputFormat {
     format: Format::Parquet,
     extensions: &["parquet", "pq", "parq"],
     codecs: &[Compression::Snappy, Compression::Zstd, Compression::Gzip],
-    is_for_spreadsheets: false,
+    flags: &[],
     keeps_types: true,
     stored: types::stored,
     sink: |schema, options| {
