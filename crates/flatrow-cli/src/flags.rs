@@ -180,7 +180,7 @@ struct Reading {
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Writing")]
 pub(crate) struct Writing {
-    /// parquet, csv, tsv, ndjson, arrow or delta [default: by extension; parquet for a folder; csv for a pipe]
+    /// parquet, csv, tsv, ndjson, arrow, delta, xlsx, sqlite or postgres [default: by extension; parquet for a folder; csv for a pipe]
     #[arg(long)]
     format: Option<Format>,
     /// snappy, zstd, gzip or none [default: snappy for parquet; for text, by a name that ends in .gz or .zst]
@@ -195,6 +195,9 @@ pub(crate) struct Writing {
     /// Write CSV without the line that names its columns
     #[arg(long)]
     no_header: bool,
+    /// The name of the sheet or database table; for linked tables, their prefix
+    #[arg(long, value_name = "NAME")]
+    table: Option<String>,
     /// Write CSV with a byte-order mark, and keep text from running as a formula
     #[arg(long)]
     spreadsheet: bool,
@@ -286,6 +289,7 @@ impl Rows {
 impl Writing {
     pub(crate) fn options(&self) -> WriteOptions {
         let mut write = WriteOptions::default();
+        write.table.clone_from(&self.table);
         write.no_header = self.no_header;
         write.null.clone_from(&self.null);
         write.delimiter = self.delimiter;

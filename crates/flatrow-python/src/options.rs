@@ -145,6 +145,7 @@ fn set(job: &mut Job, name: &str, value: &Value<'_>) -> PyResult<()> {
         "delimiter" => write.delimiter = Some(delimiter(value)?),
         "null" => write.null = value.extract()?,
         "no_header" => write.no_header = value.extract()?,
+        "table" => write.table = value.extract()?,
         "overwrite" => write.overwrite = value.extract()?,
         "keep_going" => write.keep_going = value.extract()?,
         "prune" => write.prune = value.extract()?,

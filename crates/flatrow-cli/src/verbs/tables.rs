@@ -19,8 +19,8 @@ pub(super) const EXAMPLE: &str = r#"Each list becomes a table of its own, linked
 
 #[derive(Debug, Args)]
 pub(crate) struct Tables {
-    /// The folder for the tables
-    #[arg(long, short, value_name = "DIR")]
+    /// The folder for the tables, or one .xlsx, .sqlite or postgres:// URL for all of them
+    #[arg(long, short, value_name = "DIR|FILE|URL")]
     output: PathBuf,
     #[command(flatten)]
     common: Common,

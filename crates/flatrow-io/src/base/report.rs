@@ -62,6 +62,8 @@ pub(crate) struct Tally {
     pub formulas: bool,
     /// Whether a row of CSV is a blank line.
     pub blank_lines: bool,
+    /// What a format has to say of how it holds some columns, each saying with their names.
+    pub stored_as: BTreeMap<String, BTreeSet<String>>,
     pub caveats: Caveats,
     pub mends: Mends,
 }
@@ -78,6 +80,12 @@ struct SentCounts {
 }
 
 impl Tally {
+    /// Notes what a format has to say of how it holds a column.
+    #[cfg(any(feature = "excel", feature = "postgres", feature = "sqlite"))]
+    pub(crate) fn note_stored(&mut self, saying: &str, column: &str) {
+        self.stored_as.entry(saying.to_owned()).or_default().insert(column.to_owned());
+    }
+
     pub(crate) fn add(&mut self, mut later: Self) {
         self.records += later.records;
         self.rejected += later.rejected;
@@ -96,6 +104,9 @@ impl Tally {
         }
         self.formulas |= later.formulas;
         self.blank_lines |= later.blank_lines;
+        for (saying, columns) in later.stored_as {
+            self.stored_as.entry(saying).or_default().extend(columns);
+        }
         self.caveats.add(&later.caveats);
         self.mends.add(&later.mends);
     }

@@ -161,6 +161,12 @@ impl WriteOptions {
         Self { no_header, ..self }
     }
 
+    /// Sets [`table`](Self#structfield.table).
+    #[must_use]
+    pub fn with_table(self, table: impl Into<String>) -> Self {
+        Self { table: Some(table.into()), ..self }
+    }
+
     /// Sets [`overwrite`](Self#structfield.overwrite).
     #[must_use]
     pub fn with_overwrite(self, overwrite: bool) -> Self {

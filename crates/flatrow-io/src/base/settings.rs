@@ -112,6 +112,8 @@ pub struct WriteOptions {
     pub null: Option<String>,
     /// Leaves out the first line of CSV and TSV, which names the columns.
     pub no_header: bool,
+    /// The name of a sheet or a database table, or the prefix of linked ones. Default: `main`.
+    pub table: Option<String>,
     /// For a folder of outputs: replaces files that flatrow did not write.
     pub overwrite: bool,
     /// For a folder of outputs: converts the good inputs, and lists the bad ones in
@@ -137,6 +139,8 @@ pub enum Format {
     Arrow,
     /// A Delta Lake table, which is a folder. It takes the feature `delta`.
     Delta,
+    /// An Excel workbook, with a sheet for each table. It takes the feature `excel`.
+    Xlsx,
 }
 
 /// A codec for an output. Arrow takes `Zstd`, and text `Zstd` and `Gzip`.
@@ -156,7 +160,7 @@ pub enum Compression {
 choices!(Unwrap { "mongodb" => Mongodb, "dynamodb" => Dynamodb, "otlp" => Otlp, "firestore" => Firestore, "ga4" => Ga4 });
 choices!(InputFormat { "json" => Json, "csv" => Csv, "tsv" => Tsv, "xml" => Xml });
 choices!(OnError { "fail" => Fail, "skip" => Skip });
-choices!(Format { "parquet" => Parquet, "csv" => Csv, "tsv" => Tsv, "ndjson" => Ndjson, "arrow" => Arrow, "delta" => Delta });
+choices!(Format { "parquet" => Parquet, "csv" => Csv, "tsv" => Tsv, "ndjson" => Ndjson, "arrow" => Arrow, "delta" => Delta, "xlsx" => Xlsx });
 choices!(Compression { "snappy" => Snappy, "zstd" => Zstd, "gzip" => Gzip, "none" => None });
 
 /// The delimiter that a user spelled: one character, or a tab as `tab` or `\t`.

@@ -78,6 +78,7 @@ fn all(options: &Options, read: &ReadOptions, write: &WriteOptions) -> BTreeMap<
         delimiter,
         null: _,
         no_header,
+        table,
         format: _,
         overwrite: _,
         keep_going: _,
@@ -107,6 +108,7 @@ fn all(options: &Options, read: &ReadOptions, write: &WriteOptions) -> BTreeMap<
         ("delimiter", json!(delimiter)),
         ("null", json!(null)),
         ("no-header", json!(no_header)),
+        ("table", json!(table)),
         ("spreadsheet", json!(spreadsheet)),
     ];
     let shaping =

@@ -7,6 +7,8 @@ pub(crate) mod batches;
 pub(crate) mod columnar;
 mod csv;
 mod deflate;
+#[cfg(feature = "excel")]
+mod excel;
 pub(crate) mod input;
 pub(crate) mod ipc;
 pub(crate) mod json;
@@ -15,6 +17,8 @@ pub(crate) mod origin;
 pub(crate) mod pandas;
 pub(crate) mod parquet;
 pub(crate) mod sink;
+#[cfg(any(feature = "excel", feature = "postgres", feature = "sqlite"))]
+mod typed;
 mod unread;
 mod untyped;
 pub(crate) mod variant;
@@ -55,6 +59,8 @@ const OUTPUT_FORMATS: &[&OutputFormat] = &[
     &json::write::NDJSON,
     &ipc::write::ARROW,
     &parquet::delta::DELTA,
+    #[cfg(feature = "excel")]
+    &excel::XLSX,
 ];
 
 /// How a format is written, unless some of the options do not apply to it.

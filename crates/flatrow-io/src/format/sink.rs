@@ -12,6 +12,7 @@ use flatrow::internal::{Rows, listing};
 use flatrow::{Notice, Path};
 
 use super::input::{Declared, Numbers};
+use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::report::Tally;
 use crate::base::settings::{Compression, Format, WriteOptions};
@@ -27,11 +28,55 @@ pub(crate) struct OutputFormat {
     pub codecs: &'static [Compression],
     /// The flags of writing that apply to it and not to all formats.
     pub flags: &'static [&'static str],
+
     /// Whether its files are read back with the types that they were written with.
     pub keeps_types: bool,
     /// A column, in the type that the format stores it as.
     pub stored: fn(&Field) -> Field,
     pub sink: fn(SchemaRef, &WriteOptions) -> Result<Box<dyn Sink>>,
+    /// Starts an output that holds all tables, if the format has such.
+    pub together: Option<Together>,
+}
+
+/// Gives a sink for each table, and their writer, for the output at an address.
+pub(crate) type Together = fn(&Context, &[Table], &std::path::Path) -> Result<Started>;
+pub(crate) type Started = (Vec<Box<dyn Sink>>, Box<dyn Writer>);
+
+/// One of the tables of an output.
+#[derive(Clone)]
+#[cfg_attr(
+    not(any(feature = "sqlite", feature = "postgres")),
+    expect(dead_code, reason = "databases read all of it")
+)]
+pub(crate) struct Table {
+    pub name: String,
+    pub schema: SchemaRef,
+    /// Whether it starts with `_row`.
+    pub is_linked: bool,
+    /// The position of the table that its `_parent_row` points into.
+    pub parent: Option<usize>,
+}
+
+impl Table {
+    pub(crate) fn flat(schema: SchemaRef, options: &WriteOptions) -> Self {
+        Self {
+            name: options.table.clone().unwrap_or_else(|| "main".to_owned()),
+            schema,
+            is_linked: false,
+            parent: None,
+        }
+    }
+
+    pub(crate) fn linked(table: &flatrow::Table, options: &WriteOptions) -> Self {
+        let prefix = options.table.as_deref().unwrap_or_default();
+        let joint = if prefix.is_empty() || prefix.ends_with(['_', '.']) { "" } else { "_" };
+        Self {
+            name: [prefix, joint, table.name()].concat(),
+            schema: table.schema(),
+            is_linked: true,
+            parent: table.parent(),
+        }
+    }
 }
 
 /// What is settled about writing one table. Threads share it, and a folder job uses it for each file.
@@ -41,6 +86,11 @@ pub(crate) trait Sink: Sync {
 
     /// What the user should know of how the format holds the table. It is asked at the end.
     fn notice(&self) -> Option<Notice> {
+        None
+    }
+
+    /// The name that the table got, where one output holds several.
+    fn table_name(&self) -> Option<&str> {
         None
     }
 
@@ -173,14 +223,14 @@ impl OutputFormat {
         self.extensions[0]
     }
 
-    /// Whether its files are compressed as a whole, which their names then show.
-    pub(crate) fn is_packed_whole(&self) -> bool {
+    /// Whether its files are text. Those are compressed as a whole, which their names then show.
+    pub(crate) fn is_text(&self) -> bool {
         self.codecs == super::lines::CODECS
     }
 
     /// How the names of its files in a folder end.
     pub(crate) fn ending(&self, options: &WriteOptions) -> String {
-        match options.compression.filter(|_| self.is_packed_whole()) {
+        match options.compression.filter(|_| self.is_text()) {
             Some(Compression::Gzip) => format!("{}.gz", self.extension()),
             Some(Compression::Zstd) => format!("{}.zst", self.extension()),
             _ => self.extension().to_owned(),
@@ -195,6 +245,7 @@ impl OutputFormat {
             ("delimiter", options.delimiter.is_some(), "csv and tsv"),
             ("null", options.null.is_some(), "csv and tsv"),
             ("no-header", options.no_header, "csv and tsv"),
+            ("table", options.table.is_some(), "xlsx, sqlite and postgres"),
         ];
         let misplaced =
             given.iter().find(|(flag, is_given, _)| *is_given && !self.flags.contains(flag));

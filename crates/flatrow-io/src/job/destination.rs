@@ -5,10 +5,14 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{Receiver, Sender, channel};
 
+use arrow_schema::SchemaRef;
+
 use crate::base::address::{display, is_folder};
 use crate::base::context::Context;
 use crate::base::error::Result;
 use crate::base::parallel::{with_stack, with_stack_while};
+use crate::format::sink::{OutputFormat, Sink, Table};
+use crate::pipeline::delivery::Delivery;
 use crate::storage::output::Output;
 use crate::storage::paths::is_stream;
 
@@ -89,8 +93,29 @@ impl Outlet {
         !is_stream(&self.address) && !self.address.is_file()
     }
 
-    pub(super) fn open(&self, context: &Context) -> Result<Output> {
-        self.relayed.clone().map_or_else(|| Output::open(context, &self.address), Ok)
+    /// Opens the file or stream, unless the format has its own way to its address.
+    pub(super) fn open(&self, context: &Context, format: &OutputFormat) -> Result<Option<Output>> {
+        if format.together.is_some() && !is_stream(&self.address) {
+            return Ok(None);
+        }
+        self.relayed.clone().map_or_else(|| Output::open(context, &self.address), Ok).map(Some)
+    }
+
+    /// The sink and the delivery for one table, given what [`open`](Self::open) gave.
+    pub(super) fn start(
+        &self,
+        (context, format): (&Context, &OutputFormat),
+        schema: SchemaRef,
+        (rejects, output): (Option<Output>, Option<Output>),
+    ) -> Result<(Vec<Box<dyn Sink>>, Delivery<'static>)> {
+        if let Some(together) = format.together.filter(|_| output.is_none()) {
+            let (sinks, writer) =
+                together(context, &[Table::flat(schema, &context.write)], &self.address)?;
+            return Ok((sinks, Delivery::to_writer(writer, rejects)));
+        }
+        let sinks = vec![(format.sink)(schema, &context.write)?];
+        Delivery::to_files(&sinks, Vec::from_iter(output), rejects)
+            .map(|delivery| (sinks, delivery))
     }
 }
 

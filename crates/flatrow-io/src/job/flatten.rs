@@ -9,16 +9,16 @@ use crate::base::context::Context;
 use crate::base::error::{Cause, Error, ErrorKind, Result};
 use crate::base::settings::Format;
 use crate::folder::Folder;
-use crate::format::sink::OutputFormat;
+
 use crate::pipeline::conversion::{Conversion, Shaper};
-use crate::pipeline::delivery::Delivery;
+
 use crate::pipeline::inputs::Inputs;
 use crate::pipeline::summary::Summary;
 use crate::scan::path_columns::Folders;
 use crate::scan::source::Source;
 use crate::schema::Trust;
 use crate::storage::input::Input;
-use crate::storage::output::Output;
+
 use crate::storage::paths::is_stream;
 
 impl Job {
@@ -65,28 +65,17 @@ impl Context {
         let format = self.format_of(&outlet.address)?;
         let inputs = inputs.find(self)?;
         let outputs = std::slice::from_ref(&outlet.address);
-        let open = || Ok::<_, Error>((self.open_rejects(outputs, &inputs)?, outlet.open(self)?));
+        let open =
+            || Ok::<_, Error>((self.open_rejects(outputs, &inputs)?, outlet.open(self, format)?));
         // An output that cannot be written should fail before a long first pass.
         let mut opened = Some(open()?);
         let context = self.settled(&inputs, Goal::Flat)?;
         context.with_source(&inputs, outputs, |source| {
-            let (rejects, output) = opened.take().map_or_else(open, Ok)?;
-            context.flatten_source(source, &inputs, format, output, rejects)
+            let opened = opened.take().map_or_else(open, Ok)?;
+            let plan = Shaper::flat(&context, source)?;
+            let (sinks, delivery) = outlet.start((&context, format), plan.schema(), opened)?;
+            Conversion::new(&context, source, Shaper::Flat(plan), sinks).deliver(&inputs, delivery)
         })
-    }
-
-    fn flatten_source(
-        &self,
-        source: &Source,
-        inputs: &[Input],
-        format: &OutputFormat,
-        output: Output,
-        rejects: Option<Output>,
-    ) -> Result<Summary> {
-        let plan = Shaper::flat(self, source)?;
-        let sinks = vec![(format.sink)(plan.schema(), &self.write)?];
-        let delivery = Delivery::to_files(&sinks, vec![output], rejects)?;
-        Conversion::new(self, source, Shaper::Flat(plan), sinks).deliver(inputs, delivery)
     }
 
     /// Runs a job that writes `outputs`. While those are invisible, it can start on types guessed

@@ -100,7 +100,7 @@ impl Job {
     /// Whether the format of a single output keeps the types of its columns, as text does not.
     #[doc(hidden)]
     pub fn keeps_types(&self, output: &Path) -> Result<bool> {
-        Ok(self.context().format_of(output)?.keeps_types)
+        Ok(!self.context().format_of(output)?.is_text())
     }
 
     /// The settings as the layers below take them.

@@ -1,4 +1,4 @@
-//! Linked tables, one file each.
+//! Linked tables: one file each, or all in one workbook or database.
 
 use std::path::{Path, PathBuf};
 
@@ -15,7 +15,7 @@ use crate::base::error::{Error, Result};
 use crate::base::parallel::with_stack;
 use crate::base::settings::Format;
 use crate::format::batch_sink::BatchSink;
-use crate::format::sink::OutputFormat;
+use crate::format::sink::{OutputFormat, Table, Together};
 use crate::pipeline::conversion::{Conversion, Shaper};
 use crate::pipeline::delivery::Delivery;
 use crate::pipeline::inputs::Inputs;
@@ -46,6 +46,8 @@ impl Job {
     ///
     /// No file appears until all are complete. Other files in the folder are left alone. As Delta, each
     /// table is a folder, and gets a new version unless it is up to date.
+    ///
+    /// An output that ends in `.xlsx` or `.sqlite`, or a `postgres://` URL, gets all tables itself.
     ///
     /// # Errors
     /// As [`flatten`](Self::flatten).
@@ -108,6 +110,9 @@ impl Context {
     fn tables(&self, mut inputs: Inputs, folder: &Path) -> Result<Summary> {
         with_stack(|| {
             self.write.check_single()?;
+            if let Some(together) = self.together_at(folder)? {
+                return self.tables_together(inputs, folder, together);
+            }
             let format = self.folder_format()?;
             if is_stream(folder) || folder.is_file() {
                 return Err(Error::usage(format!(
@@ -131,6 +136,25 @@ impl Context {
                 made.remove();
             }
             result
+        })
+    }
+
+    fn tables_together(
+        &self,
+        inputs: Inputs,
+        address: &Path,
+        together: Together,
+    ) -> Result<Summary> {
+        let inputs = inputs.find(self)?;
+        let context = self.settled(&inputs, Goal::Tables)?;
+        context.with_source(&inputs, &[], |source| {
+            let plan = TablePlan::new(&source.schema(), &source.options(&context))?;
+            let rejects = context.open_rejects(&[address.to_owned()], &inputs)?;
+            let tables: Vec<_> =
+                plan.tables.iter().map(|table| Table::linked(table, &context.write)).collect();
+            let (sinks, writer) = together(&context, &tables, address)?;
+            Conversion::new(&context, source, Shaper::Linked(Box::new(plan)), sinks)
+                .deliver(&inputs, Delivery::to_writer(writer, rejects))
         })
     }
 
@@ -172,7 +196,11 @@ impl Context {
         let sinks = plan
             .tables
             .iter()
-            .map(|table| (format.sink)(table.schema(), &self.write))
+            .map(|table| {
+                let mut write = self.write.clone();
+                write.table = Some(Table::linked(table, &self.write).name);
+                (format.sink)(table.schema(), &write)
+            })
             .collect::<Result<Vec<_>>>()?;
         let fields = plan.tables.iter().map(|table| table.schema().fields().clone());
         let tables: Vec<_> = paths.iter().cloned().zip(fields).collect();

@@ -13,7 +13,7 @@ use crate::base::error::Result;
 use crate::base::settings::ReadOptions;
 use crate::format::batches::{Reader, flat_input};
 use crate::pipeline::conversion::{Conversion, Shaper};
-use crate::pipeline::delivery::Delivery;
+
 use crate::pipeline::summary::{NO_RECORDS, Summary};
 use crate::scan::source::Source;
 use crate::schema::batch::normalized;
@@ -57,8 +57,8 @@ impl Job {
                 (context.format_of(&outlet.address)?, in_plain_layouts(Box::new(reader))?);
             let (schema, inputs) = (reader.schema(), [flat_input(reader)]);
             let shaper = Shaper::Unchanged(schema.fields().len());
-            let sinks = vec![(format.sink)(schema, &context.write)?];
-            let mut delivery = Delivery::to_files(&sinks, vec![outlet.open(context)?], None)?;
+            let opened = (None, outlet.open(context, format)?);
+            let (sinks, mut delivery) = outlet.start((context, format), schema, opened)?;
             // The length of a stream is not known, so row groups are as large as they may be.
             let source = Source::new(Types::default(), Trust::Inferred, None, u64::MAX / 2);
             let conversion = Conversion::new(context, &source, shaper, sinks);

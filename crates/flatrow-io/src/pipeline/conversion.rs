@@ -215,7 +215,7 @@ impl<'a> Conversion<'a> {
         let flags = self.context.chosen.flags.clone();
         let linked = if let Shaper::Linked(plan) = &self.shaper { &plan.tables[..] } else { &[] };
         let written = linked.iter().enumerate().map(|(position, table)| WrittenTable {
-            name: table.name().to_owned(),
+            name: self.sinks[position].table_name().unwrap_or(table.name()).to_owned(),
             rows: tally.table_rows.get(&position).copied().unwrap_or(0),
             columns: table.schema().fields().len(),
         });

@@ -34,6 +34,11 @@ impl<'a> Delivery<'a> {
         Ok(Self { writer: Box::new(Files(files)), rejects })
     }
 
+    /// All tables into one workbook or database.
+    pub(crate) fn to_writer(writer: Box<dyn Writer>, rejects: Option<Output>) -> Self {
+        Self { writer, rejects }
+    }
+
     /// Each batch of a [`BatchSink`](crate::format::batch_sink::BatchSink) to `take`, with the
     /// number of its table.
     pub(crate) fn to_caller(

@@ -3,10 +3,11 @@
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
+use crate::base::address::is_folder;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::settings::{Compression, Format};
-use crate::format::sink::OutputFormat;
+use crate::format::sink::{OutputFormat, Together};
 use crate::format::{of_extension, output_format};
 use crate::storage::input::Input;
 use crate::storage::output::Output;
@@ -29,7 +30,7 @@ impl Context {
     /// The settings for a single output: a name that ends in `.gz` or `.zst` tells the codec of a text.
     pub(crate) fn for_output(&self, output: &Path) -> Self {
         let mut context = self.clone();
-        if self.format_of(output).is_ok_and(OutputFormat::is_packed_whole) {
+        if self.format_of(output).is_ok_and(OutputFormat::is_text) {
             context.write.compression = self.write.compression.or(endings(output).1);
         }
         context
@@ -59,12 +60,21 @@ impl Context {
         }
         let format = format.ok_or_else(|| {
             Error::usage(format!(
-                "cannot tell a format from {}; end it in .parquet, .csv, .tsv, .ndjson or .arrow, give \
+                "cannot tell a format from {}; end it in .parquet, .csv, .tsv, .ndjson, .arrow, .xlsx or .sqlite, give \
                  --format, or end it in / for a folder",
                 crate::base::address::display(output)
             ))
         })?;
         output_format(format, &self.write)
+    }
+
+    /// How to start an output of linked tables, if it holds them all and is no folder.
+    pub(crate) fn together_at(&self, output: &Path) -> Result<Option<Together>> {
+        let format = self.write.format.or(endings(output).0);
+        if is_folder(output) || !matches!(format, Some(Format::Xlsx)) {
+            return Ok(None);
+        }
+        Ok(self.format_of(output)?.together.filter(|_| !is_stream(output)))
     }
 
     /// The format of the files in a folder.

@@ -1,7 +1,7 @@
 //! What a job did, for its caller.
 
 use flatrow::Notice;
-use flatrow::internal::notice;
+use flatrow::internal::{listing, notice};
 
 use crate::base::report::Tally;
 use crate::storage::input::Input;
@@ -66,6 +66,12 @@ impl Summary {
                  --spreadsheet keeps it text",
             ));
         }
+        notices.extend(
+            tally
+                .stored_as
+                .iter()
+                .map(|(saying, columns)| notice(format!("{saying}: {}", listing(columns)))),
+        );
         if tally.blank_lines {
             notices.push(notice("a row whose one column is null is a blank line, which many readers skip; mark it with --null TEXT"));
         }

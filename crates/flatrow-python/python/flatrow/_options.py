@@ -58,12 +58,16 @@ class Options(TypedDict, total=False):
     on_error: Literal["fail", "skip"]
     rejects: Location | None
 
-    format: Literal["parquet", "csv", "tsv", "ndjson", "arrow", "delta"] | None
+    format: (
+        Literal["parquet", "csv", "tsv", "ndjson", "arrow", "delta", "xlsx", "sqlite", "postgres"]
+        | None
+    )
     compression: Literal["snappy", "zstd", "gzip", "none"] | None
     spreadsheet: bool
     delimiter: str | None
     null: str | None
     no_header: bool
+    table: str | None
     overwrite: bool
     keep_going: bool
     prune: bool

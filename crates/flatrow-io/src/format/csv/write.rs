@@ -14,6 +14,7 @@ pub(crate) const CSV: OutputFormat = OutputFormat {
     codecs: CODECS,
     flags: &["spreadsheet", "delimiter", "null", "no-header"],
     keeps_types: false,
+    together: None,
     stored: Field::clone,
     sink: |schema, options| sink(schema, ',', options),
 };

@@ -19,6 +19,7 @@ pub(crate) const ARROW: OutputFormat = OutputFormat {
     codecs: &[Compression::Zstd],
     flags: &[],
     keeps_types: true,
+    together: None,
     stored: Field::clone,
     sink: |schema, options| {
         let compression = options.compression.unwrap_or(Compression::None);
@@ -32,7 +33,7 @@ pub(crate) const ARROW: OutputFormat = OutputFormat {
 };
 
 /// An IPC file has one dictionary for each column, but each input batch may bring its own.
-fn without_dictionaries(schema: &Schema) -> SchemaRef {
+pub(crate) fn without_dictionaries(schema: &Schema) -> SchemaRef {
     let mut decode = |leaf: &Field| match leaf.data_type() {
         DataType::Dictionary(_, values) => leaf.clone().with_data_type(DataType::clone(values)),
         _ => leaf.clone(),

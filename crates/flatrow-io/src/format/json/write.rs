@@ -13,6 +13,7 @@ pub(crate) const NDJSON: OutputFormat = OutputFormat {
     codecs: CODECS,
     flags: &[],
     keeps_types: false,
+    together: None,
     stored: Field::clone,
     sink: |schema, options| {
         let prefixes = schema

@@ -68,6 +68,7 @@ pub(crate) const PARQUET: OutputFormat = OutputFormat {
     codecs: &[Compression::Snappy, Compression::Zstd, Compression::Gzip],
     flags: &[],
     keeps_types: true,
+    together: None,
     stored: types::stored,
     sink: |schema, options| {
         Ok(Box::new(ParquetSink::new(&schema, options.compression.unwrap_or(Compression::Snappy))?))
