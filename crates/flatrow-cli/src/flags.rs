@@ -7,7 +7,7 @@ use clap::Args;
 use flatrow::internal::{assignment, optional_assignment};
 use flatrow::{CastType, Error, Names, Options, Path, Siblings};
 use flatrow_io::internal::delimiter;
-use flatrow_io::{Compression, Format, InputFormat, Job, OnError, Unwrap, WriteOptions};
+use flatrow_io::{Compression, Format, IfExists, InputFormat, Job, OnError, Unwrap, WriteOptions};
 
 /// What every verb that reads inputs takes.
 #[derive(Debug, Args)]
@@ -198,6 +198,9 @@ pub(crate) struct Writing {
     /// The name of the sheet or database table; for linked tables, their prefix
     #[arg(long, value_name = "NAME")]
     table: Option<String>,
+    /// What becomes of a table that the database has already
+    #[arg(long, value_name = "fail|replace|append", default_value = "fail")]
+    if_exists: IfExists,
     /// Write CSV with a byte-order mark, and keep text from running as a formula
     #[arg(long)]
     spreadsheet: bool,
@@ -289,6 +292,7 @@ impl Rows {
 impl Writing {
     pub(crate) fn options(&self) -> WriteOptions {
         let mut write = WriteOptions::default();
+        write.if_exists = self.if_exists;
         write.table.clone_from(&self.table);
         write.no_header = self.no_header;
         write.null.clone_from(&self.null);

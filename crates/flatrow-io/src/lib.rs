@@ -62,7 +62,7 @@ pub use {arrow_array, arrow_schema, flatrow};
 pub use self::base::error::{Error, ErrorKind};
 pub use self::base::monitor::{Monitor, Phase, Progress};
 pub use self::base::settings::{
-    Compression, Format, InputFormat, OnError, ReadOptions, Unwrap, WriteOptions,
+    Compression, Format, IfExists, InputFormat, OnError, ReadOptions, Unwrap, WriteOptions,
 };
 pub use self::folder::{Folder, Outcome, Step};
 pub use self::job::{BatchReader, Description, Destination, FlatTable, Job, LinkedTable};

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use flatrow::Path;
 
 use super::settings::{
-    Compression, Format, InputFormat, OnError, ReadOptions, Unwrap, WriteOptions,
+    Compression, Format, IfExists, InputFormat, OnError, ReadOptions, Unwrap, WriteOptions,
 };
 
 impl ReadOptions {
@@ -165,6 +165,12 @@ impl WriteOptions {
     #[must_use]
     pub fn with_table(self, table: impl Into<String>) -> Self {
         Self { table: Some(table.into()), ..self }
+    }
+
+    /// Sets [`if_exists`](Self#structfield.if_exists).
+    #[must_use]
+    pub fn with_if_exists(self, if_exists: IfExists) -> Self {
+        Self { if_exists, ..self }
     }
 
     /// Sets [`overwrite`](Self#structfield.overwrite).

@@ -114,6 +114,8 @@ pub struct WriteOptions {
     pub no_header: bool,
     /// The name of a sheet or a database table, or the prefix of linked ones. Default: `main`.
     pub table: Option<String>,
+    /// What becomes of a table that a database has already.
+    pub if_exists: IfExists,
     /// For a folder of outputs: replaces files that flatrow did not write.
     pub overwrite: bool,
     /// For a folder of outputs: converts the good inputs, and lists the bad ones in
@@ -121,6 +123,19 @@ pub struct WriteOptions {
     pub keep_going: bool,
     /// For a folder of outputs: removes the outputs whose input, under the named folders, is gone.
     pub prune: bool,
+}
+
+/// What becomes of a table that a database has already.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum IfExists {
+    /// It stops the job.
+    #[default]
+    Fail,
+    /// It is dropped, with the linked tables below it.
+    Replace,
+    /// It gets the rows, and any new columns. Keys count on from its last.
+    Append,
 }
 
 /// An output format.
@@ -141,6 +156,8 @@ pub enum Format {
     Delta,
     /// An Excel workbook, with a sheet for each table. It takes the feature `excel`.
     Xlsx,
+    /// A SQLite database. It takes the feature `sqlite`.
+    Sqlite,
 }
 
 /// A codec for an output. Arrow takes `Zstd`, and text `Zstd` and `Gzip`.
@@ -159,8 +176,9 @@ pub enum Compression {
 
 choices!(Unwrap { "mongodb" => Mongodb, "dynamodb" => Dynamodb, "otlp" => Otlp, "firestore" => Firestore, "ga4" => Ga4 });
 choices!(InputFormat { "json" => Json, "csv" => Csv, "tsv" => Tsv, "xml" => Xml });
+choices!(IfExists { "fail" => Fail, "replace" => Replace, "append" => Append });
 choices!(OnError { "fail" => Fail, "skip" => Skip });
-choices!(Format { "parquet" => Parquet, "csv" => Csv, "tsv" => Tsv, "ndjson" => Ndjson, "arrow" => Arrow, "delta" => Delta, "xlsx" => Xlsx });
+choices!(Format { "parquet" => Parquet, "csv" => Csv, "tsv" => Tsv, "ndjson" => Ndjson, "arrow" => Arrow, "delta" => Delta, "xlsx" => Xlsx, "sqlite" => Sqlite });
 choices!(Compression { "snappy" => Snappy, "zstd" => Zstd, "gzip" => Gzip, "none" => None });
 
 /// The delimiter that a user spelled: one character, or a tab as `tab` or `\t`.

@@ -79,6 +79,7 @@ fn all(options: &Options, read: &ReadOptions, write: &WriteOptions) -> BTreeMap<
         null: _,
         no_header,
         table,
+        if_exists: _,
         format: _,
         overwrite: _,
         keep_going: _,

@@ -17,6 +17,8 @@ pub(crate) mod origin;
 pub(crate) mod pandas;
 pub(crate) mod parquet;
 pub(crate) mod sink;
+#[cfg(feature = "sqlite")]
+mod sqlite;
 #[cfg(any(feature = "excel", feature = "postgres", feature = "sqlite"))]
 mod typed;
 mod unread;
@@ -61,6 +63,8 @@ const OUTPUT_FORMATS: &[&OutputFormat] = &[
     &parquet::delta::DELTA,
     #[cfg(feature = "excel")]
     &excel::XLSX,
+    #[cfg(feature = "sqlite")]
+    &sqlite::SQLITE,
 ];
 
 /// How a format is written, unless some of the options do not apply to it.

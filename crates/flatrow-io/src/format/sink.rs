@@ -15,7 +15,7 @@ use super::input::{Declared, Numbers};
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::report::Tally;
-use crate::base::settings::{Compression, Format, WriteOptions};
+use crate::base::settings::{Compression, Format, IfExists, WriteOptions};
 use crate::storage::output::Output;
 use crate::storage::unpacked::Unpacked;
 
@@ -246,6 +246,7 @@ impl OutputFormat {
             ("null", options.null.is_some(), "csv and tsv"),
             ("no-header", options.no_header, "csv and tsv"),
             ("table", options.table.is_some(), "xlsx, sqlite and postgres"),
+            ("if-exists", options.if_exists != IfExists::Fail, "sqlite and postgres"),
         ];
         let misplaced =
             given.iter().find(|(flag, is_given, _)| *is_given && !self.flags.contains(flag));

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::base::address::is_folder;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
-use crate::base::settings::{Compression, Format};
+use crate::base::settings::{Compression, Format, IfExists};
 use crate::format::sink::{OutputFormat, Together};
 use crate::format::{of_extension, output_format};
 use crate::storage::input::Input;
@@ -71,7 +71,7 @@ impl Context {
     /// How to start an output of linked tables, if it holds them all and is no folder.
     pub(crate) fn together_at(&self, output: &Path) -> Result<Option<Together>> {
         let format = self.write.format.or(endings(output).0);
-        if is_folder(output) || !matches!(format, Some(Format::Xlsx)) {
+        if is_folder(output) || !matches!(format, Some(Format::Xlsx | Format::Sqlite)) {
             return Ok(None);
         }
         Ok(self.format_of(output)?.together.filter(|_| !is_stream(output)))
@@ -79,6 +79,11 @@ impl Context {
 
     /// The format of the files in a folder.
     pub(crate) fn folder_format(&self) -> Result<&'static OutputFormat> {
+        if self.write.if_exists != IfExists::Fail {
+            return Err(Error::usage(
+                "--if-exists applies to one database, and the output is a folder; end -o in .sqlite, or drop it",
+            ));
+        }
         output_format(self.write.format.unwrap_or(Format::Parquet), &self.write)
     }
 

@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 const LAYERS: [&str; 10] =
     ["base", "storage", "schema", "format", "table", "scan", "auto", "pipeline", "folder", "job"];
 
-/// The folders in `format` that other formats may use: the sink of all line formats; IPC, as a
+/// The folders in `format` that other formats may use: the sink of all line formats, and what
+/// the typed ones share; IPC, as a
 /// Parquet footer holds an IPC schema; and JSON, which CSV and XML are translated to.
-const SHARED_FORMATS: [&str; 3] = ["lines", "ipc", "json"];
+const SHARED_FORMATS: [&str; 4] = ["lines", "typed", "ipc", "json"];
 
 fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("src")

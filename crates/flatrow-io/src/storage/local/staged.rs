@@ -96,7 +96,8 @@ impl Staged {
         })
     }
 
-    fn path(&self) -> io::Result<&Path> {
+    /// Where it is until it is committed.
+    pub(crate) fn path(&self) -> io::Result<&Path> {
         Ok(self.temporary.as_ref().ok_or(io::ErrorKind::NotFound)?)
     }
 
