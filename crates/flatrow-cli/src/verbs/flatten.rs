@@ -17,7 +17,7 @@ pub(super) const EXAMPLE: &str = r#"Structs become columns, and lists become row
 
 #[derive(Debug, Args)]
 pub(crate) struct Flatten {
-    /// A file, or DIR/ for one file for each input [default: a preview on a terminal, else CSV]
+    /// A file, DIR/ for one file for each input, or a postgres:// URL [default: a preview on a terminal, else CSV]
     #[arg(long, short, value_name = "FILE|DIR/")]
     output: Option<PathBuf>,
     #[command(flatten)]

@@ -9,11 +9,23 @@ pub(crate) fn url(path: &Path) -> Option<&str> {
     (scheme.len() > 1 && scheme.bytes().all(|byte| byte.is_ascii_alphanumeric())).then_some(text)
 }
 
+/// Whether an output is a PostgreSQL database.
+pub(crate) fn is_postgres(output: &Path) -> bool {
+    let scheme = url(output).and_then(|url| url.split(':').next());
+    scheme.is_some_and(|scheme| {
+        ["postgres", "postgresql"].iter().any(|it| scheme.eq_ignore_ascii_case(it))
+    })
+}
+
 /// A path as it is; a URL without its query or password, which may be secret.
 pub(crate) fn display(path: &Path) -> String {
     let Some((scheme, rest)) = url(path).and_then(|url| url.split_once("://")) else {
         return path.display().to_string();
     };
+    // A password may stand in several places, and hold any sign.
+    if is_postgres(path) {
+        return format!("{scheme}://...");
+    }
     let rest = rest.split('?').next().unwrap_or(rest);
     // In these schemes, what stands before the `@` is a container.
     let names_container =

@@ -158,6 +158,8 @@ pub enum Format {
     Xlsx,
     /// A SQLite database. It takes the feature `sqlite`.
     Sqlite,
+    /// A PostgreSQL database, at a `postgres://` URL. It takes the feature `postgres`.
+    Postgres,
 }
 
 /// A codec for an output. Arrow takes `Zstd`, and text `Zstd` and `Gzip`.
@@ -178,7 +180,7 @@ choices!(Unwrap { "mongodb" => Mongodb, "dynamodb" => Dynamodb, "otlp" => Otlp, 
 choices!(InputFormat { "json" => Json, "csv" => Csv, "tsv" => Tsv, "xml" => Xml });
 choices!(IfExists { "fail" => Fail, "replace" => Replace, "append" => Append });
 choices!(OnError { "fail" => Fail, "skip" => Skip });
-choices!(Format { "parquet" => Parquet, "csv" => Csv, "tsv" => Tsv, "ndjson" => Ndjson, "arrow" => Arrow, "delta" => Delta, "xlsx" => Xlsx, "sqlite" => Sqlite });
+choices!(Format { "parquet" => Parquet, "csv" => Csv, "tsv" => Tsv, "ndjson" => Ndjson, "arrow" => Arrow, "delta" => Delta, "xlsx" => Xlsx, "sqlite" => Sqlite, "postgres" => Postgres });
 choices!(Compression { "snappy" => Snappy, "zstd" => Zstd, "gzip" => Gzip, "none" => None });
 
 /// The delimiter that a user spelled: one character, or a tab as `tab` or `\t`.

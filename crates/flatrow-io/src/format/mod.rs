@@ -16,6 +16,8 @@ pub(crate) mod lines;
 pub(crate) mod origin;
 pub(crate) mod pandas;
 pub(crate) mod parquet;
+#[cfg(feature = "postgres")]
+mod postgres;
 pub(crate) mod sink;
 #[cfg(feature = "sqlite")]
 mod sqlite;
@@ -65,6 +67,8 @@ const OUTPUT_FORMATS: &[&OutputFormat] = &[
     &excel::XLSX,
     #[cfg(feature = "sqlite")]
     &sqlite::SQLITE,
+    #[cfg(feature = "postgres")]
+    &postgres::POSTGRES,
 ];
 
 /// How a format is written, unless some of the options do not apply to it.
@@ -85,7 +89,7 @@ pub(crate) fn of_extension(extension: &str) -> Option<Format> {
     let extension = extension.to_ascii_lowercase();
     OUTPUT_FORMATS
         .iter()
-        .find(|known| known.extensions.contains(&&*extension))
+        .find(|known| known.extensions.contains(&&*extension) && known.format != Format::Postgres)
         .map(|known| known.format)
 }
 

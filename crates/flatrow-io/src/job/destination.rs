@@ -7,7 +7,7 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 
 use arrow_schema::SchemaRef;
 
-use crate::base::address::{display, is_folder};
+use crate::base::address::{display, is_folder, is_postgres};
 use crate::base::context::Context;
 use crate::base::error::Result;
 use crate::base::parallel::{with_stack, with_stack_while};
@@ -90,7 +90,7 @@ impl Outlet {
     }
 
     pub(super) fn may_be_folder(&self) -> bool {
-        !is_stream(&self.address) && !self.address.is_file()
+        !is_stream(&self.address) && !self.address.is_file() && !is_postgres(&self.address)
     }
 
     /// Opens the file or stream, unless the format has its own way to its address.

@@ -3,7 +3,7 @@
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
-use crate::base::address::is_folder;
+use crate::base::address::{is_folder, is_postgres};
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::settings::{Compression, Format, IfExists};
@@ -44,6 +44,15 @@ impl Context {
             ));
         }
         self.write.check_single()?;
+        if is_postgres(output) {
+            if self.write.format.is_some_and(|format| format != Format::Postgres) {
+                return Err(Error::usage(
+                    "the output is a PostgreSQL database, which takes no other --format; drop it",
+                ));
+            }
+            return output_format(Format::Postgres, &self.write);
+        }
+        self.check_not_postgres()?;
         let by_name = || {
             let (format, codec) = endings(output);
             format.filter(|format| {
@@ -70,15 +79,26 @@ impl Context {
 
     /// How to start an output of linked tables, if it holds them all and is no folder.
     pub(crate) fn together_at(&self, output: &Path) -> Result<Option<Together>> {
-        let format = self.write.format.or(endings(output).0);
-        if is_folder(output) || !matches!(format, Some(Format::Xlsx | Format::Sqlite)) {
+        let is_one_file =
+            matches!(self.write.format.or(endings(output).0), Some(Format::Xlsx | Format::Sqlite));
+        if !is_postgres(output) && (is_folder(output) || !is_one_file) {
             return Ok(None);
         }
         Ok(self.format_of(output)?.together.filter(|_| !is_stream(output)))
     }
 
+    fn check_not_postgres(&self) -> Result<()> {
+        if self.write.format == Some(Format::Postgres) {
+            return Err(Error::usage(
+                "PostgreSQL is no file; give -o postgres://USER@HOST/DATABASE",
+            ));
+        }
+        Ok(())
+    }
+
     /// The format of the files in a folder.
     pub(crate) fn folder_format(&self) -> Result<&'static OutputFormat> {
+        self.check_not_postgres()?;
         if self.write.if_exists != IfExists::Fail {
             return Err(Error::usage(
                 "--if-exists applies to one database, and the output is a folder; end -o in .sqlite, or drop it",

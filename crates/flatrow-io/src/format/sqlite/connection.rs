@@ -9,7 +9,7 @@ use rusqlite::{ErrorCode, OpenFlags};
 
 use super::cells::{Affinity, Cell, Cells, declared};
 use crate::base::error::{Error, Result};
-use crate::format::typed::database::{Database, Ready, quoted};
+use crate::format::typed::database::{Database, Ready, quoted, without_nul};
 use crate::format::typed::names::Rules;
 use crate::format::typed::values::Kind;
 
@@ -112,10 +112,6 @@ impl Connection {
         let pairs: rusqlite::Result<_> = run();
         pairs.map_err(|error| failed(&self.name, &error))
     }
-}
-
-fn without_nul(name: &str) -> String {
-    if name.is_empty() { "_".to_owned() } else { name.replace('\0', "_") }
 }
 
 impl Database for Connection {

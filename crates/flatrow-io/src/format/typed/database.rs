@@ -10,6 +10,9 @@ use crate::base::settings::IfExists;
 use crate::format::ipc::write::without_dictionaries;
 use crate::format::sink::Table;
 
+/// The name and the type of each.
+pub(crate) type Columns<T> = Vec<(String, T)>;
+
 /// A connection in a transaction. Tables are named as the database has them, without quotes.
 pub(crate) trait Database {
     /// What is known of a column's type.
@@ -40,7 +43,7 @@ pub(crate) trait Database {
     fn integer(&mut self, sql: &str) -> Result<i64>;
 
     /// A table's columns, if it exists. No other writer can change it from then on.
-    fn columns(&mut self, table: &str) -> Result<Option<Vec<(String, Self::Type)>>>;
+    fn columns(&mut self, table: &str) -> Result<Option<Columns<Self::Type>>>;
 
     /// The tables whose `_parent_row` is a foreign key into this one.
     fn children(&mut self, table: &str) -> Result<Vec<String>>;
@@ -64,6 +67,11 @@ pub(crate) struct Ready<T> {
 
 pub(crate) fn quoted(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
+}
+
+/// A name that SQL can hold: not empty, and without NUL.
+pub(crate) fn without_nul(name: &str) -> String {
+    if name.is_empty() { "_".to_owned() } else { name.replace('\0', "_") }
 }
 
 /// A table with its names fitted, and the types that it would have if it were new.
