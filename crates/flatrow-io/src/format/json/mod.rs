@@ -61,6 +61,10 @@ impl InputFormat for Json {
 
     fn open<'a>(&self, unpacked: Unpacked<'a>, request: Request<'_>) -> Result<Opened<'a>> {
         let (context, input) = (unpacked.context, unpacked.input);
+        // An empty file may stand among files of any format, whose types need not be JSON's.
+        if unpacked.head.is_empty() {
+            return Ok(Opened { declared: None, chunks: Box::new(|| Ok(None)) });
+        }
         let mends = Arc::<Mutex<Mends>>::default();
         let texts =
             match (unpacked.stored_blob().filter(|_| is_plain_utf8(&unpacked)), &input.groups) {
