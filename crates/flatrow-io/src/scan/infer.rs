@@ -38,6 +38,10 @@ use crate::table::list;
 /// A guess looks at this much of the input.
 const SAMPLE: u64 = 2 << 20;
 
+fn sample(context: &Context) -> u64 {
+    context.chunk_bytes.map_or(SAMPLE, |bytes| bytes as u64)
+}
+
 impl Source {
     /// The source with types from every record, or from `--schema`.
     pub(crate) fn infer(context: &Context, inputs: &[Input], layout: Folders<'_>) -> Result<Self> {
@@ -68,12 +72,11 @@ impl Source {
     /// The source with types from the first records, if those can be checked while decoding the rest: a record
     /// fits them exactly when it would not have changed them.
     pub(crate) fn guess(context: &Context, inputs: &[Input]) -> Result<Option<Self>> {
-        if context.read.schema.is_some() || !context.read.parse_json.is_empty() {
+        if context.read.schema.is_some() {
             return Ok(None);
         }
         context.monitor.begin(Phase::Inferring, total_size(inputs));
-        let sample = context.chunk_bytes.map_or(SAMPLE, |bytes| bytes as u64);
-        let survey = survey(context, inputs, Some(sample))?;
+        let survey = survey(context, inputs, Some(sample(context)))?;
         if !survey.partial {
             return Self::surveyed(context, &survey)?
                 .complete(context, inputs, Folders::AsColumns)
@@ -84,21 +87,16 @@ impl Source {
 
     /// The types that some records have, unless more could change them and fit them all the same.
     fn guessed(context: &Context, inputs: &[Input], survey: Survey) -> Option<Self> {
-        let source = Self::surveyed(context, &survey)
-            .ok()?
-            .finish(context, inputs, Folders::AsColumns)
-            .ok()?;
-        let is_sound = survey.columnar.is_empty()
-            && survey.json.is_some()
-            && source.findings.as_ref().is_some_and(|findings| !findings.unsettled)
+        (survey.columnar.is_empty() && survey.json.is_some()).then_some(())?;
+        let mut source = Self { trust: Trust::Guessed, ..Self::surveyed(context, &survey).ok()? };
+        source.parse_texts(context, inputs).ok()?;
+        let source = source.finish(context, inputs, Folders::AsColumns).ok()?;
+        let is_sound = source.findings.as_ref().is_some_and(|findings| !findings.unsettled)
             && matches!(source.next_gauge(context), Ok(None));
         let weight = survey.weight.max(total_size(inputs));
-        is_sound.then(|| Self {
-            trust: Trust::Guessed,
-            sample: Some(Arc::new(survey)),
-            weight,
-            ..source
-        })
+        // A survey does not show what parsed texts hold, so a guess of those cannot grow.
+        let sample = source.routes.is_empty().then(|| Arc::new(survey));
+        is_sound.then_some(Self { sample, weight, ..source })
     }
 
     /// The guess, once `more` records have been seen.
@@ -148,12 +146,8 @@ impl Source {
         Ok(Self::new(types, Trust::Saved, None, weight))
     }
 
-    fn complete(
-        mut self,
-        context: &Context,
-        inputs: &[Input],
-        layout: Folders<'_>,
-    ) -> Result<Self> {
+    /// Takes a pass for each text to parse.
+    fn parse_texts(&mut self, context: &Context, inputs: &[Input]) -> Result<()> {
         self.parse_known(context)?;
         while let Some(route) = self.next_route(context)? {
             context.monitor.begin(Phase::Inferring, total_size(inputs));
@@ -161,6 +155,16 @@ impl Source {
             self.resolve_text(context, &route, shape);
             self.parse_known(context)?;
         }
+        Ok(())
+    }
+
+    fn complete(
+        mut self,
+        context: &Context,
+        inputs: &[Input],
+        layout: Folders<'_>,
+    ) -> Result<Self> {
+        self.parse_texts(context, inputs)?;
         self = self.finish(context, inputs, layout)?;
         while let Some(gauge) = self.next_gauge(context)? {
             context.monitor.begin(Phase::Inferring, total_size(inputs));
@@ -274,7 +278,7 @@ impl Source {
 
     /// A pass that learns from the `selected` fields of the inputs, which come with the number of
     /// the first. `see` adds a batch to its morsel's findings, and gives about their size in bytes.
-    /// `merge` gets the findings in order.
+    /// `merge` gets the findings in order. For a guess, it reads only the first records.
     pub(crate) fn gather<T: Default + Send>(
         &self,
         context: &Context,
@@ -284,7 +288,10 @@ impl Source {
         see: impl Fn(&mut T, &RecordBatch, &Origin<'_>, &mut Seen) -> Result<usize> + Sync,
         mut merge: impl FnMut(T) + Send,
     ) -> Result<()> {
-        let scan = Scan::new(context, self, inputs, selected, SAMPLE);
+        let mut scan = Scan::new(context, self, inputs, selected, SAMPLE);
+        if self.trust == Trust::Guessed {
+            scan.keep_to(sample(context));
+        }
         let work = |morsel: Morsel, outbox: &Outbox<'_, '_, T>| {
             let (mut found, mut bytes) = (T::default(), 0);
             let mut seen = (first, (outbox.task() as u64) << 40);

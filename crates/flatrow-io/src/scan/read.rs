@@ -58,6 +58,7 @@ pub(crate) struct Scan<'a> {
     dated: Vec<Route>,
     /// The weight of a morsel.
     target: u64,
+    most_morsels: usize,
     most_rows: usize,
     /// The weight of all inputs that it was chosen for, if it depends on that.
     pub expected: u64,
@@ -91,6 +92,7 @@ impl<'a> Scan<'a> {
             dated: text_dates::routes(&wanted, &|leaf| Moments::typing(leaf).is_some()),
             wanted,
             target,
+            most_morsels: usize::MAX,
             most_rows: source.most_rows(),
             expected: u64::MAX,
             request: Request::new(None),
@@ -99,6 +101,11 @@ impl<'a> Scan<'a> {
             screen: None,
             caveats: Mutex::default(),
         }
+    }
+
+    /// Makes it a pass over the first records alone, of about this weight.
+    pub(super) fn keep_to(&mut self, weight: u64) {
+        (self.target, self.most_morsels) = (weight, 1);
     }
 
     /// Runs `work` on each morsel, on so many threads, and `commit` on what it sends, in order.
@@ -116,10 +123,11 @@ impl<'a> Scan<'a> {
         let result = self.with_pass(|pass| {
             let mut morsels = pass.morsels(self.target);
             morsels.expected = self.expected;
+            let mut turns = 0..self.most_morsels;
             ordered_ahead(
                 threads,
                 &self.context.monitor,
-                || morsels.next(),
+                || turns.next().map_or(Ok(None), |_| morsels.next()),
                 is_enough,
                 work,
                 commit,
@@ -353,8 +361,15 @@ impl<'a> Scan<'a> {
         if variant::is_leaf(&route.end) {
             return crate::format::variant::decode(route, batch, field, wanted);
         }
-        let column = passes::column(field, wanted, route.path.clone())?;
+        let (mut column, trust) =
+            (passes::column(field, wanted, route.path.clone())?, self.source.trust);
+        column.doubt_dates(self.context, trust);
         let (parsed, faults) = parse_json::decode(self.context, route, batch, column, mends)?;
+        if trust == Trust::Guessed
+            && faults.iter().any(|(_, fault)| fault.kind == FaultKind::Misfit)
+        {
+            return Err(Cause::WrongGuess.into());
+        }
         if let Some((record, fault)) =
             faults.iter().find(|(_, fault)| fault.kind == FaultKind::Limit)
         {

@@ -72,15 +72,8 @@ impl ChunkDecoder {
             Rewriter::of_records(context, &Hint::of(context)),
         );
         let mut reader = Self { trust, record, wanted, width: root.width(), root, rewriter };
-        reader.doubt_dates(context);
+        reader.root.doubt_dates(context, trust);
         Ok(reader)
-    }
-
-    /// Where the first records had only nulls, a date shows a guess to be wrong.
-    fn doubt_dates(&mut self, context: &Context) {
-        if self.trust == Trust::Guessed && (context.read.dates || context.read.unwrap.is_some()) {
-            self.root.doubt_dates();
-        }
     }
 
     /// Emits a chunk's records, but for so many first ones. Gives those that were skipped as bad.
@@ -115,7 +108,7 @@ impl ChunkDecoder {
             })
         })?;
         self.root = fresh()?;
-        self.doubt_dates(context);
+        self.root.doubt_dates(context, self.trust);
         self.attempt(context, input, &chunk, &mut emitted, tally, emit)?.map_err(|fault| {
             match fault.kind {
                 FaultKind::Misfit => self.trust.misfit(input),

@@ -16,7 +16,9 @@ use flatrow::Path;
 use flatrow::internal::{FastPath, Role, children, element, path_of, same_name};
 
 use super::nulls::Nulls;
+use crate::base::context::Context;
 use crate::base::short_text::offset;
+use crate::schema::Trust;
 use crate::schema::keys::Keys;
 use crate::schema::marks::{JSON_KEY, sole};
 use crate::schema::moment::Moments;
@@ -361,13 +363,19 @@ impl ColumnBuilder {
         self.field.clone()
     }
 
-    /// Makes the columns whose type is a guess refuse a date.
-    pub(crate) fn doubt_dates(&mut self) {
+    /// Where the first records had only nulls, a date shows a guess to be wrong.
+    pub(crate) fn doubt_dates(&mut self, context: &Context, trust: Trust) {
+        if trust == Trust::Guessed && (context.read.dates || context.read.unwrap.is_some()) {
+            self.refuse_dates();
+        }
+    }
+
+    fn refuse_dates(&mut self) {
         match &mut self.values {
             Values::Text(_, takes) if Role::Unknown.of(&self.field) => *takes = Takes::Undated,
-            Values::Struct(object) => object.columns.iter_mut().for_each(Self::doubt_dates),
-            Values::List(list) => list.elements.doubt_dates(),
-            Values::Map(map) => map.list.elements.doubt_dates(),
+            Values::Struct(object) => object.columns.iter_mut().for_each(Self::refuse_dates),
+            Values::List(list) => list.elements.refuse_dates(),
+            Values::Map(map) => map.list.elements.refuse_dates(),
             _ => {}
         }
     }
