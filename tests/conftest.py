@@ -21,7 +21,9 @@ DUMMY_KEY = base64.b64encode(b"dummy key, for tests only").decode()
 # No test may find a real account, or a proxy on the way to one.
 for name in list(os.environ):
     upper = name.upper()
-    if upper.startswith(("AWS_", "AZURE_", "GOOGLE_", "COSMOS_", "IDENTITY_", "SERVICE_ACCOUNT")):
+    if upper.startswith(
+        ("AWS_", "AZURE_", "GOOGLE_", "COSMOS_", "IDENTITY_", "SERVICE_ACCOUNT", "PG")
+    ):
         del os.environ[name]
 os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1,localhost"
 
@@ -128,3 +130,11 @@ def cosmos():
             )
             urllib.request.urlopen(request).close()
         yield {"COSMOS_ENDPOINT": url, "COSMOS_KEY": DUMMY_KEY}
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    from postgres_server import running
+
+    with running() as found:
+        yield found

@@ -53,6 +53,8 @@ def test_commands(page, folder, request):
         if scheme in "".join(blocks(page, "console")):
             found = request.getfixturevalue(double)
             env |= found if double == "cosmos" else found[1]
+    if "postgres://" in "".join(blocks(page, "console")):
+        env |= request.getfixturevalue("postgres_server").variables()
     for block in blocks(page, "console"):
         check(block, folder, env)
 

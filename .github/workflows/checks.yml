@@ -41,6 +41,8 @@ jobs:
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --component clippy,rustfmt
       - name: Make room for the builds
         run: sudo rm -rf /usr/local/lib/android /usr/share/dotnet
+      - name: Install PostgreSQL
+        run: sudo apt-get update && sudo apt-get install -y postgresql
       - run: .ci/run
 
   other-systems:

@@ -194,6 +194,12 @@ fn input() {
     run("input");
 }
 
+#[test]
+#[cfg(feature = "xml")]
+fn formats() {
+    run("formats");
+}
+
 #[cfg(feature = "sql")]
 #[test]
 fn sql() {
