@@ -9,7 +9,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from . import auto, delta, fast_paths, features, headline, scaling
+from . import auto, delta, fast_paths, features, formats, headline, scaling
 from .harness import Bench
 
 SUITES: dict[str, Callable[[Bench], headline.Ratios | None]] = {
@@ -27,6 +27,9 @@ SUITES: dict[str, Callable[[Bench], headline.Ratios | None]] = {
     "sizes": scaling.sizes,
     "jobs": features.jobs,
     "delta": delta.delta,
+    "avro": formats.avro,
+    "csv-json": formats.csv_json,
+    "databases": formats.databases,
     "auto": auto.auto,
     "fast-paths": fast_paths.fast_paths,
     "sql": features.sql,
@@ -36,7 +39,7 @@ SUITES: dict[str, Callable[[Bench], headline.Ratios | None]] = {
 
 def describe(bench: Bench) -> str:
     names = ["duckdb", "polars", "datafusion", "pyarrow", "pandas", "pyspark", "flatterer"]
-    names += ["deltalake"]
+    names += ["deltalake", "fastavro"]
     versions = ", ".join(f"{name} {version(name)}" for name in names)
     apart = Path(__file__).parent.with_name("requirements-apart.txt").read_text().split()
     versions += "".join(f", {pin.replace('==', ' ')}" for pin in apart)

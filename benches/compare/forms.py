@@ -3,18 +3,24 @@
 usage: python -m compare.forms FORM WORKLOAD_FOLDER PATH
 """
 
+import csv
+import io
 import itertools
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
+import fastavro
 import pyarrow as pa
 import pyarrow.parquet as pq
 from deltalake import write_deltalake
 
 FILES = 200
 SMALL_FILES = 11_750
+# So many records of orders nearly fill a sheet of Excel with their lines.
+SHEET_ORDERS = 33_000
 
 
 def array(data: Path, size: int) -> Iterator[str]:
@@ -49,8 +55,48 @@ def document(data: Path) -> Iterator[str]:
     yield "]}"
 
 
+def first_lines(data: Path, count: int) -> Iterator[str]:
+    with (data / "data.ndjson").open() as lines:
+        yield from itertools.islice(lines, count)
+
+
+def with_json_column(data: Path, times: int) -> Iterator[str]:
+    """CSV of each record's number, and of the record itself as JSON."""
+    rows = io.StringIO()
+    csv.writer(rows, lineterminator="\n").writerows(
+        enumerate(line.rstrip() for line in first_lines(data, sys.maxsize))
+    )
+    yield "number,body\n"
+    yield from itertools.repeat(rows.getvalue(), times)
+
+
+def avro_type(kind: pa.DataType, name: str) -> Any:
+    """Scalars may be null, as most writers have it."""
+    if pa.types.is_struct(kind):
+        fields = [{"name": it.name, "type": avro_type(it.type, f"{name}_{it.name}")} for it in kind]
+        return {"type": "record", "name": name, "fields": fields}
+    if pa.types.is_list(kind):
+        return {"type": "array", "items": avro_type(kind.value_type, name)}
+    return ["null", {"int64": "long", "bool": "boolean"}.get(str(kind), str(kind))]
+
+
+def avro(data: Path, codec: str, times: int) -> Iterator[bytes]:
+    """A file with its blocks so many times. They have the 64,000 bytes of Java's writer."""
+    table, file, marker = pq.read_table(data / "data.parquet"), io.BytesIO(), bytes(range(16))
+    records = (record for batch in table.to_batches(10_000) for record in batch.to_pylist())
+    schema = avro_type(pa.struct(table.schema), "record_")
+    fastavro.writer(file, schema, records, codec, sync_interval=64_000, sync_marker=marker)
+    header, _, blocks = file.getvalue().partition(marker)
+    yield header + marker
+    yield from itertools.repeat(blocks, times)
+
+
 TEXTS: dict[str, Callable[[Path], Iterable[str]]] = {
     "indented": indented,
+    "sheet": lambda data: first_lines(data, SHEET_ORDERS),
+    "tenth-of-a-sheet": lambda data: first_lines(data, SHEET_ORDERS // 10),
+    "json.csv": lambda data: with_json_column(data, 1),
+    "tenfold-json.csv": lambda data: with_json_column(data, 10),
     "new-key": lambda data: with_new_key(data, in_list=False),
     "new-key-in-list": lambda data: with_new_key(data, in_list=True),
     "document": document,
@@ -79,6 +125,10 @@ def write(form: str, data: Path, path: Path) -> None:
         path.mkdir()
         for file, part in enumerate(slices(data, FILES)):
             pq.write_table(part, path / f"{file:03}.parquet")
+    elif form.endswith(".avro"):
+        codec = form.removeprefix("tenfold-").removesuffix(".avro")
+        with path.open("wb") as stream:
+            stream.writelines(avro(data, codec, 10 if form.startswith("tenfold-") else 1))
     elif form.startswith("delta-"):
         for part in slices(data, int(form.removeprefix("delta-"))):
             write_deltalake(path, part, mode="append")

@@ -63,7 +63,7 @@ class Bench:
         return [name for name in names if not self.workloads or name in self.workloads]
 
     def python(self, module: str, *arguments: object) -> tuple[str, Measure]:
-        is_apart = module == "peers" and arguments[0] in PEERS_APART
+        is_apart = module in ("peers", "format_peers") and arguments[0] in PEERS_APART
         python = self.folder.with_name("venv-peers") / "bin/python" if is_apart else sys.executable
         command = [python, "-m", f"compare.{module}", *arguments]
         return run(command, POLARS_MAX_THREADS=self.threads, TOKIO_WORKER_THREADS=self.threads)

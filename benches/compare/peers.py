@@ -98,23 +98,25 @@ def duckdb_job(task: Task) -> Job:
     return lambda: connection.execute(f"COPY ({select}) TO '{output}' {options}")
 
 
-def polars_job(task: Task) -> Job:
+def polars_flat(task: Task, frame: Any) -> Any:
     import polars as pl
-
-    source, output = task.source, task.output
 
     def column(keys: Keys) -> pl.Expr:
         value = reduce(lambda value, key: value.struct.field(key), keys[1:], pl.col(keys[0]))
         return value.alias("_".join(keys))
 
-    def flatten(frame: pl.LazyFrame) -> pl.LazyFrame:
-        # The others drop a parent whose list is empty. Where that is most of them, all do.
-        keeps = not (isinstance(source, Path) and source.parent.name == "sparse")
-        for paths, nested in stages(task):
-            frame = frame.select(column(keys) for keys in paths)
-            frame = frame.explode(nested, empty_as_null=keeps) if nested else frame
-        return frame
+    # The others drop a parent whose list is empty. Where that is most of them, all do.
+    keeps = not (isinstance(task.source, Path) and task.source.parent.name == "sparse")
+    for paths, nested in stages(task):
+        frame = frame.select(column(keys) for keys in paths)
+        frame = frame.explode(nested, empty_as_null=keeps) if nested else frame
+    return frame
 
+
+def polars_job(task: Task) -> Job:
+    import polars as pl
+
+    source, output, flatten = task.source, task.output, partial(polars_flat, task)
     if not isinstance(source, Path) and "converting" in output.name:
         return lambda: flatten(pl.DataFrame(source).lazy()).collect()
     if not isinstance(source, Path):
@@ -202,7 +204,7 @@ def chdb_job(task: Task) -> Job:
     """To Parquet only."""
     import chdb
 
-    kind = "Parquet" if str(task.source).endswith(".parquet") else "JSONEachRow"
+    kind = {".parquet": "Parquet", ".avro": "Avro"}.get(Path(task.source).suffix, "JSONEachRow")
     select = query(task, f"file('{task.source}', {kind})", '."{}"', "arrayJoin")
     settings = {
         "max_threads": task.threads,
