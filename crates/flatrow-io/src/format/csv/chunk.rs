@@ -54,9 +54,8 @@ impl CsvChunk {
 }
 
 impl Chunk for CsvChunk {
-    fn weight(&self) -> u64 {
-        self.text.len() as u64
-    }
+    /// Rows are translated and then parsed, which takes about twice as long as JSON does.
+fn weight(&self) -> u64 { 2 * self.text.len() as u64 }
 
     fn again(&self) -> Option<Box<dyn Chunk>> {
         Some(Box::new(self.clone()))
