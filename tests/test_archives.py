@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import tarfile
 import zipfile
 import zlib
@@ -73,8 +74,9 @@ def test_a_folder_job_resumes_and_prunes(flatrow, tmp_path):
     (tmp_path / "in.zip").write_bytes(zipped(MEMBERS))
     flatrow("flatten", "in.zip", "-o", "out/")
     assert outputs(tmp_path / "out") == ["a.parquet", "b/day=2/x.parquet"]
+    assert "2 files up to date" in flatrow("flatten", "in.zip", "-o", "out/").stderr
     (tmp_path / "in.zip").write_bytes(zipped({"a.csv": MEMBERS["a.csv"]}))
-    assert "1 file up to date" in flatrow("flatten", "in.zip", "-o", "out/", "--prune").stderr
+    flatrow("flatten", "in.zip", "-o", "out/", "--prune")
     assert outputs(tmp_path / "out") == ["a.parquet"]
 
 
@@ -99,6 +101,20 @@ def test_python_takes_an_archive(tmp_path):
     assert pl.DataFrame(package.flatten(tmp_path / "in.zip"))["n"].to_list() == [1, 2]
 
 
+def test_joined_tars_are_all_read(flatrow, tmp_path):
+    first, second = (tarred({f"{n}.json": b'{"n":%d}' % n}, "gz") for n in (1, 2))
+    (tmp_path / "in.tgz").write_bytes(first + second)
+    assert flatrow("flatten", "in.tgz").stdout == "n\n1\n2\n"
+
+
+def test_an_equal_member_of_another_archive_is_no_copy(flatrow, tmp_path):
+    for day, name in enumerate(["mon.zip", "tue.zip"]):
+        (tmp_path / name).write_bytes(zipped(MEMBERS))
+        os.utime(tmp_path / name, (0, day * 86_400))
+    flatrow("flatten", "mon.zip", "-o", "out/")
+    assert "holds the rows of" in flatrow("flatten", "tue.zip", "-o", "out/", status=2).stderr
+
+
 def workbook():
     file = io.BytesIO()
     openpyxl.Workbook().save(file)
@@ -115,6 +131,7 @@ REFUSED = {
     "twice": lambda: tarred(ONE | {"./a.json": b"{}"}),
     "Delta": lambda: zipped(ONE | {"_delta_log/0.json": b"{}"}),
     "expands over": lambda: zipped({"a.json": bytes(70 << 20)}),
+    "if you trust it": lambda: zipped({"a.json.gz": gzip.compress(b" " * (1 << 20)) * 70}),
     "1,000 times": lambda: bz2.compress(b" " * (1 << 20)) * 5000,
 }
 

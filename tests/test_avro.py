@@ -107,6 +107,28 @@ def test_a_union_has_a_column_for_each_branch(read):
     ]
 
 
+def test_branches_are_told_apart_in_any_order(read):
+    a, b, empty = record("a.X", n="int"), record("b.X", n="int"), record("Gone")
+    records = [{"u": ("a.X", {"n": 1})}, {"u": ("Gone", {})}]
+    for branches in ([a, b, empty], [empty, b, a]):
+        assert read(avro(record("R", u=branches), records)) == [
+            {"u_a_X_n": 1, "u_b_X_n": None, "u_Gone": None},
+            {"u_a_X_n": None, "u_b_X_n": None, "u_Gone": True},
+        ]
+
+
+def test_a_decimal_of_77_digits_and_a_default_of_nan(read):
+    schema = record("R", d=logical("bytes", "decimal", precision=77, scale=38), f="double")
+    schema["fields"][1]["default"] = float("nan")
+    assert read(avro(schema, [{"d": Decimal("1.5"), "f": 1}])) == [{"d": Decimal("1.5"), "f": 1}]
+
+
+def test_a_damaged_block_counts_all_its_records(flatrow, tmp_path):
+    data = avro(record("R", s="string"), [{"s": s} for s in ("one", "two")], codec="snappy")
+    (tmp_path / "in.avro").write_bytes(data.replace(b"two", b"twx"))
+    assert "2 rejected" in flatrow("flatten", "in.avro", "--on-error", "skip").stderr
+
+
 @pytest.mark.parametrize("kept", ["m.key", "m.value.b", "z"])
 def test_a_part_is_read_alone(read, kept):
     schema = record("R", m={"type": "map", "values": record("V", a="string", b="int")}, z="int")
@@ -174,8 +196,9 @@ NULLS = record("R", a={"type": "array", "items": "null"})
         (with_block(record("R"), 2**60, b""), "more records"),
         (with_block(NULLS, 1, long(2**40) + b"\0"), "limit"),
         (with_block(record("R", r="R"), 1, b""), "within itself"),
+        (avro("bytes", [bytes(20 << 20)], codec="deflate"), "200 times"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_damage_is_an_error(flatrow, tmp_path, data, words):
     (tmp_path / "in.avro").write_bytes(data)

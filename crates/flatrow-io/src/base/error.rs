@@ -254,6 +254,12 @@ impl Error {
         Self::new(ErrorKind::Data, message)
     }
 
+    /// The message without the name that it starts with, for one that has its own place.
+    #[cfg(feature = "archives")]
+    pub(crate) fn without_name(&self, name: &str) -> String {
+        self.to_string().replacen(&format!("{name}: "), "", 1)
+    }
+
     /// The same error in other words.
     #[doc(hidden)]
     #[must_use]

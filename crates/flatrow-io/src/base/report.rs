@@ -16,9 +16,15 @@ pub(crate) struct Reject {
     pub text: Vec<u8>,
     /// Whether its end was not found, so that the text may hold other records too.
     pub is_unbounded: bool,
+    /// How many records it is known to be.
+    pub records: u64,
 }
 
 impl Reject {
+    pub(crate) fn new(place: Place, cause: String, text: Vec<u8>) -> Self {
+        Self { place, cause, text, is_unbounded: false, records: 1 }
+    }
+
     /// One line of the rejects file. A record that is not UTF-8 is kept exactly, as hex.
     pub(crate) fn to_line(&self) -> Vec<u8> {
         let mut line = match &self.place {

@@ -21,7 +21,7 @@ pub(super) fn check_unshared<'a>(
         let key = if folds_case { Cow::Owned(name.to_lowercase()) } else { Cow::Borrowed(name) };
         if let Some(other) = owners.insert(key, input) {
             return Err(Error::usage(format!(
-                "{other} and {input} would share an output, {name}; rename one, name a folder above both, or convert them to two folders"
+                "{other} and {input} would share an output, {name}; rename one, name a folder above both or a quoted glob, or convert them to two folders"
             )));
         }
     }

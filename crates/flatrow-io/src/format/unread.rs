@@ -8,7 +8,7 @@ const KNOWN: &[(&[u8], &str)] = &[
     #[cfg(feature = "archives")]
     (
         b"PK\x03\x04",
-        "this is an Excel workbook, or a zip archive that lies in another or does not end in .zip; save each sheet as CSV, or name the archive itself",
+        "this is a zip archive that lies in another or does not end in .zip, or else an Excel workbook; name the archive itself, or save each sheet as CSV",
     ),
     #[cfg(not(feature = "archives"))]
     (b"PK\x03\x04", NO_ARCHIVES),
@@ -23,6 +23,7 @@ const KNOWN: &[(&[u8], &str)] = &[
     (b"\x04\x22\x4D\x18", NO_ARCHIVES),
     #[cfg(not(feature = "avro"))]
     (b"Obj\x01", "this build has no `avro` feature; build with it"),
+    (b"\x02\x21\x4C\x18", "the legacy format of lz4 is not read; compress it again without -l"),
     (b"ORC\x0A", "ORC is not read; convert it to Parquet, Arrow or JSON"),
     (b"FEA1", "Feather version 1 is not read; open it with pyarrow, and write it again"),
     (b"PARE", "encrypted Parquet is not read; decrypt it first"),

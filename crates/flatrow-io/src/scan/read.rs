@@ -411,7 +411,7 @@ impl<'a> Scan<'a> {
                 if text.is_empty() {
                     speller.json(record, &mut text);
                 }
-                report(Reject { place: place(), cause, text, is_unbounded: false }, tally, visit)?;
+                report(Reject::new(place(), cause, text), tally, visit)?;
             }
         }
         origin.retain(&keep);
@@ -424,7 +424,7 @@ fn report(
     tally: &mut Tally,
     visit: &mut dyn FnMut(Event<'_>) -> Result<()>,
 ) -> Result<()> {
-    tally.rejected += 1;
+    tally.rejected += reject.records;
     tally.unbounded_bytes += if reject.is_unbounded { reject.text.len() as u64 } else { 0 };
     tally.first_reject.get_or_insert_with(|| format!("{}: {}", reject.place, reject.cause));
     visit(Event::Reject(reject))

@@ -4,6 +4,7 @@ use std::io::{self, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::input::Input;
 use super::unpacked::Stream;
 use crate::base::error::{Error, Result};
 
@@ -25,6 +26,17 @@ pub(crate) fn bounded(
     let stored = Arc::<AtomicU64>::default();
     let stream = expand(Box::new(Stored(stream, stored.clone())))?;
     Ok(Box::new(Expanded { name: name.to_owned(), stream, stored, size: 0 }))
+}
+
+/// A decompressed input. As a member it expands twice, so it is held against the size of its archive.
+pub(super) fn within_archive(input: &Input, stream: Stream) -> Stream {
+    let Some(archive) = input.location.archive() else { return stream };
+    Box::new(Expanded {
+        name: input.name.clone(),
+        stream,
+        stored: Arc::new(archive.size.into()),
+        size: 0,
+    })
 }
 
 struct Stored(Stream, Arc<AtomicU64>);

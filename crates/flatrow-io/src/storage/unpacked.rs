@@ -46,6 +46,8 @@ impl<'a> Unpacked<'a> {
         for _ in 0..=MOST_LAYERS {
             let Some(codec) = Codec::of(&unpacked.head) else { return Ok(unpacked) };
             let stream = codec.decompressed(&input.name, unpacked.into_stream()).map_err(failed)?;
+            #[cfg(feature = "archives")]
+            let stream = super::expansion::within_archive(input, stream);
             unpacked = Self::of_stream(context, input, stream)?;
         }
         Err(Error::input(

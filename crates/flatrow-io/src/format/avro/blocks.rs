@@ -7,7 +7,7 @@ use super::cursor::zigzag;
 use crate::base::error::{Error, Result};
 use crate::format::columnar::WEIGHT_OF_A_BYTE;
 use crate::storage::codec::{Codec, named};
-use crate::storage::expansion;
+
 use crate::storage::unpacked::Stream;
 
 pub(super) const MAGIC: &[u8] = b"Obj\x01";
@@ -168,12 +168,10 @@ impl Packing {
         };
         let (mut stream, mut bytes) = (stream, Vec::with_capacity(size.min(16 << 20) * 4));
         while (&mut stream).take(1 << 20).read_to_end(&mut bytes).map_err(failed)? == 1 << 20 {
-            expansion::check(name, size as u64, bytes.len() as u64)?;
-            if bytes.len() as u64 > LARGEST_BLOCK {
-                return Err(Error::input(
-                    name,
-                    "a block passes 1 GiB, the limit; write the file with smaller ones",
-                ));
+            // A block is held whole, and each of its bytes may become a value of eight.
+            if bytes.len() as u64 > LARGEST_BLOCK || bytes.len() > (16 << 20).max(200 * size) {
+                let cause = "a block passes 1 GiB, or expands over 200 times to more than 16 MiB, which is the limit; write the file with smaller blocks";
+                return Err(Error::input(name, cause));
             }
         }
         Ok(bytes)

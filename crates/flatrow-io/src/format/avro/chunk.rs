@@ -26,7 +26,7 @@ const BATCH_VALUES: usize = 1 << 20;
 const BATCH_BYTES: usize = 2 << 20;
 
 /// A record may fill this many values, and so many more for each byte that is left of its block.
-const FREE_VALUES: usize = 1 << 22;
+const FREE_VALUES: usize = 1 << 25;
 const VALUES_FOR_A_BYTE: usize = 64;
 
 /// What all blocks of a file are read with.
@@ -85,14 +85,13 @@ const LEFT_OVER: Flaw = &"bytes are left over after the last record of its block
 
 impl Reader<'_> {
     fn block(&mut self, Block { records, stored }: Block) -> Result<()> {
-        let spare = (self.on_error == OnError::Skip).then(|| stored.clone());
-        let mut rest = match (self.file.packing.unpack(&self.input.name, stored), spare) {
-            (Ok(block), _) => Run { block: Arc::new(block), start: 0, records, ends_block: true },
-            (Err(error), Some(stored)) => {
+        let spare = if self.on_error == OnError::Skip { stored.clone() } else { Vec::new() };
+        let mut rest = match self.file.packing.unpack(&self.input.name, stored) {
+            Ok(block) => Run { block: Arc::new(block), start: 0, records, ends_block: true },
+            Err(error) => {
                 self.flush()?;
-                return self.reject(records, &error.to_string(), stored);
+                return self.reject(records, &error.without_name(&self.input.name), spare);
             }
-            (Err(error), None) => return Err(error),
         };
         let width = self.column.width();
         loop {
@@ -190,16 +189,18 @@ impl Reader<'_> {
     fn reject(&mut self, records: Range<u64>, flaw: &str, text: Vec<u8>) -> Result<()> {
         let place = Place::Row { name: self.input.name.clone(), record: records.start + 1 };
         if self.on_error == OnError::Fail {
-            let cause = format!(
-                "the Avro data is corrupt ({flaw}); get the file again, or use --on-error skip"
-            );
+            let cause = format!("{flaw}; to go on without it, use --on-error skip");
             return Err(Error::bad_record(place, cause));
         }
-        let cause = match records.end - records.start {
+        let count = records.end - records.start;
+        let cause = match count {
             0 | 1 => flaw.to_owned(),
-            count => format!("{flaw}; the rest of its block goes with it, {count} records in all"),
+            _ => format!("{flaw}; the rest of its block goes with it, {count} records in all"),
         };
-        (self.emit)(Read::Reject(Reject { place, cause, text, is_unbounded: false }))
+        (self.emit)(Read::Reject(Reject {
+            records: count.max(1),
+            ..Reject::new(place, cause, text)
+        }))
     }
 }
 

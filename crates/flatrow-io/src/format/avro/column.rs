@@ -30,6 +30,7 @@ pub(super) struct Column<'s> {
 enum Values<'s> {
     Skipped(&'s Type),
     Null,
+    Present(Vec<bool>),
     Boolean(Vec<bool>),
     Int(Vec<i32>),
     Long(Vec<i64>),
@@ -200,7 +201,7 @@ impl<'s> Column<'s> {
         let repeat = |ends: &mut Vec<i32>| ends.push(ends[ends.len() - 1]);
         match &mut self.values {
             Values::Skipped(_) | Values::Null => {}
-            Values::Boolean(values) => values.push(false),
+            Values::Boolean(values) | Values::Present(values) => values.push(false),
             Values::Int(values) => values.push(0),
             Values::Long(values) => values.push(0),
             Values::Float(values) => values.push(0.0),
@@ -229,7 +230,9 @@ impl<'s> Column<'s> {
         };
         Ok(match &mut self.values {
             Values::Skipped(_) | Values::Null => Arc::new(NullArray::new(len)),
-            Values::Boolean(values) => Arc::new(BooleanArray::new(take(values).into(), nulls)),
+            Values::Boolean(values) | Values::Present(values) => {
+                Arc::new(BooleanArray::new(take(values).into(), nulls))
+            }
             Values::Int(values) => typed(&Int32Array::try_new(take(values).into(), nulls)?)?,
             Values::Long(values) => typed(&Int64Array::try_new(take(values).into(), nulls)?)?,
             Values::Float(values) => Arc::new(Float32Array::try_new(take(values).into(), nulls)?),
@@ -272,6 +275,7 @@ impl<'s> Values<'s> {
     fn of_scalar(kind: &'s Type) -> Self {
         match kind {
             Type::Null => Self::Null,
+            Type::Present => Self::Present(Vec::new()),
             Type::Boolean => Self::Boolean(Vec::new()),
             Type::Int(_) => Self::Int(Vec::new()),
             Type::Long(_) => Self::Long(Vec::new()),
@@ -316,6 +320,7 @@ impl<'s> Values<'s> {
                 }
             }
             Self::Skipped(kind) => schema.skip(kind, cursor, 0)?,
+            Self::Present(values) => values.push(true),
             Self::Float(values) => values.push(f32::from_le_bytes(cursor.array()?)),
             Self::Binary(size, bytes) => bytes.read(cursor, *size)?,
             Self::Enum(symbols, texts) => {
@@ -333,7 +338,9 @@ impl<'s> Values<'s> {
                 let len = size.map_or_else(|| cursor.length(), Ok)?;
                 let value =
                     signed(cursor.fixed(len)?).filter(|value| value < limit && *value > -*limit);
-                values.push(value.ok_or(&"a decimal has more digits than its precision")?);
+                values.push(
+                    value.ok_or(&"a decimal has more digits than its precision, or than 76")?,
+                );
             }
             Self::Null
             | Self::Boolean(_)

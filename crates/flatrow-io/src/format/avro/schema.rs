@@ -13,6 +13,8 @@ const MOST_PARTS: usize = 200_000;
 #[derive(Debug, Clone)]
 pub(super) enum Type {
     Null,
+    /// A record without fields that is one of several branches. It is `true`, or else it would leave no trace.
+    Present,
     Boolean,
     /// These two have the Arrow type of their logical one.
     Int(DataType),
@@ -57,7 +59,13 @@ struct Names {
 
 /// Fails with the words that follow "its Avro schema".
 pub(super) fn parse(text: &[u8]) -> Result<Schema, String> {
-    let json: Value = serde_json::from_slice(text).map_err(|error| invalid(&error.to_string()))?;
+    // Python writes these as they are, where one is a default.
+    let strict = ["NaN", "Infinity", "-Infinity"]
+        .iter()
+        .fold(String::from_utf8_lossy(text).into_owned(), |text, word| {
+            text.replace(&format!(": {word}"), ": 0").replace(&format!(":{word}"), ":0")
+        });
+    let json: Value = serde_json::from_str(&strict).map_err(|error| invalid(&error.to_string()))?;
     let mut names = Names::default();
     let root = match names.parse(&json, "", 0)? {
         record @ Type::Record(_) => record,
@@ -111,18 +119,38 @@ impl Names {
     }
 
     fn union(&mut self, branches: &[Value], space: &str, depth: usize) -> Result<Type, String> {
-        let types = branches
-            .iter()
-            .map(|branch| self.parse(branch, space, depth + 1))
-            .collect::<Result<Vec<_>, _>>()?;
-        let names = branches.iter().map(|branch| {
+        let mut all = Vec::new();
+        for branch in branches {
             let name = branch
                 .as_str()
                 .or_else(|| branch["name"].as_str())
-                .or_else(|| branch["type"].as_str());
-            (name.and_then(|name| name.rsplit('.').next()).unwrap_or("union"), ())
+                .or_else(|| branch["type"].as_str())
+                .unwrap_or("union");
+            let (own, name) = name
+                .rsplit_once('.')
+                .unwrap_or((branch["namespace"].as_str().unwrap_or(space), name));
+            all.push((own, name, self.parse(branch, space, depth + 1)?));
+        }
+        // Their order differs from file to file, so only the namespace can tell two of one name apart.
+        let mut counts = HashMap::<_, usize>::new();
+        for (_, name, _) in &all {
+            *counts.entry(name.to_lowercase()).or_default() += 1;
+        }
+        let name = |(space, name, _): &(&str, &str, Type)| {
+            if counts[&name.to_lowercase()] > 1 {
+                format!("{space}.{name}").replace('.', "_")
+            } else {
+                (*name).to_owned()
+            }
+        };
+        let names: Vec<_> = all.iter().map(name).collect();
+        let has_several = all.iter().filter(|(.., kind)| !matches!(kind, Type::Null)).count() > 1;
+        let types = all.into_iter().map(|(.., kind)| match kind {
+            Type::Record(fields) if fields.is_empty() && has_several => Type::Present,
+            kind => kind,
         });
-        Ok(Type::Union(unique_names(&names.collect::<Vec<_>>()).into_iter().zip(types).collect()))
+        let names = unique_names(&names.iter().map(|name| (name.as_str(), ())).collect::<Vec<_>>());
+        Ok(Type::Union(names.into_iter().zip(types).collect()))
     }
 
     fn named(&mut self, name: &str, space: &str, depth: usize) -> Result<Type, String> {
@@ -214,8 +242,9 @@ fn long_type(logical: &str) -> DataType {
 /// Avro has a reader ignore a logical type that is not valid.
 fn meaning(json: &Value, size: Option<usize>) -> Meaning {
     let decimal = || {
+        // Arrow has 76 digits. A value that needs more, as one of BigQuery's may, is a bad record.
         let precision =
-            u8::try_from(json["precision"].as_u64()?).ok().filter(|it| (1..=76).contains(it))?;
+            u8::try_from(json["precision"].as_u64()?.min(76)).ok().filter(|it| *it > 0)?;
         let scale =
             u8::try_from(json["scale"].as_u64().unwrap_or(0)).ok().filter(|it| *it <= precision)?;
         Some(Meaning::Decimal { precision, scale: scale.cast_signed() })
@@ -257,7 +286,7 @@ impl Type {
         };
         let data_type = match self {
             Self::Null => DataType::Null,
-            Self::Boolean => DataType::Boolean,
+            Self::Boolean | Self::Present => DataType::Boolean,
             Self::Int(data_type) | Self::Long(data_type) => data_type.clone(),
             Self::Float => DataType::Float32,
             Self::Double => DataType::Float64,

@@ -18,7 +18,7 @@ impl Schema {
         depth: usize,
     ) -> Result<(), Flaw> {
         match kind {
-            Type::Null => {}
+            Type::Null | Type::Present => {}
             Type::Int(_) | Type::Long(_) | Type::Enum(_) => drop(cursor.long()?),
             Type::Boolean => drop(cursor.fixed(1)?),
             Type::Float => drop(cursor.fixed(4)?),

@@ -35,6 +35,9 @@ pub(crate) fn located(input: &Input, chunk: &JsonChunk, fault: Fault) -> Error {
     Error::bad_record(place(input, position), fault.cause).at_path(fault.path)
 }
 
+/// How the tokenizer ends the remedy for what is nearly JSON.
+const OR_LENIENT: &str = ", or use --lenient";
+
 /// Takes the bad records out of a chunk, or fails at the first.
 pub(super) fn sift(
     context: &Context,
@@ -42,6 +45,8 @@ pub(super) fn sift(
     chunk: &mut JsonChunk,
     check: impl FnMut(&mut Parser<'_>, Around<'_>) -> Parsed<()>,
 ) -> Result<Vec<Reject>> {
+    let worded =
+        |cause: String| if context.read.lenient { cause.replace(OR_LENIENT, "") } else { cause };
     let skipped = take_out_bad_records(
         chunk,
         context.read.records_keys(),
@@ -62,7 +67,7 @@ pub(super) fn sift(
             }
             FaultKind::Syntax | FaultKind::Unfit | FaultKind::Limit => "",
         };
-        let (place, cause) = (place(input, bad.position), bad.fault.cause + remedy);
+        let (place, cause) = (place(input, bad.position), worded(bad.fault.cause) + remedy);
         let cause = if bad.fault.kind == FaultKind::Unfit {
             Cause::Unfit { place, cause }
         } else {
@@ -73,10 +78,8 @@ pub(super) fn sift(
     Ok(skipped
         .into_iter()
         .map(|bad| Reject {
-            place: place(input, bad.position),
-            cause: bad.fault.cause,
-            text: bad.text,
             is_unbounded: bad.is_unbounded,
+            ..Reject::new(place(input, bad.position), worded(bad.fault.cause), bad.text)
         })
         .collect())
 }

@@ -89,26 +89,21 @@ impl Member {
         relative: Vec<String>,
     ) -> Input {
         let name = format!("{}/{path}", whole.archive.name);
-        let version = match &entry.content {
-            Content::Plain(_) => whole.archive.version.clone(),
-            Content::Zipped(zipped) => format!("{:08x}", zipped.checksum),
-            Content::Unreadable(cause) => {
-                let identity = format!("{}/{path}", whole.identity);
-                return unreadable::input(
-                    name,
-                    relative,
-                    identity,
-                    io::Error::other(cause.clone()),
-                );
-            }
-        };
+        if let Content::Unreadable(cause) = entry.content {
+            return unreadable::input(
+                name,
+                relative,
+                format!("{}/{path}", whole.identity),
+                io::Error::other(cause),
+            );
+        }
         let address = whole
             .archive
             .address()
             .map(|archive| join(&archive, path).to_string_lossy().into_owned());
         let member =
             Self { whole: whole.clone(), content: entry.content, path: path.to_owned(), address };
-        Input::new(name, relative, entry.size, version, member)
+        Input::new(name, relative, entry.size, whole.archive.version.clone(), member)
     }
 }
 

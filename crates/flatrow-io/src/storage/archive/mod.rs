@@ -41,7 +41,7 @@ pub(crate) fn opened(context: &Context, Listing { inputs, folder }: Listing) -> 
                 Ok(members) => all.extend(members.unwrap_or_else(|| vec![input])),
                 Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
                 Err(error) => {
-                    let cause = error.to_string().replacen(&format!("{}: ", input.name), "", 1);
+                    let cause = error.without_name(&input.name);
                     all.push(unreadable::input(
                         input.name.clone(),
                         input.relative.clone(),
@@ -81,7 +81,11 @@ pub(super) fn members_at(context: &Context, address: &Path) -> Option<Result<Lis
             all.extend(members(context, input, &above, &pattern)?.unwrap_or_default());
         }
         if all.is_empty() {
-            return Err(Error::io("read", display(address), io::ErrorKind::NotFound.into()));
+            let cause = io::Error::new(
+                io::ErrorKind::NotFound,
+                "no member matches, and only **/ reaches into its folders",
+            );
+            return Err(Error::io("read", display(address), cause));
         }
         Ok(Listing { inputs: all, folder: None })
     };
@@ -181,4 +185,10 @@ fn push(archive: &Input, entries: &mut Vec<Entry>, entry: Entry) -> Result<()> {
         ));
     }
     Ok(())
+}
+
+/// A name that is not UTF-8 is in some code page. A character for each byte keeps such names apart.
+fn text(name: &[u8]) -> String {
+    str::from_utf8(name)
+        .map_or_else(|_| name.iter().copied().map(char::from).collect(), str::to_owned)
 }

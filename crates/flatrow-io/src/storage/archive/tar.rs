@@ -5,7 +5,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use tar::{Archive, EntryType, Header};
 
 use super::member::{Content, Entry, Whole};
-use super::push;
+use super::{push, text};
 use crate::base::error::{Error, Result};
 use crate::storage::input::BlobReader;
 
@@ -26,11 +26,16 @@ pub(super) fn entries(whole: &Whole) -> Result<Vec<Entry>> {
     let corrupt = |cause: String| Error::undecodable(name, "tar", &cause);
     let failed = |source: io::Error| Error::library("read", name, source.into(), corrupt);
     let (size, mut found) = (blob.size(), Vec::new());
-    let mut archive =
-        Archive::new(Headers { reader: BlobReader { blob, offset: 0 }, left: LONGEST_HEADER });
+    let mut archive = Archive::new(Headers {
+        reader: BlobReader { blob, offset: 0 },
+        left: LONGEST_HEADER,
+        is_at_mark: false,
+    });
+    // Archives that were joined have an end mark between them.
+    archive.set_ignore_zeros(true);
     for entry in archive.entries_with_seek().map_err(failed)? {
         let entry = entry.map_err(failed)?;
-        let path = String::from_utf8_lossy(&entry.path_bytes()).into_owned();
+        let path = text(&entry.path_bytes());
         let content = match entry.header().entry_type() {
             EntryType::Regular | EntryType::Continuous if !path.ends_with('/') => {
                 Content::Plain(entry.raw_file_position())
@@ -52,14 +57,17 @@ pub(super) fn entries(whole: &Whole) -> Result<Vec<Entry>> {
 struct Headers {
     reader: BlobReader,
     left: u64,
+    /// Whether the last bytes were zeros, as those of an end mark are.
+    is_at_mark: bool,
 }
 
 impl Read for Headers {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let read = self.reader.read(buffer)?;
-        if read == 0 && !buffer.is_empty() {
+        if read == 0 && !buffer.is_empty() && !self.is_at_mark {
             return Err(io::Error::other("its end mark is missing"));
         }
+        self.is_at_mark = buffer[..read].iter().all(|byte| *byte == 0);
         // Members that are empty follow each other without a seek, a header at a time.
         if read != 512 {
             self.left = self
@@ -74,6 +82,7 @@ impl Read for Headers {
 impl Seek for Headers {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         let SeekFrom::Current(by) = to else { return Err(io::ErrorKind::Unsupported.into()) };
+        self.is_at_mark &= by == 0;
         (self.reader.offset, self.left) =
             (self.reader.offset.saturating_add_signed(by), LONGEST_HEADER);
         Ok(self.reader.offset)

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rawzip::{RECOMMENDED_BUFFER_SIZE, ReaderAt, ZipLocator};
 
 use super::member::{Content, Entry, Whole};
-use super::push;
+use super::{push, text};
 use crate::base::error::{Error, Result};
 use crate::storage::codec::{Codec, named};
 use crate::storage::expansion;
@@ -21,7 +21,7 @@ pub(super) struct Zipped {
     header: u64,
     stored_size: u64,
     method: Method,
-    pub checksum: u32,
+    checksum: u32,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -96,12 +96,6 @@ pub(super) fn entries(whole: &Whole) -> Result<Vec<Entry>> {
         return Err(Error::undecodable(name, "zip", "its directory lacks some members"));
     }
     Ok(found)
-}
-
-/// A name that is not UTF-8 is in some code page. A character for each byte keeps such names apart.
-fn text(name: &[u8]) -> String {
-    str::from_utf8(name)
-        .map_or_else(|_| name.iter().copied().map(char::from).collect(), str::to_owned)
 }
 
 impl Zipped {
