@@ -36,11 +36,14 @@ pub(crate) enum Shaping {
 
 /// The readings at and below one path. Lists are passed through.
 #[derive(Debug, Clone, Default)]
+#[expect(clippy::struct_excessive_bools, reason = "they are independent")]
 pub(crate) struct Hint {
     pub reading: Option<Reading>,
     pub list: Option<ListRule>,
     /// Whether some flag takes it for a list, which a guess from nulls alone cannot check.
     pub is_listed: bool,
+    /// Whether `--explode` names it.
+    is_exploded: bool,
     /// Whether its text is cast or parsed, and so must not be taken for a date.
     pub keeps_text: bool,
     /// Whether `Digits` is only for some columns of a numbered spread, so that others stay floats.
@@ -116,6 +119,9 @@ impl Hint {
             hint.at_mut(path).reading = Some(reading);
         }
         read.parse_json.iter().for_each(|path| hint.at_mut(path).keeps_text = true);
+        for path in &options.explode {
+            hint.at_mut(&path.bare()).is_exploded = true;
+        }
         for (_, path) in options.list_rules() {
             hint.entry(path.bare().keys(), path.keys(), false).is_listed = true;
         }
@@ -150,6 +156,11 @@ impl Hint {
 
     pub(crate) fn ruled_keys(&self) -> &[String] {
         &self.ruled_keys
+    }
+
+    /// Whether a flag has the engine work on a list here.
+    pub(crate) fn wants_a_list(&self) -> bool {
+        (self.is_listed || self.is_exploded) && self.list.is_none() && !self.keeps_text
     }
 
     pub(crate) fn is_pivot(&self) -> bool {

@@ -121,16 +121,18 @@ impl Shape {
         }
     }
 
-    /// Makes untyped scalars beside objects the [`TEXT`] of those, and tells whether it did. An element of
+    /// Makes untyped scalars beside objects the [`TEXT`] of those, and tells whether they have one. An element of
     /// XML holds the same text whether or not it has attributes.
     pub(crate) fn fold_text(&mut self) -> bool {
         let is_told = self.reading() == Some(Reading::Map);
         let is_struct = |object: &&mut Box<Object>| object.values.is_none() && !is_told;
-        let Some(object) =
-            self.object.as_mut().filter(is_struct).filter(|_| self.is_untyped && self.scalars != 0)
+        let Some(object) = self.object.as_mut().filter(is_struct).filter(|_| self.is_untyped)
         else {
             return false;
         };
+        if self.scalars == 0 {
+            return object.members.iter().any(|member| member.name == TEXT);
+        }
         let (scalars, moments) =
             (std::mem::take(&mut self.scalars), std::mem::take(&mut self.moments));
         let text = Self { scalars, moments, is_untyped: true, ..Self::default() };

@@ -10,7 +10,6 @@ use quick_xml::Reader;
 use quick_xml::escape::{EscapeError, unescape};
 use quick_xml::events::{BytesStart, Event as Raw};
 
-use crate::base::byte_count::count;
 use crate::base::error::{Error, Place, Result};
 use crate::base::tokenizer::fault::NOT_UTF8;
 use crate::storage::unpacked::Stream;
@@ -36,14 +35,15 @@ pub(super) struct Events {
     reader: Reader<Counted>,
     buffer: Vec<u8>,
     depth: usize,
-    /// The line where the last event starts.
-    line: u64,
+    /// The line and the column where the last event starts.
+    start: (u64, u64),
 }
 
 /// Counts lines, and bounds one event.
 struct Counted {
     text: BufReader<Stream>,
     line: u64,
+    column: u64,
     taken: usize,
 }
 
@@ -52,10 +52,11 @@ impl Events {
         let mut reader = Reader::from_reader(Counted {
             text: BufReader::with_capacity(64 << 10, text),
             line: 1,
+            column: 1,
             taken: 0,
         });
         reader.config_mut().expand_empty_elements = true;
-        Self { name: name.to_owned(), reader, buffer: Vec::new(), depth: 0, line: 1 }
+        Self { name: name.to_owned(), reader, buffer: Vec::new(), depth: 0, start: (1, 1) }
     }
 
     /// Gives `take` the next event, if it is of any interest, with its line. Tells whether the text goes on.
@@ -64,11 +65,12 @@ impl Events {
         take: impl FnOnce(Event<'_>, u64) -> Result<(), Stop>,
     ) -> Result<bool> {
         self.buffer.clear();
-        (self.line, self.reader.get_mut().taken) = (self.reader.get_ref().line, 0);
+        let counted = self.reader.get_mut();
+        (self.start, counted.taken) = ((counted.line, counted.column), 0);
         self.step(take).map_err(|stop| match stop {
             Stop::Failed(error) => error,
             Stop::Fault(cause) => Error::bad_record(
-                Place::Text { name: self.name.clone(), line: self.line, column: 1 },
+                Place::Text { name: self.name.clone(), line: self.start.0, column: self.start.1 },
                 cause,
             ),
         })
@@ -78,7 +80,7 @@ impl Events {
         &mut self,
         take: impl FnOnce(Event<'_>, u64) -> Result<(), Stop>,
     ) -> Result<bool, Stop> {
-        let (line, raw) = (self.line, self.reader.read_event_into(&mut self.buffer));
+        let (line, raw) = (self.start.0, self.reader.read_event_into(&mut self.buffer));
         let counted = self.reader.get_ref();
         if counted.taken > LONGEST {
             return Err(too_long());
@@ -206,7 +208,13 @@ impl BufRead for Counted {
     }
 
     fn consume(&mut self, len: usize) {
-        self.line += count(&self.text.buffer()[..len], |byte| byte == b'\n') as u64;
+        for &byte in &self.text.buffer()[..len] {
+            (self.line, self.column) = if byte == b'\n' {
+                (self.line + 1, 1)
+            } else {
+                (self.line, self.column + u64::from(byte & 0xC0 != 0x80))
+            };
+        }
         self.taken += len;
         self.text.consume(len);
     }

@@ -17,6 +17,9 @@ use crate::format::untyped::is_bare;
 /// When this much has been written since the last time, all that is held goes to a temporary file.
 const MOST_HELD: usize = 16 << 20;
 
+/// A text shows about this much of the children between two of its parts.
+const MOST_BETWEEN: usize = 64 << 10;
+
 /// This much is made ready at once.
 const BLOCK: usize = 64 << 10;
 
@@ -53,6 +56,8 @@ struct Element {
     text: String,
     /// Where in `text` the first literal starts, and the last one ends.
     literal: Option<(usize, usize)>,
+    /// The children since its last text, as markup, to stand in it if more text follows.
+    between: String,
     /// On the way: whether the list of its children on the way has been opened.
     has_list: bool,
 }
@@ -168,6 +173,9 @@ impl Tree {
         let Some(mut element) = self.open.pop() else { return Ok(()) };
         let is_root = self.open.is_empty();
         self.held += element.name.len() + element.text.len() + element.attributes.len() + 8;
+        if let Some(parent) = self.open.last_mut() {
+            parent.note_between(&element);
+        }
         let out = match self.open.last_mut() {
             Some(parent) if element.place == Place::Elsewhere => {
                 parent.next_value(&mut self.positions[element.path], &mut element)
@@ -189,16 +197,29 @@ impl Tree {
 impl Element {
     fn add_text(&mut self, text: &str, is_literal: bool) {
         let has_children = self.has_list || !self.groups.is_empty();
-        let is_layout = !is_literal && has_children && text.trim_ascii().is_empty();
+        if !is_literal && has_children && text.trim_ascii().is_empty() {
+            if !self.between.is_empty() && !self.between.ends_with(' ') {
+                self.between.push(' ');
+            }
+            return;
+        }
+        self.text.push_str(&std::mem::take(&mut self.between));
         if is_literal {
             let start = self.literal.map_or(self.text.len(), |(start, _)| start);
             self.literal = Some((start, self.text.len() + text.len()));
         }
-        // Between children, one space is enough to keep words apart.
-        if !is_layout {
-            self.text.push_str(text);
-        } else if !self.text.is_empty() && !self.text.ends_with([' ', '\n', '\t']) {
-            self.text.push(' ');
+        self.text.push_str(text);
+    }
+
+    /// Keeps the place of a child in the text, so that `10<sup>3</sup>5` is not 105.
+    fn note_between(&mut self, child: &Self) {
+        if self.between.len() < MOST_BETWEEN
+            && (self.literal.is_some() || !self.text.trim_ascii().is_empty())
+        {
+            let name = &child.name;
+            self.between += &child
+                .own_text()
+                .map_or_else(|| format!("<{name}/>"), |text| format!("<{name}>{text}</{name}>"));
         }
     }
 

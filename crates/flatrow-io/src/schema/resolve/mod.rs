@@ -42,9 +42,15 @@ enum Decision {
     StructOnList,
     RepeatedKey,
     MetaClash,
+    XmlClash,
 }
 
-const WORDING: [(Decision, &str, &str); 8] = [
+const WORDING: [(Decision, &str, &str); 9] = [
+    (
+        Decision::XmlClash,
+        "an attribute has @ before its name in each file where something else has that name too, and in no other",
+        "",
+    ),
     (
         Decision::Mixed,
         "values of different kinds are read as text, as spelled",
@@ -70,7 +76,7 @@ const WORDING: [(Decision, &str, &str); 8] = [
     (Decision::RepeatedKey, "a pivot's key comes twice in one list, so it holds a list", ""),
     (
         Decision::MetaClash,
-        "a field of the wrapper has the name of a record's, and is numbered",
+        "a field of the wrapper, or the line's prefix, has the name of a record's, and is numbered",
         "; choose a name with --rename",
     ),
 ];
@@ -145,7 +151,8 @@ impl Findings {
             return Role::Json.mark(Field::new(name, DataType::Utf8, true));
         }
         if let Some(mut elements) = shape.list.take() {
-            let wraps = shape.scalars != 0 || shape.object.is_some();
+            let (wraps, is_untyped) =
+                (shape.scalars != 0 || shape.object.is_some(), shape.is_untyped);
             elements.merge(shape);
             let is_plain =
                 |object: &Object| object.values.is_none() && !keys_are_data(object, path);
@@ -155,7 +162,10 @@ impl Findings {
                 self.decide(Decision::StructOnList, path, ());
             }
             let list = Field::new_list(name, self.field("item", *elements, path, hint), true);
-            return if wraps {
+            // In XML, an element that repeats may always come alone too.
+            return if is_untyped {
+                Role::Wraps.mark(list)
+            } else if wraps {
                 Role::Wraps.mark(self.decide(Decision::Wrapped, path, list))
             } else {
                 list
@@ -213,6 +223,7 @@ impl Findings {
             return if told { map } else { self.decide(Decision::Map, path, map) };
         }
         object.members.sort_by_key(|member| member.seen);
+        self.note_clashes(&object, path);
         let hints: Vec<_> = (object.members.iter())
             .map(|member| {
                 below(&member.name).filter(|hint| !self.is_outranked(hint, &object, path))
@@ -220,8 +231,11 @@ impl Findings {
             .collect();
         let is_pivot = hint.is_some_and(Hint::is_pivot);
         let sole = is_pivot.then(|| self.sole_field(&object, path)).flatten();
-        let fields = object.members.into_iter().zip(hints).map(|(member, hint)| {
+        let fields = object.members.into_iter().zip(hints).map(|(mut member, hint)| {
             let path = path.child(&member.name);
+            if member.shape.is_untyped && hint.is_some_and(Hint::wants_a_list) {
+                member.shape.list.get_or_insert_default();
+            }
             if is_pivot {
                 self.pivoted(member, sole.as_deref(), &path, hint)
             } else {
@@ -229,6 +243,15 @@ impl Findings {
             }
         });
         DataType::Struct(fields.collect())
+    }
+
+    fn note_clashes(&mut self, object: &Object, path: &Path) {
+        let attributes = object.members.iter().filter(|member| member.shape.is_untyped);
+        for name in attributes.filter_map(|member| member.name.strip_prefix('@')) {
+            if object.members.iter().any(|member| member.name == name) {
+                self.decide(Decision::XmlClash, &path.child(name), ());
+            }
+        }
     }
 
     /// Whether a hint for `key[]` is not about the elements of `key`, as the object has both keys.
