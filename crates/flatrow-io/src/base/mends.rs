@@ -16,6 +16,8 @@ pub(crate) enum Mend {
     EmptyRow,
     RepeatedHeader,
     RenamedColumn,
+    TotalRow,
+    JsonNamedCsv,
 }
 
 impl Mend {
@@ -30,6 +32,11 @@ impl Mend {
             Self::LoneSurrogate => ("--lenient put U+FFFD for", "lone surrogate"),
             Self::TitleRow => (CSV, "title row"),
             Self::EmptyRow => (CSV, "empty row"),
+            Self::TotalRow => ("the last row seems to be a total, and is kept as data, in", "file"),
+            Self::JsonNamedCsv => (
+                "lines of single values are JSON, with no header; if the first names a column, give --input-format csv for",
+                "file",
+            ),
             Self::RepeatedHeader => (CSV, "repeated header"),
             Self::RenamedColumn => {
                 ("where a header has a name twice or none, a number is added:", "column")

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::layout::Layout;
-use super::translate::{Nested, Translation};
+use super::translate::{Nested, Translation, ends_with_total};
 use crate::base::arithmetic::scale;
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
+use crate::base::mends::Mend;
 use crate::base::report::Reject;
 use crate::base::settings::OnError;
 use crate::format::input::{Chunk, Decoded, Decoding, Stored};
@@ -24,6 +25,7 @@ pub(super) struct CsvChunk {
     pub layout: Arc<Layout>,
     /// Whether it follows the header.
     pub is_first: bool,
+    pub is_last: bool,
 }
 
 impl CsvChunk {
@@ -39,15 +41,22 @@ impl CsvChunk {
         let (mut rejects, mut position, mut counted) = (Vec::new(), self.position, 0);
         for row in bad {
             (position, counted) = (position.after(&self.text[counted..row.start]), row.start);
-            let (place, cause) = (place(input, position), row.cause);
-            if context.read.on_error == OnError::Fail {
+            let (place, mut cause) = (place(input, position), row.cause);
+            let lines = Position::START.after(row.text.trim_ascii_end()).line;
+            if lines > 1 {
+                cause = format!("{cause} (the row runs over {lines} lines)");
+            }
+            // An open quote would take all later rows with it.
+            if context.read.on_error == OnError::Fail || (row.is_endless && lines > 1) {
                 return Err(Error::bad_record(place, cause));
             }
-            let is_unbounded = memchr::memchr2(b'\n', b'\r', row.text).is_some();
-            rejects.push(Reject { place, cause, text: row.text.to_vec(), is_unbounded });
+            rejects.push(Reject::new(place, cause, row.text.to_vec()));
         }
         if self.is_first {
             mends.add(&self.layout.mends);
+        }
+        if self.is_last && ends_with_total(&self.text, &self.layout) {
+            mends.note(Mend::TotalRow);
         }
         Ok((JsonChunk { mends, ..JsonChunk::new(json, self.position) }, rejects))
     }
@@ -55,7 +64,9 @@ impl CsvChunk {
 
 impl Chunk for CsvChunk {
     /// Rows are translated and then parsed, which takes about twice as long as JSON does.
-fn weight(&self) -> u64 { 2 * self.text.len() as u64 }
+    fn weight(&self) -> u64 {
+        2 * self.text.len() as u64
+    }
 
     fn again(&self) -> Option<Box<dyn Chunk>> {
         Some(Box::new(self.clone()))

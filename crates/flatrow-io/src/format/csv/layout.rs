@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use flatrow::internal::write_json_string;
 
-use super::rows::{MOST_CELLS, Rows, unquoted};
+use super::rows::{Delimiter, MOST_CELLS, Rows, unquoted};
 
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
@@ -16,15 +16,17 @@ use crate::storage::input::Input;
 
 /// How many rows are looked at, and how many of them may stand above the header.
 const SAMPLE_ROWS: usize = 100;
-const MOST_TITLES: usize = 10;
+const MOST_TITLES: usize = 20;
 
 pub(super) struct Layout {
-    pub delimiter: u8,
+    pub delimiter: Delimiter,
     pub columns: Vec<Column>,
     /// How many columns there are up to the last that has a name.
     pub named: usize,
     /// Where the first row after the header starts.
     pub start: usize,
+    /// Whether every cell is in quotes, numbers too. `""` is then the only way to write null.
+    pub quotes_all: bool,
     pub mends: Mends,
 }
 
@@ -37,12 +39,15 @@ pub(super) struct Column {
 
 /// The first rows, as one delimiter parts them.
 struct Trial {
-    delimiter: u8,
+    delimiter: Delimiter,
     titles: usize,
     header: Vec<Vec<u8>>,
     end: usize,
     /// How many rows have as many cells as the header.
     fitting: usize,
+    /// Whether a space follows each delimiter in the header.
+    is_spaced: bool,
+    quotes_all: bool,
 }
 
 impl Layout {
@@ -64,8 +69,13 @@ impl Layout {
         let usual = if input.ending() == "tsv" { *b"\t,;" } else { *b",;\t" };
         let known = told.or(declared).or(is_tsv.then_some(b'\t'));
         let delimiters = known.map_or(usual.to_vec(), |known| vec![known]);
-        let chosen = best(input, delimiters.into_iter().filter_map(trial).collect())?;
-        let Some(Trial { delimiter, titles, header, end, .. }) = chosen else { return Ok(None) };
+        let mut chosen = best(input, delimiters.into_iter().filter_map(trial).collect())?;
+        if known.is_none() && chosen.as_ref().is_some_and(|it| it.header.len() == 1) {
+            chosen = trial(b'|').filter(|it| it.header.len() > 1 && it.titles == 0).or(chosen);
+        }
+        let Some(Trial { delimiter, titles, header, end, quotes_all, .. }) = chosen else {
+            return Ok(None);
+        };
         if header.len() > MOST_CELLS || (start + end == head.len() && !is_whole) {
             let cause = "its header passes 20,000 columns or 1 MiB, the limit; look for a quote that never closes";
             return Err(Error::input(&input.name, cause));
@@ -76,7 +86,7 @@ impl Layout {
             header.iter().rposition(|heading| !heading.is_empty()).map_or(0, |last| last + 1);
         let columns = columns(header, named, &mut mends)
             .ok_or_else(|| Error::input(&input.name, format!("in its header, {NOT_UTF8}")))?;
-        Ok(Some(Self { delimiter, columns, named, start: start + end, mends }))
+        Ok(Some(Self { delimiter, columns, named, start: start + end, quotes_all, mends }))
     }
 }
 
@@ -98,7 +108,7 @@ fn best(input: &Input, mut trials: Vec<Trial>) -> Result<Option<Trial>> {
     let rank =
         |trial: &Trial| (trial.header.len() > 1).then_some((trial.fitting, trial.header.len()));
     let is_named_tsv =
-        trials.first().is_some_and(|trial| trial.delimiter == b'\t' && rank(trial).is_some());
+        trials.first().is_some_and(|trial| trial.delimiter.byte == b'\t' && rank(trial).is_some());
     if !is_named_tsv {
         trials.sort_by_key(|trial| std::cmp::Reverse(rank(trial)));
     }
@@ -107,7 +117,7 @@ fn best(input: &Input, mut trials: Vec<Trial>) -> Result<Option<Trial>> {
         && rank(first) == rank(second)
         && !is_named_tsv
     {
-        let (first, second) = (char::from(first.delimiter), char::from(second.delimiter));
+        let (first, second) = (char::from(first.delimiter.byte), char::from(second.delimiter.byte));
         let cause = format!(
             "both {first:?} and {second:?} could part its cells; choose with --input-delimiter"
         );
@@ -117,39 +127,77 @@ fn best(input: &Input, mut trials: Vec<Trial>) -> Result<Option<Trial>> {
 }
 
 impl Trial {
-    fn new(text: &[u8], delimiter: u8) -> Option<Self> {
+    /// The delimiter is spaced if it is so all through the header.
+    fn new(text: &[u8], byte: u8) -> Option<Self> {
+        let plain = Self::with(text, Delimiter { byte, is_spaced: false })?;
+        let spaced =
+            || Self::with(text, Delimiter { byte, is_spaced: true }).filter(|it| it.titles == 0);
+        if plain.is_spaced { spaced().or(Some(plain)) } else { Some(plain) }
+    }
+
+    fn with(text: &[u8], delimiter: Delimiter) -> Option<Self> {
         let (mut rows, mut cells, mut sample) =
             (Rows::new(text, delimiter), Vec::new(), Vec::new());
+        let mut follows_gap = false;
         while sample.len() < SAMPLE_ROWS && rows.next(&mut cells).is_some() {
-            if cells.iter().any(|cell| !cell.is_empty()) {
-                sample.push((cells.clone(), rows.at));
-            }
+            let Some(last) = cells.iter().rposition(|cell| !cell.trim_ascii().is_empty()) else {
+                follows_gap = true;
+                continue;
+            };
+            let reach = if cells[0].starts_with(b"# ") { 1 } else { last + 1 };
+            sample.push(Row {
+                cells: cells.clone(),
+                end: rows.at,
+                reach,
+                follows_gap: std::mem::take(&mut follows_gap),
+            });
         }
-        let is_title = |cells: &[&[u8]]| cells[1..].iter().all(|cell| cell.is_empty());
-        let titles = sample.iter().take_while(|(cells, _)| is_title(cells)).count();
-        let fitting = |header: usize| {
-            sample[header + 1..]
-                .iter()
-                .filter(|(cells, _)| cells.len() == sample[header].0.len())
-                .count()
-        };
-        let has_titles = titles <= MOST_TITLES
-            && sample.get(titles).is_some_and(|(cells, _)| are_names(cells))
-            && 2 * fitting(titles) >= sample.len() - titles;
-        let titles = if has_titles { titles } else { 0 };
-        let (header, end) = sample.get(titles)?;
-        let header = header.iter().map(|cell| unquoted(cell)).collect();
-        Some(Self { delimiter, titles, header, end: *end, fitting: fitting(titles) })
+        let titles =
+            (1..sample.len().min(MOST_TITLES + 1)).find(|&at| is_header(&sample, at)).unwrap_or(0);
+        let (Row { cells, end, .. }, below) = sample.get(titles..)?.split_first()?;
+        let all = || below.iter().flat_map(|row| &row.cells);
+        Some(Self {
+            delimiter,
+            titles,
+            header: cells.iter().map(|cell| unquoted(cell.trim_ascii())).collect(),
+            end: *end,
+            fitting: below.iter().filter(|row| row.cells.len() == cells.len()).count(),
+            is_spaced: cells.len() > 1 && cells[1..].iter().all(|cell| cell.starts_with(b" ")),
+            quotes_all: all().all(|cell| cell.starts_with(b"\""))
+                && all().any(|cell| is_bare(&unquoted(cell))),
+        })
     }
 }
 
-/// Whether a row is surely a header, rather than the data of one column that holds delimiters.
-fn are_names(cells: &[&[u8]]) -> bool {
-    let named = cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
-    let is_name =
-        |name: &[u8]| !matches!(name.first(), None | Some(b' ' | b'{' | b'[')) && !is_bare(name);
-    let mut seen = HashSet::new();
-    cells[..named].iter().map(|cell| unquoted(cell)).all(|name| is_name(&name) && seen.insert(name))
+/// One of the first rows that has anything in it.
+struct Row<'a> {
+    cells: Vec<&'a [u8]>,
+    end: usize,
+    /// How many cells it has up to the last that is filled. A comment counts as one.
+    reach: usize,
+    /// Whether an empty row stands before it.
+    follows_gap: bool,
+}
+
+/// Whether the row at a position is the header, and those above it are titles or notes. It and most rows
+/// below must reach further than they do. Without an empty row before it, each of those must have one cell,
+/// and it must be beyond doubt.
+fn is_header(sample: &[Row<'_>], at: usize) -> bool {
+    let (above, row, below) = (&sample[..at], &sample[at], &sample[at + 1..]);
+    let titles = above.iter().map(|title| title.reach).max().unwrap_or(0);
+    let is_data = |data: &&Row<'_>| data.cells.len() == row.cells.len() && data.reach > titles;
+    let names: Vec<_> = row.cells[..row.reach].iter().map(|cell| unquoted(cell)).collect();
+    let is_word =
+        |name: &Vec<u8>| !matches!(name.first(), Some(b' ' | b'{' | b'[')) && !is_bare(name);
+    let are_names = if row.follows_gap {
+        // The corner of a cross table is empty, and its columns may be years.
+        names[0].is_empty() || names.iter().all(is_word)
+    } else {
+        titles == 1
+            && names.iter().all(|name| is_word(name) && !name.is_empty())
+            && names.iter().collect::<HashSet<_>>().len() == names.len()
+    };
+    row.reach > titles && are_names && 2 * below.iter().filter(is_data).count() > below.len()
 }
 
 /// Gives each column a name of its own. `None` if one is not UTF-8.

@@ -72,8 +72,13 @@ impl InputFormat for Csv {
         let chunks = move || {
             Ok(splitter.next(input)?.map(|(text, position)| {
                 let (layout, is_first) = (layout.clone(), std::mem::take(&mut is_first));
-                Box::new(CsvChunk { text: Arc::new(text), position, layout, is_first })
-                    as Box<dyn Chunk>
+                Box::new(CsvChunk {
+                    text: Arc::new(text),
+                    position,
+                    layout,
+                    is_first,
+                    is_last: splitter.has_ended(),
+                }) as Box<dyn Chunk>
             }))
         };
         Ok(Opened { declared: None, chunks: Box::new(chunks) })

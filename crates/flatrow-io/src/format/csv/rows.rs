@@ -5,30 +5,45 @@
 
 use crate::format::json::cuts::equal;
 
+/// What parts the cells of a row.
+#[derive(Clone, Copy)]
+pub(super) struct Delimiter {
+    pub byte: u8,
+    /// Whether a space may follow it that is no part of the cell.
+    pub is_spaced: bool,
+}
+
 /// Follows the quotes of a text that starts with a row.
 pub(super) struct Quotes {
-    delimiter: u8,
+    delimiter: Delimiter,
     /// All ones within quotes.
     inside: u64,
     /// One if a quote would open at the start of the next block.
     may_open: u64,
+    /// One if the last block ended with the delimiter.
+    after_delimiter: u64,
 }
 
 impl Quotes {
-    pub(super) fn new(delimiter: u8) -> Self {
-        Self { delimiter, inside: 0, may_open: 1 }
+    pub(super) fn new(delimiter: Delimiter) -> Self {
+        Self { delimiter, inside: 0, may_open: 1, after_delimiter: 0 }
     }
 
     /// Of the next block: the bytes that end a cell, and those among them that end a row.
     #[inline]
     pub(super) fn ends(&mut self, block: &[u8; 64]) -> (u64, u64) {
         let breaks = equal(block, b'\n') | equal(block, b'\r');
-        let (separators, mut quotes) = (breaks | equal(block, self.delimiter), equal(block, b'"'));
+        let (delimiters, mut quotes) = (equal(block, self.delimiter.byte), equal(block, b'"'));
+        let (separators, mut spaces) = (breaks | delimiters, 0);
+        if self.delimiter.is_spaced {
+            spaces = equal(block, b' ') & (delimiters << 1 | self.after_delimiter);
+            self.after_delimiter = delimiters >> 63;
+        }
         loop {
             let parity =
                 [1, 2, 4, 8, 16, 32].iter().fold(quotes, |bits, shift| bits ^ bits << shift);
             let inside = parity ^ self.inside;
-            let before_opening = (separators | quotes) & !inside;
+            let before_opening = (separators | spaces | quotes) & !inside;
             let strays = quotes & inside & !(before_opening << 1 | self.may_open);
             if strays == 0 {
                 (self.inside, self.may_open) =
@@ -52,7 +67,7 @@ pub(super) struct Rows<'a> {
 }
 
 impl<'a> Rows<'a> {
-    pub(super) fn new(text: &'a [u8], delimiter: u8) -> Self {
+    pub(super) fn new(text: &'a [u8], delimiter: Delimiter) -> Self {
         Self { text, at: 0, quotes: Quotes::new(delimiter), scanned: 0, ends: 0 }
     }
 
@@ -86,10 +101,13 @@ impl<'a> Rows<'a> {
         loop {
             let end = self.cell_end();
             if cells.len() <= MOST_CELLS {
-                cells.push(&text[self.at..end]);
+                let is_spaced = self.quotes.delimiter.is_spaced
+                    && self.at > start
+                    && text[self.at..end].starts_with(b" ");
+                cells.push(&text[self.at + usize::from(is_spaced)..end]);
             }
             self.at = (end + 1).min(text.len());
-            if text.get(end) != Some(&self.quotes.delimiter) {
+            if text.get(end) != Some(&self.quotes.delimiter.byte) {
                 if text[end..].starts_with(b"\r\n") {
                     self.at = self.cell_end() + 1;
                 }

@@ -3,7 +3,7 @@
 use std::io::{Cursor, Read};
 
 use super::layout::Layout;
-use super::rows::Quotes;
+use super::rows::{Delimiter, Quotes};
 use crate::base::error::{Error, Result};
 use crate::format::json::passes::place;
 use crate::format::json::split::{Position, TextOrigin};
@@ -15,7 +15,7 @@ const LONGEST_ROW: usize = 64 << 20;
 
 pub(super) struct Splitter {
     reader: Option<Stream>,
-    delimiter: u8,
+    delimiter: Delimiter,
     size: usize,
     /// What was read beyond the last cut, and where that is.
     carry: Vec<u8>,
@@ -35,6 +35,10 @@ impl Splitter {
             carry: Vec::new(),
             position,
         }
+    }
+
+    pub(super) fn has_ended(&self) -> bool {
+        self.reader.is_none()
     }
 
     /// Whole rows, and where they start. There is at least one such text, though it may be empty.

@@ -21,6 +21,8 @@ pub(super) struct BadRow<'a> {
     pub start: usize,
     pub text: &'a [u8],
     pub cause: String,
+    /// Whether it runs to the end of the text in an open quote.
+    pub is_endless: bool,
 }
 
 #[derive(Default)]
@@ -58,7 +60,14 @@ impl<'a> Translation<'a> {
                 self.json.extend((0..breaks).map(|_| b'\n'));
             }
             self.json.push(b'\n');
-            self.bad.extend(result.err().map(|cause| BadRow { start, text: row, cause }));
+            let is_endless =
+                || rows.at == text.len() && cells.last().is_some_and(|last| is_open(last));
+            self.bad.extend(result.err().map(|cause| BadRow {
+                start,
+                text: row,
+                cause,
+                is_endless: is_endless(),
+            }));
             start = rows.at;
         }
     }
@@ -67,7 +76,9 @@ impl<'a> Translation<'a> {
     #[inline]
     fn row(&mut self, cells: &[&[u8]], layout: &Layout, nested: Nested) -> Result<bool, String> {
         let Layout { columns, named, .. } = layout;
-        if cells.iter().all(|cell| cell.is_empty()) {
+        if cells.iter().all(|cell| cell.is_empty())
+            || (columns.len() > 1 && matches!(cells, [only] if only.trim_ascii().is_empty()))
+        {
             if cells.len() > 1 || columns.len() == 1 {
                 self.mends.note(Mend::EmptyRow);
             }
@@ -81,12 +92,13 @@ impl<'a> Translation<'a> {
             return Ok(true);
         }
         let (out, mut opening, mut has_escapes) = (&mut self.json, b'{', false);
-        for (cell, column) in cells.iter().zip(columns).filter(|(cell, _)| !cell.is_empty()) {
+        let is_null = |cell: &[u8]| cell.is_empty() || (layout.quotes_all && cell == b"\"\"");
+        for (cell, column) in cells.iter().zip(columns).filter(|(cell, _)| !is_null(cell)) {
             out.push(std::mem::replace(&mut opening, b','));
             out.extend_from_slice(&column.key);
-            has_escapes |= value(cell, layout.delimiter, nested, out)?;
+            has_escapes |= value(cell, layout.delimiter.byte, nested, out)?;
         }
-        out.push(b'}');
+        out.extend_from_slice(if opening == b'{' { b"{}" } else { b"}" });
         Ok(has_escapes)
     }
 }
@@ -97,6 +109,7 @@ impl<'a> Translation<'a> {
 fn is_header(cells: &[&[u8]], layout: &Layout) -> bool {
     let first = cells[0].strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(cells[0]);
     let is_heading = |cell: &[u8], heading: &[u8]| {
+        let cell = cell.trim_ascii();
         cell == heading
             || (cell.len() > heading.len()
                 && cell.len() <= 2 * heading.len() + 2
@@ -109,11 +122,32 @@ fn is_header(cells: &[&[u8]], layout: &Layout) -> bool {
         && !layout.columns.iter().all(|column| is_bare(&column.heading))
 }
 
+/// Whether the last row of a text that has anything in it seems to sum up the others.
+pub(super) fn ends_with_total(text: &[u8], layout: &Layout) -> bool {
+    let is_blank = |line: &[u8]| line.iter().all(|byte| *byte == layout.delimiter.byte);
+    let Some(line) = text.rsplit(|byte| matches!(byte, b'\n' | b'\r')).find(|line| !is_blank(line))
+    else {
+        return false;
+    };
+    let mut cells =
+        line.split(|byte| *byte == layout.delimiter.byte).filter(|cell| !cell.is_empty());
+    let first = String::from_utf8_lossy(&unquoted(cells.next().unwrap_or_default())).to_lowercase();
+    ["total", "totals", "grand total", "sum"].contains(&first.trim_end_matches(':'))
+}
+
+/// Whether a cell opens a quote that it never closes.
+fn is_open(cell: &[u8]) -> bool {
+    cell.starts_with(b"\"") && memchr::memchr_iter(b'"', cell).count() % 2 == 1
+}
+
 #[cold]
 fn misfit(cells: &[&[u8]], columns: usize) -> String {
     let count = cells.len();
     let remedy = match cells.last() {
-        Some([b'"', rest @ ..]) if !rest.ends_with(b"\"") => "close its last quote",
+        Some(last) if is_open(last) => "close its last quote",
+        _ if cells.iter().any(|cell| cell.windows(2).any(|pair| pair == b"\\\"")) => {
+            "write a quote in a cell twice, not after a backslash"
+        }
         _ if columns == 1 => {
             "if the first row is a title, remove it, or else name the delimiter with --input-delimiter"
         }
@@ -121,7 +155,7 @@ fn misfit(cells: &[&[u8]], columns: usize) -> String {
             "complete it, or leave out such rows, as a total or a note, with --on-error skip"
         }
         _ => {
-            "put a cell that holds the delimiter in double quotes, and write each quote in it twice"
+            "quote any cell that holds the delimiter, or check that the header is the first row and names every column"
         }
     };
     let s = if count == 1 { "" } else { "s" };

@@ -32,7 +32,11 @@ pub(crate) fn pass_prefix<'a>(parser: &mut Parser<'a>, has_gaps: bool) -> Parsed
                 text[from..end].trim_ascii().is_empty()
             }
             Err(fault) if text[at + 1..].trim_ascii_start().starts_with(b"\"") => {
-                return Err(fault);
+                let starts_next_line =
+                    fault.at > end && text[end..fault.at].iter().all(|byte| b"\r\n".contains(byte));
+                let cut_short =
+                    || FaultKind::Syntax.at(end, "the record is cut short; complete or remove it");
+                return Err(if starts_next_line { cut_short() } else { fault });
             }
             Err(_) => {
                 from = at + 1;

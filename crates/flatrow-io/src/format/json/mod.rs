@@ -39,7 +39,8 @@ use self::parts::is_plain_utf8;
 use self::split::TextOrigin;
 use super::input::{InputFormat, Opened, Request};
 use crate::base::error::{Cause, Result};
-use crate::base::mends::Mends;
+use crate::base::mends::{Mend, Mends};
+use crate::base::parallel::lock;
 use crate::storage::input::BlobReader;
 use crate::storage::unpacked::{Stream, Unpacked};
 
@@ -66,6 +67,12 @@ impl InputFormat for Json {
             return Ok(Opened { declared: None, chunks: Box::new(|| Ok(None)) });
         }
         let mends = Arc::<Mutex<Mends>>::default();
+        if context.read.input_format.is_none()
+            && matches!(&*input.ending(), "csv" | "tsv")
+            && !unpacked.head.iter().any(|byte| b"{[".contains(byte))
+        {
+            lock(&mends).note(Mend::JsonNamedCsv);
+        }
         let texts =
             match (unpacked.stored_blob().filter(|_| is_plain_utf8(&unpacked)), &input.groups) {
                 (Some(blob), Some(part)) => {

@@ -34,11 +34,11 @@ pub(super) fn explain(input: &Input, start: &[u8]) -> Option<String> {
     let folder = Path::new(&input.name).ancestors().nth(input.relative.len());
     let glob = folder.unwrap_or(Path::new("")).join("**/*.json");
     Some(format!(
-        "this is {kind}, not JSON, Parquet or Arrow; to leave it out, name the data with a glob, \
+        "this is {kind}, not a format of data; to leave it out, name the data with a glob, \
          such as '{}'{}",
         glob.display(),
         other_text(start)
-            .filter(|_| ending == "txt")
+            .filter(|_| matches!(&*ending, "txt" | "svg"))
             .map(|(kind, word)| format!("; if it is {kind}, give --input-format {word}"))
             .unwrap_or_default()
     ))
