@@ -6,6 +6,7 @@ import json
 import math
 import sqlite3
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
 import psycopg
@@ -146,6 +147,64 @@ def test_append_refuses_a_table_that_is_linked_otherwise(database):
     assert "not linked" in database.load("tables", [ORDER], "--if-exists", "append", status=1)
 
 
+def test_replace_leaves_the_child_of_another_table(database):
+    database.load("tables", [{"tags": ["a"]}], "--table", "shop_eu")
+    flags = ["--table", "shop", "--if-exists", "replace"]
+    assert "not linked" in database.load("tables", [{"eu": {"tags": ["b"]}}], *flags, status=1)
+    assert database.run("SELECT value FROM shop_eu_tags") == [("a",)]
+
+
+def test_replace_leaves_no_key_of_the_users_pointing_elsewhere(database):
+    database.load("tables", [ORDER])
+    database.run("CREATE TABLE notes (about bigint REFERENCES main (_row))")
+    assert "notes" in database.load("tables", [ORDER], "--if-exists", "replace", status=1)
+
+
+def test_append_refuses_names_that_depend_on_the_data(database):
+    database.load("flatten", [{"a": {"b": 1}}])
+    later = [{"a": {"b": 2}, "a_b": 3}]
+    assert "--rename" in database.load("flatten", later, "--if-exists", "append", status=2)
+    database.load("flatten", later, "--if-exists", "append", "--rename", "a_b=flat")
+    database.load("flatten", [], "--if-exists", "append")
+    assert database.run("SELECT * FROM main") == [(1, None), (2, 3)]
+
+
+def test_sqlite_gives_no_new_row_the_children_of_a_deleted_one(sqlite):
+    sqlite.load("tables", [ORDER])
+    with sqlite3.connect(sqlite.folder / "out.sqlite") as unchecked:
+        unchecked.execute("DELETE FROM main")
+    sqlite.load("tables", [{"id": 2}], "--if-exists", "append")
+    assert sqlite.run(JOINED) == []
+
+
+def test_postgres_jobs_at_once_take_turns(postgres, flatrow):
+    (postgres.folder / "in").write_text(json.dumps(ORDER))
+    job = ["tables", "in", "-o", postgres.address, "--if-exists", "append"]
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lambda _: flatrow(*job), range(4)))
+    assert len(postgres.run(JOINED)) == 12
+
+
+def test_postgres_enums_and_domains(postgres):
+    postgres.run("CREATE TYPE mood AS ENUM ('ok'); CREATE DOMAIN code AS varchar(2)")
+    postgres.run("CREATE TABLE main (a mood, b code)")
+    postgres.load("flatten", [{"a": "ok", "b": "xy"}], "--if-exists", "append")
+    postgres.load("flatten", [{"b": "xy "}], "--if-exists", "append", status=1)
+    assert postgres.run("SELECT * FROM main") == [("ok", "xy")]
+
+
+@pytest.mark.parametrize(
+    "spelled", ["postgres:/u:{}@h/d", "host=h password={}", "jdbc:postgresql://h?password={}"]
+)
+def test_another_spelling_of_a_server_is_no_folder(flatrow, tmp_path, spelled):
+    (tmp_path / "in.json").write_text('{"n":1}')
+    assert (
+        "hunter2"
+        not in flatrow("tables", "in.json", "-o", spelled.format("hunter2"), status=2).stderr
+    )
+    assert [file.name for file in tmp_path.iterdir()] == ["in.json"]
+
+
 def test_too_many_columns(database):
     record = dict.fromkeys(map(str, range(2001)), 0)
     assert "2001 columns" in database.load("flatten", [record], status=1)
@@ -218,6 +277,7 @@ def test_postgres_numeric(postgres):
         ("varchar(2)", pa.array(["ab "])),
         ("numeric(5,1)", pa.array([Decimal("0.25")])),
         ("real", pa.array([0.1])),
+        ("json", pa.array(["123"])),
         ("bigint", pa.array([1.5])),
         ("smallint", pa.array([2**15])),
         ("timestamp", pa.array([1], pa.timestamp("ns"))),

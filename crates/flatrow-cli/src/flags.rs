@@ -198,9 +198,9 @@ pub(crate) struct Writing {
     /// The name of the sheet or database table; for linked tables, their prefix
     #[arg(long, value_name = "NAME")]
     table: Option<String>,
-    /// What becomes of a table that the database has already
-    #[arg(long, value_name = "fail|replace|append", default_value = "fail")]
-    if_exists: IfExists,
+    /// What becomes of a table that the database has already [default: fail]
+    #[arg(long, value_name = "fail|replace|append")]
+    if_exists: Option<IfExists>,
     /// Write CSV with a byte-order mark, and keep text from running as a formula
     #[arg(long)]
     spreadsheet: bool,

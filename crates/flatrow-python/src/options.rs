@@ -146,7 +146,7 @@ fn set(job: &mut Job, name: &str, value: &Value<'_>) -> PyResult<()> {
         "null" => write.null = value.extract()?,
         "no_header" => write.no_header = value.extract()?,
         "table" => write.table = value.extract()?,
-        "if_exists" => write.if_exists = parsed(value)?,
+        "if_exists" => write.if_exists = Some(parsed(value)?),
         "overwrite" => write.overwrite = value.extract()?,
         "keep_going" => write.keep_going = value.extract()?,
         "prune" => write.prune = value.extract()?,

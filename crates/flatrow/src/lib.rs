@@ -72,7 +72,7 @@ pub mod internal {
     pub use crate::cast::{parse_decimal, parse_timestamp};
     pub use crate::counts::{Counts, counted};
     pub use crate::fast_path::FastPath;
-    pub use crate::notice::{listing, notice};
+    pub use crate::notice::{is_clash, listing, notice};
     pub use crate::options::listing::{Setting, table_settings};
     pub use crate::path::{assignment, distance, nearest, optional_assignment, readings};
     pub use crate::plan::layout::{Column, Layout};

@@ -31,3 +31,12 @@ pub fn listing(items: impl IntoIterator<Item = impl Display>) -> String {
         more => format!("{} and {more} more", shown.join(", ")),
     }
 }
+
+/// The words of a notice that some names were numbered.
+pub(crate) const CLASH: &str = "names clash";
+
+/// Whether a notice tells that names of columns or tables were numbered.
+#[must_use]
+pub fn is_clash(notice: &Notice) -> bool {
+    notice.0.trim_start_matches("table ").starts_with(CLASH)
+}

@@ -9,7 +9,7 @@ use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use crate::bind::{Bound, check_schema};
 use crate::counts::Counts;
 use crate::expand::narrow;
-use crate::notice::{listing, notice};
+use crate::notice::{CLASH, listing, notice};
 use crate::plan::layout::{Goal, Layout};
 use crate::rows::{Cursor, Rows, Runs, RunsBuilder};
 use crate::{Error, Notice, Options, Siblings};
@@ -149,7 +149,7 @@ impl TablePlan {
             .map(|((level, name), _)| format!("{} is {name}", level.path));
         let changed = Some(listing(changed)).filter(|changed| !changed.is_empty());
         let mut notices = Vec::from_iter(changed.map(|changed| {
-            notice(format!("table names clash, so {changed}; choose names with --rename"))
+            notice(format!("table {CLASH}, so {changed}; choose names with --rename"))
         }));
 
         let mut by_level = vec![Vec::new(); names.len()];

@@ -9,23 +9,27 @@ pub(crate) fn url(path: &Path) -> Option<&str> {
     (scheme.len() > 1 && scheme.bytes().all(|byte| byte.is_ascii_alphanumeric())).then_some(text)
 }
 
-/// Whether an output is a PostgreSQL database.
+/// Whether an output is meant as a PostgreSQL database, in whatever spelling. It must then never become the
+/// name of a file, as it may hold a password.
 pub(crate) fn is_postgres(output: &Path) -> bool {
-    let scheme = url(output).and_then(|url| url.split(':').next());
-    scheme.is_some_and(|scheme| {
-        ["postgres", "postgresql"].iter().any(|it| scheme.eq_ignore_ascii_case(it))
-    })
+    let text = output.to_string_lossy().to_ascii_lowercase();
+    let has_setting = |name: &str| text.split(' ').any(|word| word.starts_with(name));
+    ["postgres:", "postgresql:", "postgresql+", "jdbc:postgresql:"]
+        .iter()
+        .any(|start| text.starts_with(start))
+        || (text.contains(' ') && has_setting("password="))
 }
 
 /// A path as it is; a URL without its query or password, which may be secret.
 pub(crate) fn display(path: &Path) -> String {
+    // A password may stand in several places, and hold any sign.
+    if is_postgres(path) {
+        return "postgres://...".to_owned();
+    }
     let Some((scheme, rest)) = url(path).and_then(|url| url.split_once("://")) else {
         return path.display().to_string();
     };
-    // A password may stand in several places, and hold any sign.
-    if is_postgres(path) {
-        return format!("{scheme}://...");
-    }
+
     let rest = rest.split('?').next().unwrap_or(rest);
     // In these schemes, what stands before the `@` is a container.
     let names_container =
@@ -54,7 +58,7 @@ pub fn join(folder: &Path, name: &str) -> PathBuf {
 
 /// Whether an output is a folder: it ends in a slash, or is one already.
 pub(crate) fn is_folder(output: &Path) -> bool {
-    display(output).ends_with(std::path::is_separator) || output.is_dir()
+    display(output).ends_with(std::path::is_separator) || (output.is_dir() && !is_postgres(output))
 }
 
 /// A message with every URL in it shown without its query or password.

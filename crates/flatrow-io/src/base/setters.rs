@@ -170,7 +170,7 @@ impl WriteOptions {
     /// Sets [`if_exists`](Self#structfield.if_exists).
     #[must_use]
     pub fn with_if_exists(self, if_exists: IfExists) -> Self {
-        Self { if_exists, ..self }
+        Self { if_exists: Some(if_exists), ..self }
     }
 
     /// Sets [`overwrite`](Self#structfield.overwrite).

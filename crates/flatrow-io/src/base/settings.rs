@@ -114,8 +114,8 @@ pub struct WriteOptions {
     pub no_header: bool,
     /// The name of a sheet or a database table, or the prefix of linked ones. Default: `main`.
     pub table: Option<String>,
-    /// What becomes of a table that a database has already.
-    pub if_exists: IfExists,
+    /// What becomes of a table that a database has already. Default: it stops the job.
+    pub if_exists: Option<IfExists>,
     /// For a folder of outputs: replaces files that flatrow did not write.
     pub overwrite: bool,
     /// For a folder of outputs: converts the good inputs, and lists the bad ones in
@@ -199,7 +199,7 @@ pub(crate) fn delimiter_byte(option: &str, delimiter: char) -> Result<u8> {
     };
     u8::try_from(delimiter).ok().filter(is_free).ok_or_else(|| {
         Error::usage(format!(
-            "--{option}: {delimiter:?} cannot part cells; choose a sign of ASCII, such as ; or |"
+            "--{option}: {delimiter:?} cannot part cells; choose a sign of ASCII that no number holds, such as ; or |"
         ))
     })
 }

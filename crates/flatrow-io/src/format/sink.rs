@@ -15,7 +15,7 @@ use super::input::{Declared, Numbers};
 use crate::base::context::Context;
 use crate::base::error::{Cause, Error, Result};
 use crate::base::report::Tally;
-use crate::base::settings::{Compression, Format, IfExists, WriteOptions};
+use crate::base::settings::{Compression, Format, WriteOptions};
 use crate::storage::output::Output;
 use crate::storage::unpacked::Unpacked;
 
@@ -69,7 +69,7 @@ impl Table {
 
     pub(crate) fn linked(table: &flatrow::Table, options: &WriteOptions) -> Self {
         let prefix = options.table.as_deref().unwrap_or_default();
-        let joint = if prefix.is_empty() || prefix.ends_with(['_', '.']) { "" } else { "_" };
+        let joint = if prefix.is_empty() || prefix.ends_with('_') { "" } else { "_" };
         Self {
             name: [prefix, joint, table.name()].concat(),
             schema: table.schema(),
@@ -246,11 +246,18 @@ impl OutputFormat {
             ("null", options.null.is_some(), "csv and tsv"),
             ("no-header", options.no_header, "csv and tsv"),
             ("table", options.table.is_some(), "xlsx, sqlite and postgres"),
-            ("if-exists", options.if_exists != IfExists::Fail, "sqlite and postgres"),
+            ("if-exists", options.if_exists.is_some(), "sqlite and postgres"),
         ];
         let misplaced =
             given.iter().find(|(flag, is_given, _)| *is_given && !self.flags.contains(flag));
         let refusal = match options.compression {
+            _ if options
+                .table
+                .as_ref()
+                .is_some_and(|table| table.is_empty() || table.ends_with('.')) =>
+            {
+                "--table needs a name that is not empty".to_owned()
+            }
             _ if let Some((flag, _, formats)) = misplaced => {
                 format!("--{flag} applies to {formats}, not {name}; drop it")
             }

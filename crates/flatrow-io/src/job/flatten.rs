@@ -73,6 +73,7 @@ impl Context {
         context.with_source(&inputs, outputs, |source| {
             let opened = opened.take().map_or_else(open, Ok)?;
             let plan = Shaper::flat(&context, source)?;
+            context.check_appendable(plan.notices())?;
             let (sinks, delivery) = outlet.start((&context, format), plan.schema(), opened)?;
             Conversion::new(&context, source, Shaper::Flat(plan), sinks).deliver(&inputs, delivery)
         })

@@ -149,6 +149,7 @@ impl Context {
         let context = self.settled(&inputs, Goal::Tables)?;
         context.with_source(&inputs, &[], |source| {
             let plan = TablePlan::new(&source.schema(), &source.options(&context))?;
+            context.check_appendable(&plan.notices)?;
             let rejects = context.open_rejects(&[address.to_owned()], &inputs)?;
             let tables: Vec<_> =
                 plan.tables.iter().map(|table| Table::linked(table, &context.write)).collect();

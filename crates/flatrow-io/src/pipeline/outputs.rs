@@ -3,6 +3,9 @@
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
+use flatrow::Notice;
+use flatrow::internal::is_clash;
+
 use crate::base::address::{is_folder, is_postgres};
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
@@ -74,7 +77,14 @@ impl Context {
                 crate::base::address::display(output)
             ))
         })?;
-        output_format(format, &self.write)
+        let (format, codec) = (output_format(format, &self.write)?, endings(output).1);
+        let is_other = |told| ![codec, Some(Compression::None)].contains(&Some(told));
+        if format.is_text() && codec.is_some() && self.write.compression.is_some_and(is_other) {
+            return Err(Error::usage(
+                "--compression is not the one that the output's name ends in; drop it",
+            ));
+        }
+        Ok(format)
     }
 
     /// How to start an output of linked tables, if it holds them all and is no folder.
@@ -96,10 +106,22 @@ impl Context {
         Ok(())
     }
 
+    /// Refuses to append where names clash, as the same names may have gone to other paths before.
+    pub(crate) fn check_appendable(&self, notices: &[Notice]) -> Result<()> {
+        match notices.iter().find(|notice| is_clash(notice)) {
+            Some(clash) if self.write.if_exists == Some(IfExists::Append) => {
+                Err(Error::usage(format!(
+                    "--if-exists append needs names that are the same in every job, and {clash}"
+                )))
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// The format of the files in a folder.
     pub(crate) fn folder_format(&self) -> Result<&'static OutputFormat> {
         self.check_not_postgres()?;
-        if self.write.if_exists != IfExists::Fail {
+        if self.write.if_exists.is_some() {
             return Err(Error::usage(
                 "--if-exists applies to one database, and the output is a folder; end -o in .sqlite, or drop it",
             ));

@@ -68,7 +68,7 @@ class Options(TypedDict, total=False):
     null: str | None
     no_header: bool
     table: str | None
-    if_exists: Literal["fail", "replace", "append"]
+    if_exists: Literal["fail", "replace", "append"] | None
     overwrite: bool
     keep_going: bool
     prune: bool

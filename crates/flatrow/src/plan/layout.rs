@@ -9,7 +9,7 @@ use super::ids::drop_shared_ids;
 use super::names::{Claim, unique_names};
 use super::safe::{safe_name, unique_safe_names};
 use super::walk::Walk;
-use crate::notice::{listing, notice};
+use crate::notice::{CLASH, listing, notice};
 use crate::reshape::Reshaping;
 use crate::reshape::measure::Gauge;
 use crate::reshape::rules::Reshaper;
@@ -188,7 +188,7 @@ impl Layout {
             field.set_name(name);
         }
         Ok((!changed.is_empty()).then(|| {
-            notice(format!("names clash, so {}; choose names with --rename", listing(changed)))
+            notice(format!("{CLASH}, so {}; choose names with --rename", listing(changed)))
         }))
     }
 }

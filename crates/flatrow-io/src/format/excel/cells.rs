@@ -137,8 +137,8 @@ pub(super) fn write_text(text: &str, style: Option<Style>, out: &mut Vec<u8>) {
     out.extend_from_slice(b" t=\"inlineStr\"><is>");
     let is_special = |byte: u8| byte < b' ' || matches!(byte, b'&' | b'<' | b'>' | 0xEF);
     let is_plain = !text.bytes().fold(false, |found, byte| found | is_special(byte));
-    let looks_escaped = |&(at, _): &(usize, &str)| text.as_bytes().get(at + 6) == Some(&b'_');
-    if text.len() > 6
+    let looks_escaped = |&(at, _): &(usize, &str)| starts_escape(&text[at..]);
+    if text.len() >= 6
         && text.contains('_')
         && text.match_indices("_x").any(|found| looks_escaped(&found))
     {
@@ -164,6 +164,13 @@ pub(super) fn write_text(text: &str, style: Option<Style>, out: &mut Vec<u8>) {
         out.extend_from_slice(b"</t>");
     }
     out.extend_from_slice(b"</is></c>");
+}
+
+/// Whether a text starts as Excel's escape for a character does, as `_x0041_`.
+pub(super) fn starts_escape(text: &str) -> bool {
+    text.strip_prefix("_x")
+        .and_then(|rest| rest.get(..4))
+        .is_some_and(|digits| digits.bytes().all(|it| it.is_ascii_hexdigit()))
 }
 
 /// What XML cannot hold at all takes Excel's own escape.

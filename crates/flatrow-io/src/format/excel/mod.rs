@@ -15,6 +15,7 @@ use arrow_schema::{Field, SchemaRef};
 use flatrow::Notice;
 use flatrow::internal::{Rows, notice};
 
+use self::cells::starts_escape;
 use self::columns::Column;
 use self::workbook::{Sheet, Stretch, Workbook};
 use super::ipc::write::without_dictionaries;
@@ -49,6 +50,8 @@ const SHEET_NAMES: Rules = Rules {
     cleaned: |name| {
         let name = name
             .replace(|it: char| it.is_control() || "[]:*?/\\\u{FFFE}\u{FFFF}".contains(it), "_");
+        let is_escaped = name.match_indices("_x").any(|(at, _)| starts_escape(&name[at..]));
+        let name = if is_escaped { name.replace("_x", "-x") } else { name };
         match name.trim_matches('\'') {
             kept if kept.is_empty() || kept.eq_ignore_ascii_case("history") => format!("{kept}_"),
             kept => kept.to_owned(),

@@ -43,9 +43,11 @@ fn failed(name: &str, error: &postgres::Error) -> Error {
                 .detail()
                 .map(|detail| format!(" ({:.300})", detail.replace('\n', "; ")))
                 .unwrap_or_default();
-            format!("{}{detail}; {remedy}", error.message())
+            let place = error.where_().and_then(|place| place.lines().last()).map(|place| format!(", in {place:.200}"));
+format!("{}{detail}{}; {remedy}", error.message(), place.unwrap_or_default())
         }
-        (None, Some(source)) => {
+        (None, Some(source)) if source.to_string() == "password missing" => "the server asks for a password; give it in PGPASSWORD, or in a ~/.pgpass that only you can read".to_owned(),
+(None, Some(source)) => {
             format!("{error}: {source}; check the server, the login and sslmode")
         }
         (None, None) => format!("{error}; check the server, the login and sslmode"),
@@ -62,6 +64,8 @@ impl Connection {
             .connect(connector)
             .map_err(|error| failed(&name, &error))?;
         let mut this = Self { name, client, schema: String::new() };
+        // A server that has this setting stops waiting for a lock, and so blocking others, once the job is gone.
+        drop(this.execute("SET client_connection_check_interval = 1000"));
         this.execute("BEGIN ISOLATION LEVEL READ COMMITTED").map(|()| this)
     }
 
@@ -143,11 +147,17 @@ impl Database for Connection {
     }
 
     fn columns(&mut self, table: &str) -> Result<Option<Vec<(String, Type)>>> {
+        // Unlike a table's own lock, this needs no rights, and also holds for one that is not there yet.
+        self.about("SELECT pg_advisory_xact_lock(hashtext('flatrow'), hashtext($1))", table)?;
         if self.about("SELECT WHERE to_regclass($1) IS NOT NULL", table)?.is_empty() {
             return Ok(None);
         }
-        self.execute(&format!("LOCK TABLE {} IN SHARE ROW EXCLUSIVE MODE", self.qualified(table)))?;
-        let sql = "SELECT attname::text, typname::text, atttypmod FROM pg_catalog.pg_attribute JOIN pg_catalog.pg_type AS t ON t.oid = atttypid \
+
+        // A domain takes the values of its base type, and an enum takes its labels as text.
+        let sql = "SELECT attname::text, CASE base.typtype WHEN 'e' THEN 'text' ELSE base.typname::text END, \
+            greatest(atttypmod, own.typtypmod) FROM pg_catalog.pg_attribute \
+            JOIN pg_catalog.pg_type AS own ON own.oid = atttypid \
+            JOIN pg_catalog.pg_type AS base ON base.oid = coalesce(nullif(own.typbasetype, 0), own.oid) \
             WHERE attrelid = to_regclass($1) AND attnum > 0 AND NOT attisdropped";
         Ok(Some(
             self.about(sql, table)?

@@ -88,7 +88,7 @@ impl Type {
             "uuid" => Self::Uuid,
             "json" => Self::Json,
             "jsonb" => Self::Jsonb,
-            "text" | "varchar" => Self::Text(size.and_then(|size| size.try_into().ok())),
+            "text" | "varchar" | "citext" => Self::Text(size.and_then(|size| size.try_into().ok())),
             _ => Self::Other,
         }
     }
@@ -106,6 +106,13 @@ impl Type {
             Kind::Integer(_) | Kind::Float32 | Kind::Float64 | Kind::Decimal(..)
         );
         let written = match (self, values.get(row)) {
+            // The text `123` would become a number.
+            (Self::Json | Self::Jsonb, Value::Spelled)
+                if values.kind == Kind::Text
+                    && !values.text(row, scratch).starts_with(['{', '[']) =>
+            {
+                None
+            }
             (Self::Text(_) | Self::Json | Self::Jsonb, _) => {
                 return self.write_text(values.text(row, scratch), out);
             }

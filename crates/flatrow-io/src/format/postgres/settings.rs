@@ -29,7 +29,10 @@ const KNOWN: [(&str, &str); 16] = [
     ("sslkey", "PGSSLKEY"),
 ];
 
-/// How many of those, from the first on, the client crate takes as they are.
+/// Settings that ask for what is done anyway.
+const AS_IT_IS: [&str; 3] = ["gssencmode=disable", "client_encoding=utf8", "keepalives=1"];
+
+/// How many of the known ones, from the first on, the client crate takes as they are.
 const PASSED_ON: usize = 11;
 
 pub(super) struct Settings(BTreeMap<&'static str, String>);
@@ -72,7 +75,8 @@ impl Settings {
     }
 
     fn parse(url: &str) -> Option<Result<Self>> {
-        let (mut this, (_, rest)) = (Self(BTreeMap::new()), url.split_once("://")?);
+        let (mut this, (scheme, rest)) = (Self(BTreeMap::new()), url.split_once("://")?);
+        scheme.to_ascii_lowercase().starts_with("postgres").then_some(())?;
         let (login, rest) = rest.split_once('@').unwrap_or(("", rest));
         (!login.contains(['/', '?']) && !rest.contains('@')).then_some(())?;
         let (user, password) = login.split_once(':').unwrap_or((login, ""));
@@ -89,7 +93,9 @@ impl Settings {
         let (hosts, ports) = (hosts.join(","), ports.join(","));
         let given = query
             .split('&')
-            .filter(|pair| !pair.is_empty())
+            .filter(|pair| {
+                !pair.is_empty() && !AS_IT_IS.iter().any(|it| it.eq_ignore_ascii_case(pair))
+            })
             .map(|pair| pair.split_once('=').unwrap_or((pair, "")));
         for (name, value) in given.chain([
             ("user", user),
@@ -165,7 +171,7 @@ impl Settings {
         {
             let pair = format!("{name}='{}'", value.replace('\\', "\\\\").replace('\'', "\\'"));
             pair.parse::<postgres::Config>().map_err(|_| {
-                Error::usage(format!("the PostgreSQL setting {name} is not valid; correct it"))
+                Error::usage(format!("the PostgreSQL setting {name} has a value that is not supported; correct or drop it"))
             })?;
             pairs.push(pair);
         }

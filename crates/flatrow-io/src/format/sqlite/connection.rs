@@ -164,6 +164,14 @@ impl Database for Connection {
         Ok(self.pairs(sql, table)?.into_iter().map(|(name, _)| name).collect())
     }
 
+    fn check_unreferenced(&mut self, table: &str) -> Result<()> {
+        let sql = "SELECT t.name, '' FROM sqlite_schema AS t, pragma_foreign_key_list(t.name) AS k \
+            WHERE t.type = 'table' AND k.\"table\" = ?1 COLLATE NOCASE AND t.name <> ?1 COLLATE NOCASE";
+        self.pairs(sql, table)?.first().map_or(Ok(()), |(other, _)| {
+            Err(Error::input(&self.name, format!("the table {other} has a foreign key into {table}; drop it first, or use another --table")))
+        })
+    }
+
     fn key_clause(&self, parent: Option<&str>) -> String {
         parent.map_or(" PRIMARY KEY".to_owned(), |parent| {
             format!(" NOT NULL REFERENCES {} (_row)", quoted(parent))

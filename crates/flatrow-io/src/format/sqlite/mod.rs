@@ -4,6 +4,7 @@ mod cells;
 mod connection;
 
 use std::fs::File;
+use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -92,7 +93,7 @@ impl Loader {
     fn new(
         mut connection: Connection,
         tables: &[Table],
-        if_exists: IfExists,
+        if_exists: Option<IfExists>,
         home: Home,
     ) -> Result<Self> {
         let tables =
@@ -103,7 +104,7 @@ impl Loader {
     fn elsewhere(tables: &[Table], output: Output) -> Result<Self> {
         let scratch = Scratch::new()?;
         let connection = Connection::open(&output.name, scratch.path(), false)?;
-        Self::new(connection, tables, IfExists::Fail, Home::Elsewhere(scratch, output))
+        Self::new(connection, tables, None, Home::Elsewhere(scratch, output))
     }
 }
 
@@ -131,10 +132,13 @@ impl Writer for Loader {
             Home::InPlace => self.connection.execute("COMMIT"),
             Home::Beside(staged) => {
                 self.connection.close()?;
-                staged
-                    .commit()
-                    .map(drop)
-                    .map_err(|source| Error::io("write", self.connection.name(), source))
+                staged.commit().map(drop).map_err(|source| match source.kind() {
+                    ErrorKind::AlreadyExists => Error::input(
+                        self.connection.name(),
+                        "another job made it meanwhile; run this one again",
+                    ),
+                    _ => Error::io("write", self.connection.name(), source),
+                })
             }
             Home::Elsewhere(_, output) => output.commit(),
         }

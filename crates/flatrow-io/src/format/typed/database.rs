@@ -42,11 +42,16 @@ pub(crate) trait Database {
     /// The integer that a query gives.
     fn integer(&mut self, sql: &str) -> Result<i64>;
 
-    /// A table's columns, if it exists. No other writer can change it from then on.
+    /// A table's columns, if it exists. Any other job that asks waits for this one to end.
     fn columns(&mut self, table: &str) -> Result<Option<Columns<Self::Type>>>;
 
     /// The tables whose `_parent_row` is a foreign key into this one.
     fn children(&mut self, table: &str) -> Result<Vec<String>>;
+
+    /// Fails if a table of the user's own points into this one. A database may see to that itself.
+    fn check_unreferenced(&mut self, _table: &str) -> Result<()> {
+        Ok(())
+    }
 
     /// What follows the type of `_row` or `_parent_row`, given the table that the latter points into.
     fn key_clause(&self, parent: Option<&str>) -> String;
@@ -86,13 +91,10 @@ pub(crate) fn fitted<D: Database>(tables: &[Table]) -> Result<Vec<Fitted<D::Type
     let fit = |((table, name), remark): ((&Table, String), Option<String>)| {
         let (schema, product) = (without_dictionaries(&table.schema), D::PRODUCT);
         let count = schema.fields().len();
-        if count == 0 || count > D::MOST_COLUMNS {
-            let (most, remedy) = (
-                D::MOST_COLUMNS,
-                if count == 0 { "check the input" } else { "narrow it with --select or --json" },
-            );
+        if count > D::MOST_COLUMNS {
+            let most = D::MOST_COLUMNS;
             return Err(Error::data(format!(
-                "the table {name} would have {count} columns, and {product} holds 1 to {most}; {remedy}"
+                "the table {name} would have {count} columns, and {product} holds {most}; narrow it with --select or --json"
             )));
         }
         let (columns, changed) =
@@ -120,13 +122,29 @@ pub(crate) fn fitted<D: Database>(tables: &[Table]) -> Result<Vec<Fitted<D::Type
 pub(crate) fn make_ready<D: Database>(
     database: &mut D,
     tables: &[Table],
-    if_exists: IfExists,
+    if_exists: Option<IfExists>,
 ) -> Result<Vec<Ready<D::Type>>> {
-    let mut all = fitted::<D>(tables)?;
+    let (mut all, if_exists) = (fitted::<D>(tables)?, if_exists.unwrap_or_default());
+    if all[0].columns.is_empty() {
+        let cause =
+            "the input has no records, so there are no columns to make a table of; check it";
+        return if if_exists == IfExists::Append {
+            Ok(vec![all.remove(0).ready])
+        } else {
+            Err(Error::data(cause))
+        };
+    }
     if if_exists == IfExists::Replace {
         let names: Vec<_> = all.iter().map(|table| table.ready.name.clone()).collect();
         let mut dropped = Vec::new();
-        names.iter().try_for_each(|name| drop_linked(database, name, &mut dropped))?;
+        for (position, name) in names.iter().enumerate() {
+            // Our own child went with its parent, so one that is still there belongs to other tables.
+            let mut columns = database.columns(name)?.into_iter().flatten();
+            if position > 0 && columns.any(|(column, _)| column == "_parent_row") {
+                return Err(linked_otherwise(database, name));
+            }
+            drop_linked(database, name, &mut dropped)?;
+        }
         dropped.retain(|table| !names.iter().any(|name| D::is_same(name, table)));
         let remark = format!(
             "these tables pointed into replaced rows, and are dropped too: {}",
@@ -150,15 +168,33 @@ pub(crate) fn make_ready<D: Database>(
         let Fitted { mut ready, columns } = fitted;
         let sql_name = database.qualified(&ready.name);
         if table.is_linked {
-            ready.offsets.push(
-                database.integer(&format!("SELECT coalesce(max(_row), -1) + 1 FROM {sql_name}"))?,
-            );
+            ready.offsets.push(next_key(database, &ready.name)?);
             ready.offsets.extend(parent.map(|parent| parent.offsets[0]));
         }
         let columns: Vec<_> = columns.iter().map(|(name, _)| quoted(name)).collect();
         done.push(Ready { target: format!("{sql_name} ({})", columns.join(", ")), ..ready });
     }
     Ok(done)
+}
+
+/// The first key that neither a table nor its children use. Those may point to rows that were deleted.
+fn next_key<D: Database>(database: &mut D, table: &str) -> Result<i64> {
+    let mut last = database
+        .integer(&format!("SELECT coalesce(max(_row), -1) FROM {}", database.qualified(table)))?;
+    for child in database.children(table)? {
+        let child = database.qualified(&child);
+        last = last.max(database.integer(&format!(
+            "SELECT coalesce((SELECT _parent_row FROM {child} ORDER BY _row DESC LIMIT 1), -1)"
+        ))?);
+    }
+    Ok(last.saturating_add(1))
+}
+
+fn linked_otherwise(database: &impl Database, table: &str) -> Error {
+    Error::input(
+        database.name(),
+        format!("the table {table} exists, and is not linked as this one is; give another --table"),
+    )
 }
 
 /// Drops a table, after those that would else point into rows that are not theirs.
@@ -172,6 +208,7 @@ fn drop_linked<D: Database>(
     }
     dropped.push(table.to_owned());
     database.children(table)?.iter().try_for_each(|child| drop_linked(database, child, dropped))?;
+    database.check_unreferenced(table)?;
     database.execute(&format!("DROP TABLE {}", database.qualified(table)))
 }
 
@@ -216,11 +253,7 @@ fn extend<D: Database>(
         None => !is_linked || (find("_row").is_some() && find("_parent_row").is_none()),
     };
     if !is_linked_alike {
-        let cause = format!(
-            "the table {} exists, and is not linked as this one is; give another --table",
-            ready.name
-        );
-        return Err(Error::input(database.name(), cause));
+        return Err(linked_otherwise(database, &ready.name));
     }
     let mut added = Vec::new();
     for ((name, sql), own) in columns.iter().zip(&mut ready.types) {

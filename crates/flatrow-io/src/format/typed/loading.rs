@@ -37,8 +37,8 @@ pub(crate) struct Unfit {
     pub cause: &'static str,
 }
 
-pub(crate) const OTHER_TYPE: &str = "which the type of its column in the database would change or refuse; \
-    convert it with --cast or --dates, alter that column, or use --if-exists replace";
+pub(crate) const OTHER_TYPE: &str = "which its column in the database has no type to keep exactly; \
+    convert it with --cast or --dates, or alter that column";
 
 type Start = Box<dyn Fn(Output) -> Result<Box<dyn FileWriter>> + Sync>;
 
