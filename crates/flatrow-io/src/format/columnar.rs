@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use arrow_array::RecordBatch;
+use arrow_buffer::OffsetBuffer;
 
 use super::input::{Chunk, Chunks, Decoded, Decoding, Stored};
 use super::origin::Origin;
@@ -134,4 +135,17 @@ impl Chunk for BatchChunk {
         }
         Ok(())
     }
+}
+
+/// Takes a vector, and leaves room for about as much again.
+pub(crate) fn take<T>(values: &mut Vec<T>) -> Vec<T> {
+    let room = (values.len() + values.len() / 8).min(1 << 20) + 32;
+    std::mem::replace(values, Vec::with_capacity(room))
+}
+
+/// The same for the ends of texts or lists, which start with 0.
+pub(crate) fn take_ends(ends: &mut Vec<i32>) -> OffsetBuffer<i32> {
+    let taken = take(ends);
+    ends.push(0);
+    OffsetBuffer::new(taken.into())
 }

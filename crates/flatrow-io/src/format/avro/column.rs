@@ -8,13 +8,14 @@ use arrow_array::{
     IntervalMonthDayNanoArray, ListArray, MapArray, NullArray, StringArray, StructArray,
     make_array,
 };
-use arrow_buffer::{IntervalMonthDayNano, NullBuffer, NullBufferBuilder, OffsetBuffer, i256};
+use arrow_buffer::{IntervalMonthDayNano, NullBuffer, NullBufferBuilder, i256};
 use arrow_schema::{ArrowError, DataType, Field};
 use flatrow::internal::{children, element};
 
 use super::cursor::{Cursor, Flaw};
 use super::schema::{Meaning, Schema, Type, entries, filled};
 use crate::base::short_text::Text;
+use crate::format::columnar::{take, take_ends};
 use crate::schema::batch::holding;
 
 pub(super) struct Column<'s> {
@@ -64,18 +65,6 @@ struct List<'s> {
 
 fn offset(len: usize) -> Result<i32, Flaw> {
     i32::try_from(len).map_err(|_| &"a record passes 2 GiB, the limit")
-}
-
-/// Takes a vector, and leaves room for about as much again.
-fn take<T>(values: &mut Vec<T>) -> Vec<T> {
-    let room = (values.len() + values.len() / 8).min(1 << 20);
-    std::mem::replace(values, Vec::with_capacity(room))
-}
-
-fn take_ends(ends: &mut Vec<i32>) -> OffsetBuffer<i32> {
-    let taken = take(ends);
-    ends.push(0);
-    OffsetBuffer::new(taken.into())
 }
 
 impl Bytes {

@@ -18,6 +18,7 @@ use flatrow::internal::{FastPath, Role, children, element, path_of, same_name};
 use super::nulls::Nulls;
 use crate::base::context::Context;
 use crate::base::short_text::offset;
+use crate::format::columnar::{take, take_ends};
 use crate::schema::Trust;
 use crate::schema::keys::Keys;
 use crate::schema::marks::{JSON_KEY, sole};
@@ -103,18 +104,6 @@ pub(crate) struct Map {
 
 fn last(ends: &[i32]) -> usize {
     ends[ends.len() - 1].unsigned_abs() as usize
-}
-
-/// Takes a vector, and leaves room for about as much again.
-fn take<T>(values: &mut Vec<T>) -> Vec<T> {
-    let room = (values.len() + values.len() / 8).min(1 << 20) + 32;
-    std::mem::replace(values, Vec::with_capacity(room))
-}
-
-fn take_ends(ends: &mut Vec<i32>) -> OffsetBuffer<i32> {
-    let taken = take(ends);
-    ends.push(0);
-    OffsetBuffer::new(taken.into())
 }
 
 impl Text {
