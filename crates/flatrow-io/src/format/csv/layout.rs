@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use flatrow::internal::write_json_string;
 
-use super::rows::{Delimiter, MOST_CELLS, Rows, unquoted};
+use super::rows::{Delimiter, MOST_CELLS, Rows, is_open, unquoted};
 
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
@@ -79,6 +79,12 @@ impl Layout {
         if header.len() > MOST_CELLS || (start + end == head.len() && !is_whole) {
             let cause = "its header passes 20,000 columns or 1 MiB, the limit; look for a quote that never closes";
             return Err(Error::input(&input.name, cause));
+        }
+        if header.last().is_some_and(|last| is_open(last)) && start + end == head.len() {
+            return Err(Error::input(
+                &input.name,
+                "its header opens a quote that never closes; close it",
+            ));
         }
         let mut mends = Mends::default();
         (0..titles).for_each(|_| mends.note(Mend::TitleRow));

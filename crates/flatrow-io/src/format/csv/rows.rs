@@ -132,3 +132,8 @@ pub(super) fn unquoted(cell: &[u8]) -> Vec<u8> {
     }
     text
 }
+
+/// Whether a cell opens a quote that it never closes.
+pub(super) fn is_open(cell: &[u8]) -> bool {
+    cell.starts_with(b"\"") && memchr::memchr_iter(b'"', cell).count() % 2 == 1
+}

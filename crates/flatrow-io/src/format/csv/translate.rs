@@ -3,7 +3,7 @@
 use wide::u8x16;
 
 use super::layout::Layout;
-use super::rows::{Rows, unquoted};
+use super::rows::{Rows, is_open, unquoted};
 use crate::base::mends::{Mend, Mends};
 use crate::base::tokenizer::Parser;
 use crate::base::tokenizer::fault::NOT_UTF8;
@@ -133,11 +133,6 @@ pub(super) fn ends_with_total(text: &[u8], layout: &Layout) -> bool {
         line.split(|byte| *byte == layout.delimiter.byte).filter(|cell| !cell.is_empty());
     let first = String::from_utf8_lossy(&unquoted(cells.next().unwrap_or_default())).to_lowercase();
     ["total", "totals", "grand total", "sum"].contains(&first.trim_end_matches(':'))
-}
-
-/// Whether a cell opens a quote that it never closes.
-fn is_open(cell: &[u8]) -> bool {
-    cell.starts_with(b"\"") && memchr::memchr_iter(b'"', cell).count() % 2 == 1
 }
 
 #[cold]
