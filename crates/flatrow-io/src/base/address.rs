@@ -14,9 +14,8 @@ pub(crate) fn url(path: &Path) -> Option<&str> {
 pub(crate) fn is_postgres(output: &Path) -> bool {
     let text = output.to_string_lossy().to_ascii_lowercase();
     let has_setting = |name: &str| text.split(' ').any(|word| word.starts_with(name));
-    ["postgres:", "postgresql:", "postgresql+", "jdbc:postgresql:"]
-        .iter()
-        .any(|start| text.starts_with(start))
+    ["postgres:", "postgresql:", "jdbc:postgresql:"].iter().any(|start| text.starts_with(start))
+        || (text.starts_with("postgresql+") && text.contains("://"))
         || (text.contains(' ') && has_setting("password="))
 }
 
