@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import flatrow as package
 from postgres_server import PASSWORD
 
 NUMBERS = itertools.count()
@@ -296,6 +297,13 @@ def test_postgres_schema_and_prefix(postgres):
     postgres.run("CREATE SCHEMA raw")
     postgres.load("tables", [ORDER], "--table", "raw.shop")
     assert postgres.run("SELECT count(*) FROM raw.shop_lines") == [(2,)]
+
+
+def test_postgres_from_python_and_sql(postgres, flatrow):
+    package.tables([ORDER], postgres.address)
+    package.convert([ORDER], postgres.address, table="flat", if_exists="replace")
+    flatrow("sql", "SELECT 2 AS n", "-o", postgres.address, "--table", "query")
+    assert postgres.run("SELECT count(*), max(n) FROM lines, flat, query") == [(6, 2)]
 
 
 def test_postgres_logins(flatrow, tmp_path, server):

@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import shutil
 import signal
 import threading
 import time
@@ -192,6 +193,15 @@ def test_convert_flattens_the_variant_that_spark_writes(spark, tmp_path):
     spark.sql(f"SELECT parse_json(text) v FROM {documents}").write.parquet(str(tmp_path / "in"))
     flatrow.spark.convert(spark, tmp_path / "in", tmp_path / "flat", format="delta")
     assert rows(tmp_path / "flat") == [(1.5, 1, None), (1.5, 2, None), (2, None, "x")]
+
+
+def test_convert_finds_the_members_of_an_archive_again(spark, tmp_path):
+    (tmp_path / "in").mkdir()
+    for number in range(3):
+        (tmp_path / f"in/{number}.csv").write_text(f"n\n{number}\n")
+    archive = shutil.make_archive(tmp_path / "all", "gztar", tmp_path / "in")
+    flatrow.spark.convert(spark, archive, tmp_path / "flat")
+    assert pq.read_table(tmp_path / "flat")["n"].to_pylist() == [0, 1, 2]
 
 
 def test_a_large_ndjson_file_is_converted_in_parts_only_when_asked(spark, tmp_path):

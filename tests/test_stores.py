@@ -5,7 +5,10 @@ import io
 import itertools
 import json
 import random
+import shutil
+import sqlite3
 
+import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -191,3 +194,22 @@ def test_an_object_that_changes_between_the_passes_is_an_error(flatrow):
     count = itertools.count()
     with scripted(lambda request: ranged(request, b'{"n":1}', tag=next(count) // 2)) as url:
         assert "changed while" in flatrow("flatten", f"{url}/f", status=1).stderr
+
+
+def test_archives_workbooks_and_sqlite_in_a_store(flatrow, tmp_path, s3):
+    client, env = s3
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in/a.csv").write_text("n\n1\n")
+    (tmp_path / "in/README").write_text("words")
+    archive = shutil.make_archive(tmp_path / "all", "zip", tmp_path / "in")
+    client.upload_file(archive, "lake", "formats/all.zip")
+    job = ["flatten", "s3://lake/formats/all.zip/*.csv", "-o"]
+    flatrow(*job, "s3://lake/formats/out.sqlite", env=env)
+    assert "exists" in flatrow(*job, "s3://lake/formats/out.sqlite", env=env, status=1).stderr
+    flatrow(*job, "s3://lake/formats/books/", "--format", "xlsx", env=env)
+    client.download_file("lake", "formats/out.sqlite", tmp_path / "out.sqlite")
+    client.download_file("lake", "formats/books/a.xlsx", tmp_path / "a.xlsx")
+    assert sqlite3.connect(tmp_path / "out.sqlite").execute("SELECT n FROM main").fetchall() == [
+        (1,)
+    ]
+    assert list(openpyxl.load_workbook(tmp_path / "a.xlsx")["main"].values) == [("n",), (1,)]
