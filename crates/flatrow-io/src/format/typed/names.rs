@@ -27,8 +27,15 @@ impl Rules {
             let (mut stem, mut checksum) = ((self.cleaned)(name), crc32fast::hash(name.as_bytes()));
             let mut fitted = stem.clone();
             while !claim(&fitted) {
-                stem.truncate(stem.floor_char_boundary(1 << 8));
-                while !(self.fits)(&format!("{stem}_000000")) && stem.pop().is_some() {}
+                // The end of a path says most, so the cut is nearer to its start.
+                if stem.len() > 512 {
+                    stem.drain(
+                        stem.floor_char_boundary(128)..stem.floor_char_boundary(stem.len() - 256),
+                    );
+                }
+                while !(self.fits)(&format!("{stem}_000000")) {
+                    stem.remove(stem.floor_char_boundary(stem.len() / 4));
+                }
                 (fitted, checksum) =
                     (format!("{stem}_{:06x}", checksum & 0xFF_FFFF), checksum.wrapping_add(1));
             }
