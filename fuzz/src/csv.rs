@@ -12,6 +12,7 @@ fn read(text: &[u8], chunk_bytes: usize) -> Result<Vec<Vec<String>>, Error> {
     let mut job = Job::default();
     (job.threads, job.chunk_bytes) = (1.try_into().ok(), Some(chunk_bytes));
     (job.read.input_format, job.read.input_delimiter) = (Some(InputFormat::Csv), Some(','));
+    job.read.header_line = 1.try_into().ok();
     let mut rows = Vec::new();
     job.open(Inputs::bytes(text.to_vec()))?.for_each(|batch| {
         for row in 0..batch.num_rows() {
@@ -33,9 +34,11 @@ libfuzzer_sys::fuzz_target!(|rows: &[u8]| {
     let mut reader = csv::ReaderBuilder::new().flexible(true).from_reader(&text[..]);
     let cells = |row: csv::StringRecord| row.iter().take(3).map(str::to_owned).collect();
     let mut expected: Vec<Vec<String>> = reader.records().map(|row| cells(row.unwrap())).collect();
-    // We leave out empty rows and repeated headers, and keep quotes that are not in order.
+    // We leave out empty rows and repeated headers, also with spaces, and keep quotes that are not in order.
     for rows in [&mut found, &mut expected] {
-        rows.iter_mut().flatten().for_each(|cell| cell.retain(|it| it != '"'));
+        rows.iter_mut()
+            .flatten()
+            .for_each(|cell| cell.retain(|it| !matches!(it, '"' | ' ' | '\t' | '\x0C')));
         rows.retain(|row| !matches!(row.concat().trim_start_matches('\u{FEFF}'), "" | "abc"));
     }
     assert_eq!(found, expected);

@@ -157,7 +157,7 @@ struct Reading {
     /// The encoding of text without a byte-order mark, such as windows-1252
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
-    /// Take comments, trailing commas, raw control characters and lone surrogates in JSON, and count them
+    /// Take comments, trailing commas, raw control characters and lone surrogates in JSON, and short rows in CSV, and count them
     #[arg(long)]
     lenient: bool,
     /// Keep the text before the JSON object of each line, as in a log, in a last column
@@ -169,6 +169,9 @@ struct Reading {
     /// What parts the cells of CSV that is read [default: , ; or tab, by its first rows]
     #[arg(long, value_name = "CHAR", value_parser = delimiter)]
     input_delimiter: Option<char>,
+    /// The line of CSV that names its columns; all above it are left out [default: the first that is no title]
+    #[arg(long, value_name = "N")]
+    header_line: Option<NonZeroUsize>,
     /// Whether a bad record stops the job, or is counted and skipped
     #[arg(long, value_name = "fail|skip", default_value = "fail")]
     on_error: OnError,
@@ -270,6 +273,7 @@ impl Common {
         read.encoding.clone_from(&reading.encoding);
         read.table_version = reading.table_version;
         read.on_error = reading.on_error;
+        read.header_line = reading.header_line;
         read.input_delimiter = reading.input_delimiter;
         read.input_format = reading.input_format;
         read.line_prefix.clone_from(&reading.line_prefix);

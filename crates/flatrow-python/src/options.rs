@@ -131,6 +131,7 @@ fn set(job: &mut Job, name: &str, value: &Value<'_>) -> PyResult<()> {
         "line_prefix" => read.line_prefix = value.extract()?,
         "input_format" => read.input_format = Some(parsed(value)?),
         "input_delimiter" => read.input_delimiter = Some(delimiter(value)?),
+        "header_line" => read.header_line = value.extract()?,
         "on_error" => read.on_error = parsed(value)?,
         "rejects" => read.rejects = value.extract()?,
         "schema" => read.schema = value.extract()?,

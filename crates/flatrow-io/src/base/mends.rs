@@ -1,4 +1,4 @@
-//! What reading put right or passed over, which the user is told with a count.
+//! What reading put right, passed over or doubted, which the user is told with a count.
 
 use std::collections::BTreeMap;
 
@@ -6,41 +6,55 @@ use flatrow::Notice;
 use flatrow::internal::{counted, listing, notice};
 use serde::{Deserialize, Serialize};
 
+/// Those that share a notice stand together.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Mend {
     Comment,
     TrailingComma,
     ControlCharacter,
+    ShortRow,
     LoneSurrogate,
     TitleRow,
     EmptyRow,
     RepeatedHeader,
     RenamedColumn,
+    NumericHeader,
     TotalRow,
     JsonNamedCsv,
 }
 
 impl Mend {
-    /// The words that start its notice, and what is counted.
+    /// Its notice, with `{}` for the counts, and what is counted.
     fn wording(self) -> (&'static str, &'static str) {
-        const LENIENT: &str = "--lenient took";
-        const CSV: &str = "reading CSV left out";
+        const LENIENT: &str = "--lenient took {}";
+        const CSV: &str = "reading CSV left out {}";
         match self {
             Self::Comment => (LENIENT, "comment"),
             Self::TrailingComma => (LENIENT, "trailing comma"),
             Self::ControlCharacter => (LENIENT, "raw control character"),
-            Self::LoneSurrogate => ("--lenient put U+FFFD for", "lone surrogate"),
-            Self::TitleRow => (CSV, "title row"),
+            Self::ShortRow => (LENIENT, "short row"),
+            Self::LoneSurrogate => ("--lenient put U+FFFD for {}", "lone surrogate"),
+            Self::TitleRow => (
+                "reading CSV left out {}; if the header is among them, give --header-line N",
+                "title row",
+            ),
             Self::EmptyRow => (CSV, "empty row"),
-            Self::TotalRow => ("the last row seems to be a total, and is kept as data, in", "file"),
-            Self::JsonNamedCsv => (
-                "lines of single values are JSON, with no header; if the first names a column, give --input-format csv for",
+            Self::RepeatedHeader => (CSV, "repeated header"),
+            Self::RenamedColumn => (
+                "{} got a number, for a name that is missing or comes twice; if the header is further down, give --header-line N",
+                "column",
+            ),
+            Self::NumericHeader => (
+                "the header of {} is all numbers; if that row is data, put a line of names before it",
                 "file",
             ),
-            Self::RepeatedHeader => (CSV, "repeated header"),
-            Self::RenamedColumn => {
-                ("where a header has a name twice or none, a number is added:", "column")
+            Self::TotalRow => {
+                ("the last row of {} seems to be a total, and is kept as data", "file")
             }
+            Self::JsonNamedCsv => (
+                "the lines of {} are values of JSON, so none is a header; if the first is, give --input-format csv",
+                "file",
+            ),
         }
     }
 }
@@ -64,7 +78,7 @@ impl Mends {
         let all: Vec<_> = self.0.iter().map(|(mend, count)| (mend.wording(), *count)).collect();
         let describe = |alike: &[((&str, &str), u64)]| {
             let counts = listing(alike.iter().map(|((_, noun), count)| counted(*count, noun)));
-            notice(format!("{} {counts}", alike[0].0.0))
+            notice(alike[0].0.0.replace("{}", &counts))
         };
         all.chunk_by(|a, b| a.0.0 == b.0.0).map(describe).collect()
     }

@@ -1,5 +1,6 @@
 //! A `with_` method for each option of reading and writing. One for a list replaces the whole list.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use flatrow::Path;
@@ -115,6 +116,12 @@ impl ReadOptions {
     #[must_use]
     pub fn with_input_delimiter(self, input_delimiter: char) -> Self {
         Self { input_delimiter: Some(input_delimiter), ..self }
+    }
+
+    /// Sets [`header_line`](Self#structfield.header_line).
+    #[must_use]
+    pub fn with_header_line(self, header_line: NonZeroUsize) -> Self {
+        Self { header_line: Some(header_line), ..self }
     }
 
     /// Sets [`table_version`](Self#structfield.table_version).

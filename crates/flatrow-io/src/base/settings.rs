@@ -1,5 +1,6 @@
 //! The choices for reading and writing. Each field is the command's flag of the same name.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use encoding_rs::Encoding;
@@ -39,7 +40,8 @@ pub struct ReadOptions {
     pub r#struct: Vec<Path>,
     /// The name of a last column that holds each record's input.
     pub source_column: Option<String>,
-    /// Takes comments, trailing commas, raw control characters and lone surrogates in JSON.
+    /// Takes comments, trailing commas, raw control characters and lone surrogates in JSON, and short
+    /// rows in CSV.
     pub lenient: bool,
     /// The name of a last column that holds the text before the object of each line.
     pub line_prefix: Option<String>,
@@ -47,6 +49,8 @@ pub struct ReadOptions {
     pub input_format: Option<InputFormat>,
     /// What parts the cells of CSV that is read. Default: `,`, `;` or a tab, by its first rows.
     pub input_delimiter: Option<char>,
+    /// The line of CSV that names its columns, from 1. Default: the first that is no title.
+    pub header_line: Option<NonZeroUsize>,
     /// The version of a Delta table. Default: its latest.
     pub table_version: Option<u64>,
 }
@@ -272,6 +276,20 @@ impl ReadOptions {
                 "--encoding: `{label}` is not known; use a name like utf-8, utf-16le, windows-1252 or shift_jis"
             ))
         })
+    }
+
+    /// Only what it takes to read the values of an input at all.
+    pub(crate) fn without_shaping(self) -> Self {
+        Self {
+            encoding: self.encoding,
+            on_error: self.on_error,
+            lenient: self.lenient,
+            line_prefix: self.line_prefix,
+            input_format: self.input_format,
+            input_delimiter: self.input_delimiter,
+            header_line: self.header_line,
+            ..Self::default()
+        }
     }
 
     /// Whether a record needs something from outside itself.

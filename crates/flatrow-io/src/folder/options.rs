@@ -23,7 +23,7 @@ use crate::storage::input::Input;
 pub(super) const NAMING: [&str; 4] = ["separator", "names", "rename", "safe-names"];
 
 /// The options that decide what the records are. Those for one input may find nothing in another.
-pub(super) const FINDING_RECORDS: [&str; 10] = [
+pub(super) const FINDING_RECORDS: [&str; 11] = [
     "records",
     "meta",
     "header",
@@ -34,6 +34,7 @@ pub(super) const FINDING_RECORDS: [&str; 10] = [
     "line-prefix",
     "input-format",
     "input-delimiter",
+    "header-line",
 ];
 
 /// The options that decide how a table is stored, and nothing of what it holds.
@@ -69,6 +70,7 @@ fn all(options: &Options, read: &ReadOptions, write: &WriteOptions) -> BTreeMap<
         line_prefix,
         input_format,
         input_delimiter,
+        header_line,
         rejects: _,
         table_version: _,
     } = read;
@@ -110,6 +112,7 @@ fn all(options: &Options, read: &ReadOptions, write: &WriteOptions) -> BTreeMap<
         ("null", json!(null)),
         ("no-header", json!(no_header)),
         ("table", json!(table)),
+        ("header-line", json!(header_line)),
         ("spreadsheet", json!(spreadsheet)),
     ];
     let shaping =

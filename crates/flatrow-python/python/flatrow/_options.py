@@ -55,6 +55,7 @@ class Options(TypedDict, total=False):
     line_prefix: str | None
     input_format: Literal["json", "csv", "tsv", "xml"] | None
     input_delimiter: str | None
+    header_line: int | None
     on_error: Literal["fail", "skip"]
     rejects: Location | None
 

@@ -20,7 +20,7 @@ __all__ = ["convert", "flatten"]
 NEED_A_PASS = (
     *("auto", "records", "meta", "header", "header_row", "unwrap", "dates"),
     *("parse_json", "map", "struct", "source_column", "table_version", "schema", "rejects"),
-    *("lenient", "line_prefix", "input_format", "input_delimiter"),
+    *("lenient", "line_prefix", "input_format", "input_delimiter", "header_line"),
 )
 
 

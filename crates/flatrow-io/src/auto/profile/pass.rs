@@ -12,7 +12,7 @@ use super::{Profile, arrow};
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::parallel::{Outbox, ordered};
-use crate::base::settings::ReadOptions;
+
 use crate::format::input::Stored;
 use crate::format::json::passes;
 use crate::format::json::split::{JsonChunk, TextOrigin};
@@ -56,24 +56,7 @@ impl Profiled {
     ) -> Result<Self> {
         let chunk_bytes = context.chunk_bytes.or(Some(CHUNK_BYTES));
         let mut context = Context { cuts_anywhere: true, chunk_bytes, ..context.clone() };
-        let ReadOptions {
-            encoding,
-            on_error,
-            lenient,
-            line_prefix,
-            input_format,
-            input_delimiter,
-            ..
-        } = context.read;
-        context.read = ReadOptions {
-            encoding,
-            on_error,
-            lenient,
-            line_prefix,
-            input_format,
-            input_delimiter,
-            ..ReadOptions::default()
-        };
+        context.read = context.read.without_shaping();
         // What a format notes of an input depends on these options, so the later passes do not get it.
         let inputs = &inputs.iter().map(Input::without_notes).collect::<Vec<_>>();
         let (context, wanted) = (&context, &Fields::clone);

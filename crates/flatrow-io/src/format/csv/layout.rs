@@ -25,6 +25,10 @@ pub(super) struct Layout {
     pub named: usize,
     /// Where the first row after the header starts.
     pub start: usize,
+    /// Whether a row that equals the header is the header again. Beside one column, or numbers, it may be data.
+    pub may_repeat: bool,
+    /// Whether a short row is null in the other columns.
+    pub pads: bool,
     /// Whether every cell is in quotes, numbers too. `""` is then the only way to write null.
     pub quotes_all: bool,
     pub mends: Mends,
@@ -48,6 +52,8 @@ struct Trial {
     /// Whether a space follows each delimiter in the header.
     is_spaced: bool,
     quotes_all: bool,
+    /// How far the furthest row reaches.
+    reach: usize,
 }
 
 impl Layout {
@@ -58,14 +64,24 @@ impl Layout {
         head: &[u8],
         is_whole: bool,
     ) -> Result<Option<Self>> {
-        let (start, declared) = declared_delimiter(head);
+        let ((start, declared), line) = (declared_delimiter(head), context.read.header_line);
+        let missing = || {
+            Error::input(
+                &input.name,
+                "the line that --header-line names is not in its first MiB; check the number",
+            )
+        };
+        let start =
+            line.map_or(Some(start), |line| line_start(head, line.get())).ok_or_else(missing)?;
         let told = context
             .read
             .input_delimiter
             .map(|it| delimiter_byte("input-delimiter", it))
             .transpose()?;
         let is_tsv = context.read.input_format == Some(InputFormat::Tsv);
-        let trial = |delimiter| Trial::new(&head[start..], delimiter);
+        let trial = |delimiter| {
+            Trial::new(&head[start..], delimiter, if line.is_some() { 0 } else { MOST_TITLES })
+        };
         let usual = if input.ending() == "tsv" { *b"\t,;" } else { *b",;\t" };
         let known = told.or(declared).or(is_tsv.then_some(b'\t'));
         let delimiters = known.map_or(usual.to_vec(), |known| vec![known]);
@@ -73,7 +89,7 @@ impl Layout {
         if known.is_none() && chosen.as_ref().is_some_and(|it| it.header.len() == 1) {
             chosen = trial(b'|').filter(|it| it.header.len() > 1 && it.titles == 0).or(chosen);
         }
-        let Some(Trial { delimiter, titles, header, end, quotes_all, .. }) = chosen else {
+        let Some(Trial { delimiter, titles, header, end, quotes_all, reach, .. }) = chosen else {
             return Ok(None);
         };
         if header.len() > MOST_CELLS || (start + end == head.len() && !is_whole) {
@@ -90,10 +106,35 @@ impl Layout {
         (0..titles).for_each(|_| mends.note(Mend::TitleRow));
         let named =
             header.iter().rposition(|heading| !heading.is_empty()).map_or(0, |last| last + 1);
-        let columns = columns(header, named, &mut mends)
+        let is_number =
+            |name: &Vec<u8>| str::from_utf8(name).is_ok_and(|name| name.parse::<f64>().is_ok());
+        let is_numeric = header[..named].iter().all(is_number);
+        if is_numeric {
+            mends.note(Mend::NumericHeader);
+        }
+        let columns = columns(header, named.max(reach), &mut mends)
             .ok_or_else(|| Error::input(&input.name, format!("in its header, {NOT_UTF8}")))?;
-        Ok(Some(Self { delimiter, columns, named, start: start + end, quotes_all, mends }))
+        Ok(Some(Self {
+            delimiter,
+            columns,
+            named,
+            start: start + end,
+            may_repeat: named > 1 && !is_numeric,
+            pads: context.read.lenient,
+            quotes_all,
+            mends,
+        }))
     }
+}
+
+/// Where the line of this number starts, from 1.
+fn line_start(text: &[u8], number: usize) -> Option<usize> {
+    let ends =
+        memchr::memchr2_iter(b'\n', b'\r', text).filter(|&at| !text[at..].starts_with(b"\r\n"));
+    std::iter::once(0)
+        .chain(ends.map(|end| end + 1))
+        .nth(number - 1)
+        .filter(|start| *start < text.len().max(1))
 }
 
 /// The length of a first line such as `sep=;`, and the delimiter that it names.
@@ -111,8 +152,13 @@ fn declared_delimiter(head: &[u8]) -> (usize, Option<u8>) {
 
 /// The trial that parts the header and fits most rows; failing that, the first.
 fn best(input: &Input, mut trials: Vec<Trial>) -> Result<Option<Trial>> {
-    let rank =
-        |trial: &Trial| (trial.header.len() > 1).then_some((trial.fitting, trial.header.len()));
+    let rank = |trial: &Trial| {
+        (trial.header.len() > 1).then_some((
+            trial.fitting,
+            trial.delimiter.byte == b'\t',
+            trial.header.len(),
+        ))
+    };
     let is_named_tsv =
         trials.first().is_some_and(|trial| trial.delimiter.byte == b'\t' && rank(trial).is_some());
     if !is_named_tsv {
@@ -134,14 +180,13 @@ fn best(input: &Input, mut trials: Vec<Trial>) -> Result<Option<Trial>> {
 
 impl Trial {
     /// The delimiter is spaced if it is so all through the header.
-    fn new(text: &[u8], byte: u8) -> Option<Self> {
-        let plain = Self::with(text, Delimiter { byte, is_spaced: false })?;
-        let spaced =
-            || Self::with(text, Delimiter { byte, is_spaced: true }).filter(|it| it.titles == 0);
+    fn new(text: &[u8], byte: u8, most_titles: usize) -> Option<Self> {
+        let plain = Self::with(text, Delimiter { byte, is_spaced: false }, most_titles)?;
+        let spaced = || Self::with(text, Delimiter { byte, is_spaced: true }, 0);
         if plain.is_spaced { spaced().or(Some(plain)) } else { Some(plain) }
     }
 
-    fn with(text: &[u8], delimiter: Delimiter) -> Option<Self> {
+    fn with(text: &[u8], delimiter: Delimiter, most_titles: usize) -> Option<Self> {
         let (mut rows, mut cells, mut sample) =
             (Rows::new(text, delimiter), Vec::new(), Vec::new());
         let mut follows_gap = false;
@@ -158,8 +203,11 @@ impl Trial {
                 follows_gap: std::mem::take(&mut follows_gap),
             });
         }
-        let titles =
-            (1..sample.len().min(MOST_TITLES + 1)).find(|&at| is_header(&sample, at)).unwrap_or(0);
+        // A note may pass for a header that leaves columns unnamed, so one that names them all comes first.
+        let find = |names_all| {
+            (1..sample.len().min(most_titles + 1)).find(|&at| is_header(&sample, at, names_all))
+        };
+        let titles = find(true).or_else(|| find(false)).unwrap_or(0);
         let (Row { cells, end, .. }, below) = sample.get(titles..)?.split_first()?;
         let all = || below.iter().flat_map(|row| &row.cells);
         Some(Self {
@@ -167,6 +215,7 @@ impl Trial {
             titles,
             header: cells.iter().map(|cell| unquoted(cell.trim_ascii())).collect(),
             end: *end,
+            reach: sample.iter().map(|row| row.reach).max().unwrap_or(0),
             fitting: below.iter().filter(|row| row.cells.len() == cells.len()).count(),
             is_spaced: cells.len() > 1 && cells[1..].iter().all(|cell| cell.starts_with(b" ")),
             quotes_all: all().all(|cell| cell.starts_with(b"\""))
@@ -188,13 +237,25 @@ struct Row<'a> {
 /// Whether the row at a position is the header, and those above it are titles or notes. It and most rows
 /// below must reach further than they do. Without an empty row before it, each of those must have one cell,
 /// and it must be beyond doubt.
-fn is_header(sample: &[Row<'_>], at: usize) -> bool {
+fn is_header(sample: &[Row<'_>], at: usize, names_all: bool) -> bool {
     let (above, row, below) = (&sample[..at], &sample[at], &sample[at + 1..]);
     let titles = above.iter().map(|title| title.reach).max().unwrap_or(0);
-    let is_data = |data: &&Row<'_>| data.cells.len() == row.cells.len() && data.reach > titles;
+    let is_data = |data: &&Row<'_>| {
+        data.cells.len() == row.cells.len()
+            && data.reach > titles
+            && (data.reach <= row.reach || !names_all)
+    };
     let names: Vec<_> = row.cells[..row.reach].iter().map(|cell| unquoted(cell)).collect();
-    let is_word =
-        |name: &Vec<u8>| !matches!(name.first(), Some(b' ' | b'{' | b'[')) && !is_bare(name);
+    let year = |name: &[u8]| {
+        str::from_utf8(name).ok()?.parse::<u16>().ok().filter(|year| (1800..2200).contains(year))
+    };
+    let has_years = names
+        .windows(2)
+        .any(|pair| year(&pair[0]).zip(year(&pair[1])).is_some_and(|(a, b)| a.abs_diff(b) == 1));
+    let is_word = |name: &Vec<u8>| {
+        !matches!(name.first(), Some(b' ' | b'{' | b'['))
+            && (!is_bare(name) || (has_years && year(name).is_some()))
+    };
     let are_names = if row.follows_gap {
         // The corner of a cross table is empty, and its columns may be years.
         names[0].is_empty() || names.iter().all(is_word)
@@ -206,8 +267,8 @@ fn is_header(sample: &[Row<'_>], at: usize) -> bool {
     row.reach > titles && are_names && 2 * below.iter().filter(is_data).count() > below.len()
 }
 
-/// Gives each column a name of its own. `None` if one is not UTF-8.
-fn columns(header: Vec<Vec<u8>>, named: usize, mends: &mut Mends) -> Option<Vec<Column>> {
+/// Gives each column a name of its own, and counts those that it numbers among so many that are `used`. `None` if one is not UTF-8.
+fn columns(header: Vec<Vec<u8>>, used: usize, mends: &mut Mends) -> Option<Vec<Column>> {
     let given = header
         .iter()
         .map(|name| String::from_utf8(name.clone()).ok())
@@ -220,7 +281,7 @@ fn columns(header: Vec<Vec<u8>>, named: usize, mends: &mut Mends) -> Option<Vec<
         let name = if !name.is_empty() && taken.insert(name.clone()) {
             name.clone()
         } else {
-            (position < named).then(|| mends.note(Mend::RenamedColumn));
+            (position < used).then(|| mends.note(Mend::RenamedColumn));
             let mut numbered = (first..usize::MAX).map(|number| format!("{stem}_{number}"));
             numbered.find(|name| !reserved.contains(name) && taken.insert(name.clone()))?
         };

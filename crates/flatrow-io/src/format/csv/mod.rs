@@ -42,9 +42,14 @@ impl InputFormat for Csv {
             return matches!(told, Told::Csv | Told::Tsv);
         }
         // A text that cannot be read fails when it is opened.
-        let look =
-            || HoldsJson(unpacked.start_of_text(SAMPLE as u64).is_ok_and(|start| is_json(&start)));
-        (read.input_delimiter.is_some() || matches!(&*input.ending(), "csv" | "tsv"))
+        let look = || {
+            HoldsJson(unpacked.start_of_text(SAMPLE as u64).is_ok_and(|start| {
+                is_json(&start, read.input_delimiter.is_none() && read.header_line.is_none())
+            }))
+        };
+        (read.input_delimiter.is_some()
+            || read.header_line.is_some()
+            || matches!(&*input.ending(), "csv" | "tsv"))
             && !input.notes.get().unwrap_or_else(|| input.notes.keep(Arc::new(look()))).0
     }
 
@@ -85,8 +90,9 @@ impl InputFormat for Csv {
     }
 }
 
-/// Whether the start of a text is that of JSON: a first record, or nothing but values.
-fn is_json(start: &[u8]) -> bool {
+/// Whether the start of a text is that of JSON: a first record, or nothing but values. Scalars count if it
+/// `takes_scalars`, and only one to a line, as several are the cells of a row.
+fn is_json(start: &[u8], takes_scalars: bool) -> bool {
     let mut opening = start.iter().filter(|byte| !byte.is_ascii_whitespace() && **byte != b'[');
     if mark_length(start) == Some(1)
         || matches!((opening.next(), opening.next()), (Some(b'{'), Some(b'"')))
@@ -95,8 +101,14 @@ fn is_json(start: &[u8]) -> bool {
     }
     let mut parser = Parser::new(start);
     loop {
-        if parser.peek() == 0 && parser.rest().is_empty() {
+        let (before, byte) = (parser.at, parser.peek());
+        if parser.rest().is_empty() {
             return true;
+        }
+        let starts_line =
+            before == 0 || memchr::memchr2(b'\n', b'\r', &start[before..parser.at]).is_some();
+        if !(matches!(byte, b'{' | b'[') || (takes_scalars && starts_line)) {
+            return false;
         }
         if let Err(fault) = parser.skip(0) {
             // Where the sample ends, the text seems to be cut short.

@@ -84,10 +84,15 @@ impl<'a> Translation<'a> {
             }
             return Ok(false);
         }
-        if cells.len() < *named || cells.iter().skip(columns.len()).any(|cell| !cell.is_empty()) {
+        let is_short = cells.len() < *named;
+        if (is_short && !layout.pads)
+            || cells.iter().skip(columns.len()).any(|cell| !cell.is_empty())
+        {
             return Err(misfit(cells, columns.len()));
         }
-        if is_header(cells, layout) {
+        if is_short {
+            self.mends.note(Mend::ShortRow);
+        } else if layout.may_repeat && is_header(cells, layout) {
             self.mends.note(Mend::RepeatedHeader);
             return Ok(true);
         }
@@ -103,8 +108,7 @@ impl<'a> Translation<'a> {
     }
 }
 
-/// Whether a row is the header once more, as where files were joined. In a single column, that may
-/// well be a value.
+/// Whether a row is the header once more, as where files were joined.
 #[inline]
 fn is_header(cells: &[&[u8]], layout: &Layout) -> bool {
     let first = cells[0].strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(cells[0]);
@@ -117,9 +121,7 @@ fn is_header(cells: &[&[u8]], layout: &Layout) -> bool {
                 && unquoted(cell) == heading)
     };
     let cells = std::iter::once(first).chain(cells[1..].iter().copied());
-    layout.named > 1
-        && cells.zip(&layout.columns).all(|(cell, column)| is_heading(cell, &column.heading))
-        && !layout.columns.iter().all(|column| is_bare(&column.heading))
+    cells.zip(&layout.columns).all(|(cell, column)| is_heading(cell, &column.heading))
 }
 
 /// Whether the last row of a text that has anything in it seems to sum up the others.
@@ -144,13 +146,13 @@ fn misfit(cells: &[&[u8]], columns: usize) -> String {
             "write a quote in a cell twice, not after a backslash"
         }
         _ if columns == 1 => {
-            "if the first row is a title, remove it, or else name the delimiter with --input-delimiter"
+            "name the line of the header with --header-line, or the delimiter with --input-delimiter"
         }
         _ if count < columns => {
-            "complete it, or leave out such rows, as a total or a note, with --on-error skip"
+            "fill such rows with nulls by --lenient, or leave them out by --on-error skip"
         }
         _ => {
-            "quote any cell that holds the delimiter, or check that the header is the first row and names every column"
+            "quote any cell that holds the delimiter, give the header a name for each column, or name its line with --header-line"
         }
     };
     let s = if count == 1 { "" } else { "s" };

@@ -12,7 +12,7 @@ use crate::format::deflate::{Deflated, END, Totals};
 use crate::storage::output::Output;
 
 /// The level of Deflate.
-pub(super) const LEVEL: u32 = 2;
+pub(super) const LEVEL: u32 = 3;
 
 pub(super) const DECLARATION: &str =
     "<?xml version=\"1.0\" encoding=\"UTF-8\" standalone=\"yes\"?>\n";
