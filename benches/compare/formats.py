@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from .harness import Bench, Measure, Table, remove, run
@@ -103,5 +104,5 @@ def databases(bench: Bench) -> None:
         row(label, bench.flatrow("tables", less, output=output), larger, less, output)
         remove(output.parent)
     with postgres() as url:
-        larger = to_postgres(bench, tenfold, url)
+        larger = to_postgres(replace(bench, runs=1), tenfold, url)
         row("PostgreSQL", to_postgres(bench, whole, url), larger, whole, url)

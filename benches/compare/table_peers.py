@@ -16,6 +16,8 @@ from typing import Any
 
 import psycopg
 
+from .peers import ENOUGH_SECONDS
+
 
 def empty(url: str) -> None:
     with psycopg.connect(url, autocommit=True) as database:
@@ -46,7 +48,8 @@ def row_counts(place: str) -> list[int]:
 def flatterer_seconds(ours: str, source: str, threads: int, runs: int) -> float:
     import flatterer
 
-    own, times = row_counts(ours), []
+    own = row_counts(ours)
+    times: list[float] = []
     options: dict[str, Any] = {"ndjson": True, "csv": False, "threads": threads}
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch) / "tables"
@@ -56,7 +59,7 @@ def flatterer_seconds(ours: str, source: str, threads: int, runs: int) -> float:
             theirs, options["xlsx"] = str(folder / "output.xlsx"), True
         else:
             theirs, options["sqlite"] = str(folder / "sqlite.db"), True
-        for _ in range(min(runs, 3)):
+        while len(times) < runs and sum(times) < ENOUGH_SECONDS:
             shutil.rmtree(folder, ignore_errors=True)
             if "://" in ours:
                 empty(ours)
