@@ -144,6 +144,11 @@ def test_a_record_within_itself_is_json(read):
     assert (row["n"], json.loads(row["next"])) == (1, deep)
 
 
+def test_auto_on_a_file_without_records(read):
+    schema = record("R", m={"type": "map", "values": ["boolean", "float"]})
+    assert read(avro(schema, []), "--auto") == []
+
+
 def test_values_that_are_no_records(read):
     assert read(avro("string", ["a"])) == [{"value": "a"}]
     assert read(avro(record("R", a="null"), [{"a": None}] * 3)) == [{"a": None}] * 3

@@ -160,7 +160,8 @@ impl Chooser<'_> {
 
     /// The collection whose elements should be the rows, in place of the objects at `path`.
     fn substance(&self, objects: &Profile, path: &Path) -> Option<Collection> {
-        let (count, mut found) = (objects.objects.as_ref()?.count, Vec::new());
+        let (count, mut found) =
+            (objects.objects.as_ref().filter(|it| it.count > 0)?.count, Vec::new());
         self.collections(objects, path, 0, &mut found);
         let all = weight(objects);
         let whole = found.iter().filter(|it| it.weight == it.counted);
