@@ -83,7 +83,9 @@ impl Chunk for CsvChunk {
         if self.is_first {
             start.add_nulls(&self.layout);
         }
-        let (json, _) = self.translated((context, input), start, Nested::Text)?;
+        let (mut json, _) = self.translated((context, input), start, Nested::Text)?;
+        // Columns are ordered by the offset where they are first seen, and a translation outgrows its rows.
+        json.position.offset = json.position.offset.saturating_mul(1 << 16);
         Ok(Survey { weight: self.weight(), ..observe(context, hint, (input, number), json)? })
     }
 
