@@ -145,8 +145,8 @@ def test_a_record_within_itself_is_json(read):
 
 
 def test_auto_on_a_file_without_records(read):
-    schema = record("R", m={"type": "map", "values": ["boolean", "float"]})
-    assert read(avro(schema, []), "--auto") == []
+    schema = record("R", lines={"type": "array", "items": record("Line", n="int")})
+    assert read(with_block(schema, 0, b""), "--auto") == []
 
 
 def test_values_that_are_no_records(read):
