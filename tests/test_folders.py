@@ -63,7 +63,7 @@ def test_keep_going_passes_a_broken_link(flatrow, tmp_path, named, target):
 
 @pytest.mark.parametrize(
     ("name", "text", "kind"),
-    [("README.md", "# Events\n\nDaily.\n", "Markdown"), ("list.csv", "id,n\n1,2\n", "CSV")],
+    [("README.md", "# Events\n\nDaily.\n", "Markdown"), ("job.yaml", "id: 1\n", "YAML")],
 )
 def test_a_stray_file_is_named_with_its_kind(flatrow, tmp_path, name, text, kind):
     put(tmp_path / "in/a.json", 1)
@@ -218,3 +218,18 @@ def test_a_hang_up_leaves_no_temporary_file(tmp_path, output):
 def test_nohup_lets_a_job_finish(tmp_path):
     assert hang_up(tmp_path, "out.csv", require("nohup")) == 0
     assert (tmp_path / "out.csv").read_bytes().count(b"\n") == 2_000_001
+
+
+@pytest.mark.parametrize(
+    ("flags", "text"),
+    [
+        (["--null", "NA"], "a,b\n1,NA\n"),
+        (["--delimiter", ";"], "a;b\n1;\n"),
+        (["--no-header"], "1,\n"),
+    ],
+)
+def test_another_dialect_of_csv_writes_the_outputs_again(flatrow, tmp_path, flags, text):
+    (tmp_path / "in.json").write_text('{"a":1,"b":null}')
+    flatrow("flatten", "in.json", "-o", "out/", "--format", "csv")
+    flatrow("flatten", "in.json", "-o", "out/", "--format", "csv", *flags)
+    assert (tmp_path / "out/in.csv").read_text() == text
