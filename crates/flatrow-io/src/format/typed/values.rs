@@ -40,7 +40,15 @@ pub(crate) enum Value<'a> {
     Integer(i64),
     Float(f64),
     /// Since 1970, or since midnight.
+    #[cfg_attr(
+        not(any(feature = "excel", feature = "postgres")),
+        expect(dead_code, reason = "SQLite spells it")
+    )]
     Nanos(i128),
+    #[cfg_attr(
+        not(any(feature = "postgres", feature = "sqlite")),
+        expect(dead_code, reason = "Excel spells it")
+    )]
     Bytes(&'a [u8]),
     /// What has only its [text](Values::text).
     Spelled,
